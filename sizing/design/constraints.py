@@ -1,6 +1,7 @@
 """Timing constraints, in SI units.
 
 Every (2, 2) array is indexed `[LATE or EARLY][RISE or FALL]`, and holds NaN where nothing was given.
+Transitions are as the SDC writes them: a library's `slew_derate` is not applied.
 """
 
 from __future__ import annotations
@@ -54,7 +55,9 @@ class Constraints:
     port_loads: dict[str, Floats] = field(default_factory=dict)
     """Pin load plus wire load outside the port, as `[LATE, EARLY]`. Zero where not given."""
     net_loads: dict[int, float] = field(default_factory=dict)
-    """A net's wire capacitance, which replaces its parasitics."""
+    """A net's wire capacitance for late paths, which replaces its parasitics."""
+    early_net_loads: dict[int, float] = field(default_factory=dict)
+    """The same for early paths. It differs from `net_loads` only after `-min` or `-max`."""
     driving_cells: dict[str, DrivingCell] = field(default_factory=dict)
     max_transition: float | None = None
     max_capacitance: float | None = None

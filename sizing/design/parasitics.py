@@ -32,10 +32,12 @@ class Parasitics:
     """(instance, pin) or (`PORT`, port name) to its node. Every pin of an annotated net has one."""
     includes_pin_capacitance: bool = False
     """Whether `node_capacitance` already holds the cells' input pins, so that the library's must not be added."""
+    pin_loads: dict[tuple[int, str], float] = field(default_factory=dict)
+    """The extractor's own figures for pins (`*L`), keyed as `pin_nodes` is. They are not added to any node."""
     unknown_nets: list[tuple[str, int]] = field(default_factory=list)
     """Names and lines of the file's nets that are not in the netlist. None of them touches a pin."""
     unknown_pins: list[tuple[str, int]] = field(default_factory=list)
-    """Names and lines of the file's pins that are not in the netlist, and that cannot change the logic."""
+    """Names and lines of the file's pins that are not in the netlist: antenna diodes and lone outputs."""
     unlisted_pins: list[tuple[int, str]] = field(default_factory=list)
     """The pins of annotated nets that the file leaves out. Each is placed at its net's root."""
     broken_loops: int = 0

@@ -19,6 +19,7 @@ class Statement:
     header_end: int
     """The end of the type and its parameters."""
     commas: list[int]
+    """Between its instances."""
     line: int
 
 
@@ -35,13 +36,10 @@ class ModuleText:
 
 @dataclass(slots=True)
 class Scope:
-    """One copy of a module. `children[s][k]` is instance k of statement s: a scope, or the leaves that it makes.
-
-    An array of instances makes several.
-    """
+    """One copy of a module. `children` follows its instances in order: each a leaf's index, or a scope."""
 
     module: ModuleText
-    children: list[list[list[int] | list[Scope]]] = field(default_factory=list)
+    children: list[int | Scope] = field(default_factory=list)
 
 
 @dataclass(slots=True)

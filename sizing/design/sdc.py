@@ -1,0 +1,62 @@
+"""Reading an SDC file. To support another command, add it to the `COMMANDS` of the file that it belongs in."""
+
+from __future__ import annotations
+
+import difflib
+from functools import partial
+from pathlib import Path
+
+from charlib.errors import CharlibError
+from charlib.files import StrPath
+from sizing.design import sdc_clocks, sdc_environment, sdc_queries
+from sizing.design.constraints import Constraints
+from sizing.design.netlist import Netlist
+from sizing.design.sdc_options import Usage
+from sizing.design.sdc_state import State
+from sizing.design.sdc_tcl import Result, SafeTcl
+
+_COMMANDS = sdc_queries.COMMANDS | sdc_clocks.COMMANDS | sdc_environment.COMMANDS
+_NO_EFFECT = (
+    "echo",
+    "group_path",
+    "puts",
+    "set_fanout_load",
+    "set_max_area",
+    "set_max_dynamic_power",
+    "set_max_fanout",
+    "set_max_leakage_power",
+)
+_OUTSIDE = ("cd", "exec", "exit", "file", "glob", "load", "open", "pwd", "socket", "source")
+
+
+def read_sdc(
+    path: StrPath, netlist: Netlist, time_unit: float, capacitance_unit: float, *, time_limit: float = 60.0
+) -> Constraints:
+    """Run the file as Tcl, for at most `time_limit` seconds. The units are the library's, until `set_units`.
+
+    A command or option that could affect timing or power is either applied or refused, never skipped.
+    """
+    tcl = SafeTcl(Path(path))
+    state = State(tcl, netlist, time_unit, capacitance_unit)
+    tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run, state), time_limit)
+    return state.constraints
+
+
+def _run(state: State, name: str, words: list[str], line: int) -> Result:
+    state.line = line
+    if name in _NO_EFFECT:
+        if name not in state.constraints.ignored:
+            state.constraints.ignored.append(name)
+        return None
+    if name in _OUTSIDE:
+        raise CharlibError(f'"{name}" is not allowed: an SDC file cannot reach files, processes or the network.')
+    if name not in _COMMANDS:
+        # SDC's names are so alike that a looser match would offer one command in place of another.
+        near = difflib.get_close_matches(name, _COMMANDS, n=1, cutoff=0.9)
+        hint = f' Did you mean "{near[0]}"?' if near else ""
+        raise CharlibError(f'the command "{name[:60]}" is not supported.{hint}')
+    command = _COMMANDS[name]
+    try:
+        return command.run(state, Usage(command.usage).parse(words))
+    except CharlibError as error:
+        raise CharlibError(f"{name}: {error}") from None

@@ -1,0 +1,120 @@
+"""SDC commands for the design's surroundings: units, drivers, loads, limits and derating."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from charlib.errors import CharlibError
+from charlib.units import format_quantity
+from sizing.design.constraints import DrivingCell
+from sizing.design.sdc_options import Arguments, not_negative, positive
+from sizing.design.sdc_state import Command, State
+
+_EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0}
+
+
+def _set_units(state: State, arguments: Arguments) -> None:
+    state.time_unit = _unit(state, arguments.options.get("-time"), "s", state.time_unit)
+    state.capacitance_unit = _unit(state, arguments.options.get("-capacitance"), "F", state.capacitance_unit)
+
+
+def _unit(state: State, text: str | None, symbol: str, current: float) -> float:
+    if text is None:
+        return current
+    match = re.fullmatch(rf"(\d+\.?\d*)? *([fpnum]?){symbol.lower()}", text.lower())
+    unit = float(f"{match[1] or 1}e{_EXPONENTS[match[2]]}") if match else 0.0
+    if not unit:
+        raise CharlibError(f'"{text}" is not a unit such as p{symbol} or 10p{symbol}.')
+    if not math.isclose(unit, current):
+        new, old = format_quantity(unit, symbol), format_quantity(current, symbol)
+        state.warn(f"from here on, values are read in {new}, not {old}. Some timers keep the library's unit.")
+    return unit
+
+
+def _set_input_transition(state: State, arguments: Arguments) -> None:
+    value = not_negative(arguments.positional[0], "the transition") * state.time_unit
+    corners, constraints = arguments.corners(), state.constraints
+    for port in state.objects.ports(arguments.positional[1], "input"):
+        if driver := constraints.driving_cells.pop(port, None):
+            if not corners.all():
+                raise CharlibError(f'"{port}" has a driving cell from line {driver.line}. Keep one of the two.')
+            state.warn(f"this replaces the driving cell from line {driver.line}.")
+        constraints.input_transitions.setdefault(port, np.full((2, 2), np.nan))[corners] = value
+
+
+def _set_driving_cell(state: State, arguments: Arguments) -> None:
+    options = arguments.options
+    if not options.get("-lib_cell"):
+        raise CharlibError("-lib_cell is missing.")
+    rise, fall = (
+        not_negative(options.get(option, "0"), option) * state.time_unit
+        for option in ("-input_transition_rise", "-input_transition_fall")
+    )
+    driver = DrivingCell(options["-lib_cell"], options.get("-pin"), options.get("-from_pin"), (rise, fall), state.line)
+    for port in state.objects.ports(arguments.positional[0], "input"):
+        if state.constraints.input_transitions.pop(port, None) is not None:
+            state.warn("this replaces an earlier set_input_transition.")
+        state.constraints.driving_cells[port] = driver
+
+
+def _set_load(state: State, arguments: Arguments) -> None:
+    value = not_negative(arguments.positional[0], "the load") * state.capacitance_unit
+    sides, constraints = arguments.either("-max", "-min"), state.constraints
+    if "-pin_load" in arguments and "-wire_load" in arguments:
+        raise CharlibError("give -pin_load or -wire_load, not both.")
+    for kind, name in state.objects.resolve(arguments.positional[1], "port", "net"):
+        if kind == "port":
+            parts = state.port_load_parts.setdefault(name, np.zeros((2, 2)))
+            parts[int("-wire_load" in arguments), sides] = value
+            constraints.port_loads[name] = parts.sum(axis=0)
+        elif "-pin_load" in arguments:
+            raise CharlibError(f'-pin_load applies to ports, and "{name}" is a net.')
+        else:
+            for applies, loads in zip(sides, (constraints.net_loads, constraints.early_net_loads), strict=True):
+                if applies:
+                    loads[state.netlist.net_ids[name]] = value
+
+
+def _set_limit(state: State, arguments: Arguments, unit: float, by_port: dict[str, float]) -> float | None:
+    """Sets the ports' limits, and returns the design's if it is among the objects."""
+    value = positive(arguments.positional[0], "the limit") * unit
+    objects = state.objects.resolve(arguments.positional[1], "port", "design")
+    by_port |= {one.name: value for one in objects if one.kind == "port"}
+    return value if any(one.kind == "design" for one in objects) else None
+
+
+def _set_max_transition(state: State, arguments: Arguments) -> None:
+    if limit := _set_limit(state, arguments, state.time_unit, state.constraints.port_max_transition):
+        state.constraints.max_transition = limit
+
+
+def _set_max_capacitance(state: State, arguments: Arguments) -> None:
+    if limit := _set_limit(state, arguments, state.capacitance_unit, state.constraints.port_max_capacitance):
+        state.constraints.max_capacitance = limit
+
+
+def _set_timing_derate(state: State, arguments: Arguments) -> None:
+    value = positive(arguments.positional[0], "the factor")
+    if len(arguments.positional) > 1 and not state.objects.resolve(arguments.positional[1], "design", quiet=True):
+        raise CharlibError("only the whole design can be derated.")
+    late, early = arguments.either("-late", "-early")
+    if late:
+        state.constraints.derate_late = value
+    if early:
+        state.constraints.derate_early = value
+
+
+COMMANDS = {
+    "set_units": Command(_set_units, "-time= -capacitance= -resistance= -voltage= -current= -power="),
+    "set_input_transition": Command(_set_input_transition, "-min -max -rise -fall transition ports"),
+    "set_driving_cell": Command(
+        _set_driving_cell, "-lib_cell= -pin= -from_pin= -input_transition_rise= -input_transition_fall= ports"
+    ),
+    "set_load": Command(_set_load, "-pin_load -wire_load -min -max load objects"),
+    "set_max_transition": Command(_set_max_transition, "limit objects"),
+    "set_max_capacitance": Command(_set_max_capacitance, "limit objects"),
+    "set_timing_derate": Command(_set_timing_derate, "-early -late factor design?"),
+}

@@ -1,0 +1,120 @@
+"""Running a script in a safe Tcl interpreter, with commands written in Python."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from charlib.errors import CharlibError
+from charlib.files import read_text
+
+Result = str | Sequence[str] | None
+Handler = Callable[[str, list[str], int], Result]
+"""Takes a command's name, arguments and line. Raises a CharlibError with no place, which is added for it."""
+
+# Runs inside the safe interpreter. The innermost frame in the file gives the line, even in a loop or a proc.
+_PRELUDE = r"""
+namespace eval ::charlib {}
+proc ::charlib::call {name args} {
+    set line 0
+    for {set level [expr {[info frame] - 1}]} {$level > 0} {incr level -1} {
+        set frame [info frame $level]
+        if {[dict get $frame type] eq "source"} {
+            set line [dict get $frame line]
+            break
+        }
+    }
+    lassign [::charlib::python $name $line {*}$args] failed result
+    if {$failed} {error $result}
+    return $result
+}
+proc unknown {name args} {
+    # An unbraced bus subscript, as in `get_ports a[3]`, reaches Tcl as a command.
+    if {![llength $args] && [regexp {^(\d+|\*)$} $name]} {return "\[$name\]"}
+    ::charlib::call $name {*}$args
+}
+"""
+
+
+class SafeTcl:
+    """The script can read `$::env(...)`, and has no files, processes or sockets."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            import tkinter
+        except ImportError:
+            message = "reading SDC needs Python's tkinter module. Install it (python3-tk on Debian and Ubuntu)."
+            raise CharlibError(message, path) from None
+        self._tcl = tkinter.Tcl().tk
+        self._tcl_error = tkinter.TclError
+        self._failure: BaseException | None = None
+
+    def split(self, text: str) -> list[str]:
+        """The elements of a Tcl list."""
+        try:
+            return [str(element) for element in self._tcl.splitlist(text)]
+        except self._tcl_error as error:
+            raise CharlibError(f'"{text}" is not a Tcl list: {error}.') from None
+
+    def run(self, commands: Iterable[str], handler: Handler, seconds: float) -> None:
+        """`handler` gets each of `commands`, and any command that Tcl does not know."""
+        text, tcl = read_text(self.path), self._tcl
+        tcl.createcommand("python", lambda name, line, *words: self._call(handler, name, int(line), list(words)))
+        tcl.call("interp", "create", "-safe", "sdc")
+        try:
+            tcl.call("interp", "alias", "sdc", "::charlib::python", "", "python")
+            tcl.call("interp", "eval", "sdc", _PRELUDE)
+            for name in commands:
+                tcl.call("interp", "alias", "sdc", name, "sdc", "::charlib::call", name)
+            environment = tuple(word for pair in os.environ.items() for word in pair)
+            tcl.call("interp", "eval", "sdc", ("array", "set", "::env", environment))
+            self._source(text, seconds)
+        finally:
+            tcl.call("interp", "delete", "sdc")
+            tcl.deletecommand("python")
+
+    def _call(self, handler: Handler, name: str, line: int, words: list[str]) -> tuple[int, str | tuple[str, ...]]:
+        # An exception cannot cross Tcl. It is kept, so that not even `catch` can skip a constraint.
+        if self._failure is None:
+            try:
+                result = handler(name, words, line) or ""
+                return 0, result if isinstance(result, str) else tuple(result)
+            except CharlibError as error:
+                self._failure = CharlibError(str(error), self.path, line or None)
+            except BaseException as error:
+                self._failure = error
+        return 1, str(self._failure)
+
+    def _source(self, text: str, seconds: float) -> None:
+        tcl = self._tcl
+        whole, fraction = divmod(math.ceil((time.time() + seconds) * 1000), 1000)
+        try:
+            # Tcl tracks lines only in a file, and the user's may be compressed or in another encoding.
+            with tempfile.TemporaryDirectory() as folder:
+                copy = Path(folder, "constraints.sdc")
+                copy.write_text(text, encoding="utf-8")
+                tcl.call("set", "copy", str(copy))
+                tcl.call("interp", "limit", "sdc", "time", "-seconds", whole, "-milliseconds", fraction)
+                failed = tcl.eval("catch {interp invokehidden sdc source -encoding utf-8 $copy} message") != "0"
+        except OSError as error:
+            raise CharlibError(f"cannot make a temporary copy to read: {error.strerror}.", self.path) from None
+        if self._failure is not None:
+            raise self._failure
+        if failed:
+            raise self._script_error(tcl.eval("set message"), tcl.eval("set ::errorInfo"), seconds)
+
+    def _script_error(self, message: str, trace: str, seconds: float) -> CharlibError:
+        if "limit exceeded" in message:
+            message = f"the script is still running after {seconds:g} s. Does a loop never end?"
+        elif variable := re.match(r'can\'t read "(?:::)?env\((.*)\)"', message):
+            message = f"the environment variable {variable[1]} is not set. Set it, or write its value here."
+        else:
+            message = f"Tcl error: {message.splitlines()[0] if message else 'no message'}."
+        lines = re.findall(r'\(file ".*" line (\d+)\)', trace)
+        return CharlibError(message, self.path, int(lines[-1]) if lines else None)
