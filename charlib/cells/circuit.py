@@ -1,0 +1,80 @@
+"""A cell's flat circuit, in SI units."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+Parameters = tuple[tuple[str, float], ...]
+
+LENGTH_POWERS = {"w": 1, "l": 1, "pd": 1, "ps": 1, "sa": 1, "sb": 1, "sd": 1, "sc": 1, "ad": 2, "as": 2}
+"""The power of length in each transistor parameter that has one."""
+
+
+@dataclass(frozen=True)
+class Transistor:
+    name: str
+    drain: str
+    gate: str
+    source: str
+    bulk: str
+    model: str
+    is_pmos: bool
+    width: float
+    length: float
+    parameters: Parameters = ()
+    """Whatever else the model is told, such as `ad` or `nf`."""
+
+    @property
+    def nets(self) -> tuple[str, str, str, str]:
+        return self.drain, self.gate, self.source, self.bulk
+
+    @property
+    def fingers(self) -> int:
+        return round(dict(self.parameters).get("nf", 1))
+
+
+@dataclass(frozen=True)
+class Element:
+    """A resistor, capacitor or diode (`kind` r, c or d). Its parameters stay as the netlist gave them."""
+
+    name: str
+    kind: str
+    nets: tuple[str, ...]
+    value: float | None = None
+    model: str | None = None
+    parameters: Parameters = ()
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """Net `0` is the simulator's ground. `globals` are supply nets that the cell uses without a port."""
+
+    name: str
+    ports: tuple[str, ...]
+    transistors: tuple[Transistor, ...] = ()
+    elements: tuple[Element, ...] = ()
+    globals: tuple[str, ...] = ()
+
+    @property
+    def total_width(self) -> float:
+        return sum(transistor.width for transistor in self.transistors)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Circuit:
+        return cls(
+            data["name"],
+            tuple(data["ports"]),
+            tuple(Transistor(**_frozen(fields)) for fields in data["transistors"]),
+            tuple(Element(**_frozen(fields)) for fields in data["elements"]),
+            tuple(data["globals"]),
+        )
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value

@@ -1,0 +1,73 @@
+"""SPICE numbers (`4u`, `1meg`) and the arithmetic that netlists put in parameters."""
+
+from __future__ import annotations
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable
+from typing import Any
+
+_EXPONENTS = {"t": 12, "g": 9, "meg": 6, "x": 6, "k": 3, "m": -3, "u": -6, "µ": -6, "n": -9, "p": -12, "f": -15, "a": -18}
+_NUMBER = r"(\d+\.?\d*|\.\d+)(?:e([-+]?\d+))?(meg|mil|[tgxkmuµnpfa])?[a-z]*"
+_WHOLE_NUMBER = re.compile(f"([-+]?){_NUMBER}")
+_TOKEN = re.compile(f"([a-z_][\\w.]*)|{_NUMBER}")
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "abs": abs,
+    "int": math.trunc,
+    "max": max,
+    "min": min,
+    "pow": math.pow,
+    **{name: getattr(math, name) for name in ("ceil", "exp", "floor", "log", "sqrt")},
+}
+
+
+def spice_number(text: str) -> float | None:
+    """The value of a literal, or None if `text` is not one."""
+    match = _WHOLE_NUMBER.fullmatch(text.lower())
+    if not match:
+        return None
+    sign, digits, exponent, suffix = match.groups()
+    value = float(f"{sign}{digits}e{int(exponent or 0) + _EXPONENTS.get(suffix, 0)}")
+    return value * 25.4e-6 if suffix == "mil" else value
+
+
+def evaluate(text: str, parameter: Callable[[str], float]) -> float:
+    """The value of a literal or an expression. Raises ValueError with the cause."""
+    value = spice_number(text)
+    if value is None:
+        bare = re.sub(r"['\"]", "", text.lower()).translate(str.maketrans({"{": "(", "}": ")", "^": "**"}))
+        # The prefix keeps parameters such as `as` and `lambda` from being Python's keywords.
+        source = _TOKEN.sub(lambda token: f"_{token[1]}" if token[1] else repr(spice_number(token[0])), bare)
+        try:
+            value = float(_value(ast.parse(source.strip(), mode="eval").body, parameter))
+        except (SyntaxError, ArithmeticError, TypeError, KeyError, RecursionError):
+            raise ValueError(f'"{text}" is not a number or an expression that can be evaluated') from None
+    if not math.isfinite(value):
+        raise ValueError(f'"{text}" is not finite')
+    return value
+
+
+def _value(node: ast.expr, parameter: Callable[[str], float]) -> Any:
+    match node:
+        case ast.Constant(value=float(number)):
+            return number
+        case ast.Name(id=name):
+            return parameter(name[1:])
+        case ast.UnaryOp(op=op, operand=operand):
+            return _OPERATORS[type(op)](_value(operand, parameter))
+        case ast.BinOp(left=left, op=op, right=right):
+            return _OPERATORS[type(op)](_value(left, parameter), _value(right, parameter))
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            return _FUNCTIONS[name[1:]](*(_value(argument, parameter) for argument in arguments))
+    raise SyntaxError

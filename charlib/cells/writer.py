@@ -1,0 +1,81 @@
+"""Circuits as SPICE cards."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from charlib.cells.circuit import LENGTH_POWERS, Circuit
+from charlib.pdk.models import Device, ModelLibrary, Size
+
+
+def device_cards(circuit: Circuit, models: ModelLibrary, node: Callable[[str], str], merge: bool) -> list[str]:
+    """A card per device. With `merge`, equal parallel fingers become one device with `m`, which simulates faster."""
+    transistors = circuit.transistors
+    if merge:
+        # Source and drain can change places only where their junctions are alike.
+        transistors = tuple(
+            replace(t, drain=t.source, source=t.drain) if t.source < t.drain and _symmetric(dict(t.parameters)) else t
+            for t in transistors
+        )
+    cards: list[str] = []
+    for transistor, count in Counter(replace(t, name="") if merge else t for t in transistors).items():
+        device = _device(models, transistor.model)
+        values = (("w", transistor.width), ("l", transistor.length), *transistor.parameters)
+        text = " ".join(f"{key}={value / models.scale ** LENGTH_POWERS.get(key, 0):.10g}" for key, value in values)
+        # A subcircuit with an `m` of its own decides what that means, so we cannot rely on it.
+        if count > 1 and device.letter in "mx" and "m" not in (device.parameters or ()):
+            text, count = f"{text} m={count}", 1
+        for _ in range(count):
+            cards.append(f"{device.letter.upper()}{len(cards)} {' '.join(map(node, transistor.nets))} {device.name} {text}")
+    for element in circuit.elements:
+        letter = _device(models, element.model).letter if element.model else element.kind
+        words = [*map(node, element.nets), element.model or f"{element.value:.10g}"]
+        words += [f"{key}={value:.10g}" for key, value in element.parameters]
+        cards.append(f"{letter.upper()}{len(cards)} {' '.join(words)}")
+    return cards
+
+
+def subcircuit(circuit: Circuit, models: ModelLibrary) -> str:
+    """The circuit as a `.subckt`, finger by finger, in the models' unit of length."""
+    names = {"0": "0"}
+    taken = {"0"}
+
+    def node(net: str) -> str:
+        if net not in names:
+            name = re.sub(r"[^\w#!\[\]<>]", "_", net, flags=re.ASCII)
+            while name.lower() in taken:
+                name += "_"
+            names[net] = name
+            taken.add(name.lower())
+        return names[net]
+
+    header = " ".join([".subckt", circuit.name, *map(node, circuit.ports)])
+    declared = [" ".join([".global", *map(node, circuit.globals)])] if circuit.globals else []
+    return "\n".join([*declared, header, *device_cards(circuit, models, node, merge=False), f".ends {circuit.name}"])
+
+
+def model_uses(circuits: Iterable[Circuit], any_width: bool = False) -> dict[str, set[Size] | None]:
+    """The models that these circuits use, and at which sizes: what `ModelLibrary.text` takes."""
+    sizes: dict[str, set[Size]] = defaultdict(set)
+    unsized = []
+    for circuit in circuits:
+        for t in circuit.transistors:
+            widths = [float("nan")] if any_width else [t.width, t.width / t.fingers]
+            sizes[t.model].update((width, t.length) for width in widths)
+        unsized += [element.model for element in circuit.elements if element.model]
+    return {**sizes, **dict.fromkeys(unsized)}
+
+
+def _device(models: ModelLibrary, name: str) -> Device:
+    device = models.device(name)
+    assert device is not None, "the reader accepts only devices that the models have"
+    return device
+
+
+def _symmetric(parameters: dict[str, float]) -> bool:
+    pairs = (("ad", "as"), ("pd", "ps"), ("nrd", "nrs"))
+    one_finger = parameters.get("nf", 1) == 1 and not {"geo", "geomod"} & set(parameters)
+    return one_finger and all(parameters.get(drain) == parameters.get(source) for drain, source in pairs)

@@ -1,0 +1,47 @@
+"""Finished jobs on disk, under a hash of all that went into them."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from charlib.arrays import Floats
+from charlib.errors import CharlibError
+from charlib.files import atomic_path, cache_dir
+
+log = logging.getLogger("charlib")
+Arrays = dict[str, Floats]
+
+
+class Cache:
+    def __init__(self, salt: str, reuse: bool) -> None:
+        self._folder, self._salt, self._reuse = cache_dir() / "simulations", salt, reuse
+        self._writable = True
+
+    def path(self, fingerprint: str) -> Path:
+        digest = hashlib.sha256((self._salt + fingerprint).encode()).hexdigest()
+        return self._folder / digest[:2] / f"{digest[2:]}.npz"
+
+    def get(self, path: Path) -> Arrays | None:
+        """None also for a damaged entry, which is then simulated again."""
+        if not self._reuse:
+            return None
+        try:
+            with path.open("rb") as file:
+                return dict(np.load(file))
+        except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile):
+            return None
+
+    def put(self, path: Path, arrays: Arrays) -> None:
+        if not self._writable:
+            return
+        try:
+            with atomic_path(path) as temporary, temporary.open("wb") as file:
+                np.savez(file, allow_pickle=False, **arrays)
+        except CharlibError:
+            self._writable = False
+            log.warning("Cannot write to %s, so this run cannot be resumed. Set CHARLIB_CACHE.", self._folder)

@@ -1,0 +1,81 @@
+"""A bench as an ngspice deck. Nets get names of our own, so no user's text can change a deck's meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from charlib.cells.writer import device_cards
+from charlib.engines.interface import Bench, Batch, NetLevels
+from charlib.pdk.process import Process
+
+Waveform = list[tuple[float, float]]
+
+
+def preamble(process: Process, title: str) -> list[str]:
+    """The start of any deck: a title, the models and the temperature."""
+    needs = f" (with ngbehavior={process.compatibility})" if process.compatibility else ""
+    return [f"* {title}{needs}", process.models, f".temp {process.temperature:g}", ".option noinit noacct"]
+
+
+def pwl(points: Iterable[tuple[float, float]]) -> str:
+    return " ".join(f"{time:.9e} {voltage:.7g}" for time, voltage in points)
+
+
+def input_waveforms(process: Process, batch: Batch, row: int) -> tuple[float, dict[int, Waveform]]:
+    """When the first edge begins, and each toggled input's waveform with that moment as zero."""
+    thresholds = process.thresholds
+    ramps = (batch.slews[row] / (thresholds.slew_high - thresholds.slew_low)).tolist()
+    levels = list(batch.start.inputs)
+    waveforms: dict[int, Waveform] = {}
+    for pin, time, ramp in zip(batch.pins, batch.times[row].tolist(), ramps, strict=True):
+        begins = time - ramp * (1 - thresholds.delay if levels[pin] else thresholds.delay)
+        edge = [(begins, float(levels[pin])), (begins + ramp, 1.0 - levels[pin])]
+        levels[pin] ^= 1
+        waveforms[pin] = _joined(waveforms[pin], edge) if pin in waveforms else edge
+    origin = min(points[0][0] for points in waveforms.values())
+    return origin, {pin: [(t - origin, v * process.supply) for t, v in points] for pin, points in waveforms.items()}
+
+
+def _joined(earlier: Waveform, edge: Waveform) -> Waveform:
+    """A pulse too short to finish its first edge turns back where the two ramps meet."""
+    (t0, v0), (t1, v1) = earlier[-2:]
+    (t2, _), (t3, v3) = edge
+    if t2 > t1 + 1e-15:
+        return earlier + edge
+    first, second = (v1 - v0) / (t1 - t0), (v3 - v1) / (t3 - t2)
+    meeting = (first * t1 - second * t2) / (first - second)
+    return [*earlier[:-1], (meeting, v1 + first * (meeting - t1)), edge[1]]
+
+
+class BenchDeck:
+    """Sources are `vdd` and `vin0`, `vin1`...; loads are `cload0`, `cload1`..."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self._nodes = dict.fromkeys((*bench.ground, "0"), "0") | dict.fromkeys(bench.power, "vdd")
+        self._nodes |= {pin: f"in{index}" for index, pin in enumerate(bench.inputs)}
+        self._nodes |= {pin: f"out{index}" for index, pin in enumerate(bench.outputs)}
+        self._devices = device_cards(bench.circuit, bench.process.library, self.node, merge=True)
+        self.currents = ["vdd#branch", *(f"vin{index}#branch" for index in range(len(bench.inputs)))]
+
+    def node(self, net: str) -> str:
+        return self._nodes.setdefault(net, f"n{len(self._nodes)}")
+
+    def text(self, sources: Sequence[str], load: float, cards: Iterable[str]) -> str:
+        """The deck with `sources` as the inputs' values, and further cards."""
+        bench = self.bench
+        lines = [*preamble(bench.process, "charlib bench"), *self._devices, f"vdd vdd 0 {bench.process.supply:g}"]
+        lines += [f"vin{index} in{index} 0 {source}" for index, source in enumerate(sources)]
+        lines += [f"cload{index} out{index} 0 {load:.7g}" for index in range(len(bench.outputs))]
+        return "\n".join([*lines, *cards])
+
+    def levels(self, card: str, levels: NetLevels) -> list[str]:
+        """`.ic` or `.nodeset` cards."""
+        return [f"{card} v({self.node(net)})={level * self.bench.process.supply:g}" for net, level in levels]
+
+    def standalone(self, sources: Sequence[str], load: float, cards: Iterable[str], analysis: str) -> str:
+        """A deck for `ngspice -b`, with a key to its names."""
+        key = [f"* {node} is {net!r}" for net, node in self._nodes.items()]
+        printed = " ".join(f"v({self.node(net)})" for net in self.bench.probes) or "i(vdd)"
+        ending = [f".{analysis}", f".print {analysis.split()[0]} {printed}", f"* cell {self.bench.circuit.name!r}", *key]
+        return self.text(sources, load, [*cards, *ending, ".end\n"])

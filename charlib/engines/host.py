@@ -1,0 +1,143 @@
+"""A child process that holds a simulator, so that a crash or a hang costs one job and not the run.
+
+The parent writes pickled functions to its standard input. It answers with heartbeats, then the result.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import select
+import shutil
+import signal
+import struct
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from charlib.engines import heartbeat
+from charlib.engines.interface import SimulationFailed
+from charlib.engines.session import summarise
+from charlib.errors import CharlibError
+
+Result = TypeVar("Result")
+_LENGTH = struct.Struct("<Q")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_START = "import sys; sys.path[:] = sys.argv[1:]; from charlib.engines.host import serve; serve()"
+
+
+class HostLost(Exception):
+    """The process crashed or hung, and is gone."""
+
+
+class Host:
+    def __init__(self) -> None:
+        # ngspice runs any .spiceinit in its working or home folder, and drops log files in the first.
+        self._folder = Path(tempfile.mkdtemp(prefix="charlib-"))
+        environment = os.environ | _ONE_THREAD | {"SPICE_USERINIT_DIR": str(self._folder)}
+        (self._folder / ".spiceinit").touch()
+        with (self._folder / "log").open("wb") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                bufsize=0,
+                cwd=self._folder,
+                env=environment,
+                start_new_session=True,
+            )
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
+        self._to, self._from = self._process.stdin, self._process.stdout
+
+    def call(self, function: Callable[[], Result], patience: float) -> Result:
+        """Run `function` in the child. It is given up after `patience` seconds without a finished simulation."""
+        try:
+            _send(self._to.fileno(), function)
+            while (message := _receive(self._from.fileno(), patience)) is None:
+                pass
+        except TimeoutError:
+            self.close()
+            raise HostLost(f"ngspice hung for {patience:g} s") from None
+        except (EOFError, OSError, ValueError):
+            with suppress(OSError):
+                said = summarise((self._folder / "log").read_text(errors="replace"))
+                self.close()
+                raise HostLost("ngspice crashed" + (f" ({said})" if said else "")) from None
+            raise HostLost("ngspice was stopped") from None
+        succeeded, value = message
+        if not succeeded:
+            raise value
+        result: Result = value
+        return result
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        self._process.wait()
+        self._to.close()
+        self._from.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _send(descriptor: int, message: object) -> None:
+    payload = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    data = memoryview(_LENGTH.pack(len(payload)) + payload)
+    while data:
+        data = data[os.write(descriptor, data) :]
+
+
+def _receive(descriptor: int, patience: float | None) -> Any:
+    def read(count: int) -> bytearray:
+        data = bytearray()
+        while len(data) < count:
+            if not select.select([descriptor], [], [], patience)[0]:
+                raise TimeoutError
+            if not (chunk := os.read(descriptor, min(count - len(data), 1 << 20))):
+                raise EOFError
+            data += chunk
+        return data
+
+    return pickle.loads(read(_LENGTH.unpack(read(_LENGTH.size))[0]))
+
+
+def serve() -> None:
+    answers = os.dup(1)
+    os.dup2(2, 1)  # whatever ngspice prints must not reach the pipe
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    heartbeat.listen(lambda: _send(answers, None))
+    threading.Thread(target=_leave_with_parent, args=(os.getppid(),), daemon=True).start()
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            function = _receive(0, None)
+            try:
+                answer: tuple[bool, object] = True, function()
+            except (SimulationFailed, CharlibError) as error:
+                answer = False, error
+            except Exception:
+                answer = False, RuntimeError(f"in a simulator host:\n{traceback.format_exc()}")
+            _send(answers, answer)
+    _leave()
+
+
+def _leave_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    _leave()
+
+
+def _leave() -> None:
+    # The parent tidies up, unless it was killed.
+    if Path.cwd().name.startswith("charlib-"):
+        shutil.rmtree(Path.cwd(), ignore_errors=True)
+    os._exit(0)

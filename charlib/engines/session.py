@@ -1,0 +1,138 @@
+"""One long-lived ngspice, through PySpice's binding of its shared library.
+
+PySpice takes any line on stderr for a failure and wraps every vector in units. This session keeps the messages for
+error reports, and leaves a run to be judged by its vectors.
+"""
+
+from __future__ import annotations
+
+import ctypes.util
+import functools
+import logging
+import os
+import re
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from charlib.arrays import Floats
+from charlib.engines import heartbeat
+from charlib.errors import CharlibError
+
+_LIBRARY_NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.0.dylib", "libngspice.dylib")
+_LIBRARY_FOLDERS = ("", "/usr/local/lib", "/opt/homebrew/lib")
+_COMMANDS_BETWEEN_CLEARS = 5000  # ngspice keeps every command that it has run, until told to forget them
+
+
+class NgspiceMissing(CharlibError):
+    pass
+
+
+def find_library() -> str:
+    """The name under which ngspice's shared library loads."""
+    given = os.environ.get("NGSPICE_LIBRARY_PATH")
+    folders = [*_LIBRARY_FOLDERS, *([f"{os.environ['CONDA_PREFIX']}/lib"] if "CONDA_PREFIX" in os.environ else [])]
+    for name in [given] if given else [str(Path(folder, name)) for folder in folders for name in _LIBRARY_NAMES]:
+        try:
+            ctypes.CDLL(name)
+        except OSError:
+            continue
+        return name
+    if given:
+        raise NgspiceMissing(f"NGSPICE_LIBRARY_PATH is {given}, which does not load. Correct it, or unset it.")
+    if found := ctypes.util.find_library("ngspice"):
+        return found
+    raise NgspiceMissing(
+        "ngspice's shared library is not installed. Install it (apt install libngspice0, dnf install libngspice,"
+        " brew install libngspice), or set NGSPICE_LIBRARY_PATH to it."
+    )
+
+
+class Session:
+    def __init__(self) -> None:
+        logging.getLogger("PySpice").setLevel(logging.CRITICAL)
+        from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
+
+        messages: deque[bytes] = deque(maxlen=400)
+
+        def keep(message: Any, *_: object) -> int:
+            messages.append(ffi.string(message))
+            return 0
+
+        def ignore(*_: object) -> int:
+            return 0
+
+        def leave(status: int, *_: object) -> None:
+            # ngspice cannot go on after a fatal error, so its host is replaced.
+            os.write(2, b"\n".join(messages))
+            os._exit(status or 1)
+
+        callbacks = {"_send_char": keep, "_send_stat": ignore, "_send_init_data": ignore, "_exit": leave}
+        members = {name: staticmethod(function) for name, function in callbacks.items()}
+        self._shared = type("Quiet", (NgSpiceShared,), {**members, "LIBRARY_PATH": find_library()})()
+        self._library, self._ffi, self._messages = self._shared._ngspice_shared, ffi, messages
+        banner = re.search(rb"ngspice-(\S+)", b"\n".join(messages))
+        self.version = banner[1].decode() if banner else "unknown"
+        self._commands = 0
+        self._loaded: tuple[str, str] | None = None
+        self.command("set num_threads=1")
+        self.command("set no_mem_check")
+
+    def command(self, text: str) -> None:
+        self._commands += 1
+        if self._commands % _COMMANDS_BETWEEN_CLEARS == 0:
+            self._library.ngSpice_Command(self._ffi.NULL)
+        self._library.ngSpice_Command(text.encode())
+
+    def load(self, deck: str, compatibility: str) -> None:
+        """Make `deck` the circuit, unless it is already."""
+        if self._loaded == (deck, compatibility):
+            return
+        if self._loaded:
+            self.command("destroy all")
+            self.command("remcirc")
+        self.command(f"set ngbehavior={compatibility}" if re.fullmatch(r"\w+", compatibility) else "unset ngbehavior")
+        self._messages.clear()
+        lines = [self._ffi.new("char[]", line.encode()) for line in [*deck.splitlines(), ".end"] if line]
+        self._library.ngSpice_Circ(self._ffi.new("char *[]", [*lines, self._ffi.NULL]))
+        self._loaded = deck, compatibility
+        self._load_messages = list(self._messages)
+
+    def analyse(self, command: str, names: list[str]) -> Floats | None:
+        """Run an analysis and return these vectors as rows; None if it gave none."""
+        self._messages.clear()
+        self.command(command)
+        heartbeat.beat()
+        rows = []
+        for name in names:
+            vector = self._library.ngGet_Vec_Info(name.encode())
+            if vector == self._ffi.NULL or vector.v_length == 0 or vector.v_realdata == self._ffi.NULL:
+                break
+            rows.append(np.frombuffer(self._ffi.buffer(vector.v_realdata, vector.v_length * 8)))
+        whole = len(rows) == len(names) and len({len(row) for row in rows}) == 1
+        result = np.array(rows) if whole else None
+        self.command("destroy all")
+        return result if result is not None and np.isfinite(result).all() else None
+
+    def complaint(self) -> str:
+        """What ngspice said was wrong with the circuit or the last analysis."""
+        return summarise(b"\n".join([*self._load_messages, *self._messages]).decode(errors="replace"))
+
+
+def summarise(log: str) -> str:
+    """The telling lines of ngspice's output."""
+    lines = [re.sub(r"^std(err|out) ", "", line).strip() for line in log.splitlines()]
+    trouble = r"error|fatal|too small|unknown|unrecogni|undefined|could not|can't|unable|not supported|singular"
+    return "; ".join(list(dict.fromkeys(line[:160] for line in lines if re.search(trouble, line, re.IGNORECASE)))[:3])
+
+
+@functools.cache
+def session() -> Session:
+    """This process's session. Only a simulator host should ask for it: ngspice can take its process down."""
+    return Session()
+
+
+def ngspice_version() -> str:
+    return session().version

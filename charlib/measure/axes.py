@@ -1,0 +1,79 @@
+"""The axes of a cell's tables: the user's, or ones that suit the process and the cell's drive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from charlib.arrays import Floats
+from charlib.errors import CharlibError
+from charlib.measure.devices import Figures
+from charlib.measure.strength import Strength
+from charlib.pdk.process import Process
+
+_SLEW_RANGE = 75  # the longest default slew over the shortest
+_SLEW_IN_GATE_DELAYS = 130  # the longest default slew, in units of a transistor's own CV/I
+
+
+@dataclass(frozen=True)
+class Axes:
+    """What is asked for. Empty axes are chosen, with `points` points; width axes have `width_points`."""
+
+    slews: Sequence[float] = ()
+    loads: Sequence[float] = ()
+    max_slew: float | None = None
+    points: int | None = None
+    width_points: int = 5
+
+    def __post_init__(self) -> None:
+        for name, values, most in (("slews", self.slews, 1e-3), ("loads", self.loads, 1e-6)):
+            if any(later <= earlier for earlier, later in pairwise(values)):
+                raise CharlibError(f"the {name} must ascend, with no value twice.")
+            if not all(0 <= value < most for value in values) or (name == "slews" and 0 in values):
+                unit = "1 ms" if name == "slews" else "1 uF"
+                raise CharlibError(f"the {name} must be positive and under {unit}. Check their units.")
+        if min(self.width_points, self.points or 2) < 2:
+            raise CharlibError("an axis needs at least 2 points.")
+
+
+def slew_axis(axes: Axes, points: int, figures: Figures, process: Process) -> Floats:
+    if len(axes.slews):
+        return np.array(axes.slews, dtype=float)
+    longest = axes.max_slew
+    if longest is None:
+        shortest_length = min((length for _, length in figures), default=0.0)
+        own = [f.gate_capacitance / f.on_current for (_, length), f in figures.items() if length < 1.5 * shortest_length]
+        longest = float(f"{_SLEW_IN_GATE_DELAYS * process.supply * min(own, default=1e-11):.1g}")
+    return spread(longest / _SLEW_RANGE, longest, points, 0.04)
+
+
+def load_axis(axes: Axes, points: int, longest_slew: float, strength: Strength, process: Process) -> Floats:
+    """Up to about the load at which the output's slew is the longest input slew."""
+    if len(axes.loads):
+        return np.array(axes.loads, dtype=float)
+    swing = (process.thresholds.slew_high - process.thresholds.slew_low) * process.supply
+    heaviest = longest_slew * strength.output_current / swing
+    lightest = min(strength.least_charge / process.supply / 4, heaviest / 100)
+    return spread(lightest, heaviest, points, 0.02)
+
+
+def spread(least: float, most: float, points: int, offset: float) -> Floats:
+    """Delay bends like a root at large values and is straight at small ones, so the steps are geometric past an offset."""
+    values = np.geomspace(least + offset * most, most + offset * most, points) - offset * most
+    return np.array([float(f"{value:.3g}") for value in values])
+
+
+def width_axis(choices: Floats, points: int) -> Floats:
+    """Buildable widths, about evenly spaced in ratio, from the least to the cell's own."""
+    if len(choices) <= points:
+        return choices
+    chosen = [0]
+    for left in range(points - 1, 0, -1):
+        target = choices[chosen[-1]] * math.pow(choices[-1] / choices[chosen[-1]], 1 / left)
+        nearest = int(np.argmin(np.abs(np.log(choices / target))))
+        chosen.append(min(max(nearest, chosen[-1] + 1), len(choices) - left))
+    return choices[chosen]

@@ -1,0 +1,159 @@
+"""The PDK file, `pdk.toml`. docs/pdk.md describes each key."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, ValidationError, model_validator
+
+from charlib.errors import CharlibError, did_you_mean
+from charlib.files import read_text
+from charlib.units import parse_quantity
+
+FORMAT_VERSION = 1
+
+
+def _in(unit: str) -> BeforeValidator:
+    def parse(value: object) -> float:
+        try:
+            return parse_quantity(str(value), unit)
+        except CharlibError as error:
+            raise ValueError(str(error).rstrip(".")) from None
+
+    return BeforeValidator(parse)
+
+
+Length = Annotated[float, _in("m"), Field(gt=0, lt=1e-3)]
+Time = Annotated[float, _in("s"), Field(gt=0)]
+Capacitance = Annotated[float, _in("F"), Field(gt=0)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class ModelFile(_Section):
+    file: str
+    section: str | None = None
+
+
+class CornerSection(_Section):
+    models: list[Annotated[ModelFile, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)]] = Field(
+        min_length=1
+    )
+    supply: Annotated[float, _in("V"), Field(gt=0, lt=100)]
+    temperature: Annotated[float, _in("C"), Field(gt=-273, lt=500)] = 25.0
+
+
+class CellsSection(_Section):
+    netlists: list[str] = Field(min_length=1)
+    lef: list[str] = []
+    exclude: list[str] = []
+
+
+class PinsSection(_Section):
+    power: list[str] = []
+    ground: list[str] = []
+    nwell: list[str] = []
+    pwell: list[str] = []
+
+
+class WidthsSection(_Section):
+    least: Length
+    grid: Length
+
+
+class ThresholdsSection(_Section):
+    slew_low: Fraction = 0.2
+    slew_high: Fraction = 0.8
+    delay: Fraction = 0.5
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not self.slew_low < self.delay < self.slew_high:
+            raise ValueError("slew_low, delay and slew_high must ascend")
+        return self
+
+
+class AxesSection(_Section):
+    slews: list[Time] = []
+    loads: list[Capacitance] = []
+    max_slew: Time | None = None
+    points: int | None = Field(default=None, ge=2, le=30)
+
+
+class FlavorSection(_Section):
+    devices: dict[str, str]
+    suffix: Annotated[str, StringConstraints(pattern=r"^\w+$")] | None = None
+
+
+class SimulatorSection(_Section):
+    compatibility: Annotated[str, StringConstraints(pattern=r"^[a-z0-9]*$")] = "hsa"
+
+
+class InstallSection(_Section):
+    wheel: Annotated[str, StringConstraints(pattern=r"^[\w.-]+==[\w.]+$")]
+    sha256: str
+    members: list[str]
+
+
+class Description(_Section):
+    format_version: Literal[1] = 1
+    name: Name
+    about: str = ""
+    files: dict[str, list[str]] = {}
+    cells: CellsSection
+    corners: dict[Name, CornerSection] = Field(min_length=1)
+    devices: dict[str, str] = {}
+    flavor: Name = "default"
+    flavors: dict[Name, FlavorSection] = {}
+    pins: PinsSection = PinsSection()
+    widths: WidthsSection | None = None
+    thresholds: ThresholdsSection = ThresholdsSection()
+    axes: AxesSection = AxesSection()
+    simulator: SimulatorSection = SimulatorSection()
+    install: InstallSection | None = None
+
+
+def read_description(path: Path) -> Description:
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        at = re.search(r" \(at line (\d+).*", str(error))
+        cause = str(error)[: at.start()] if at else str(error)
+        raise CharlibError(f"this is not valid TOML: {cause}.", path, int(at[1]) if at else None) from None
+    if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
+        raise CharlibError(f"this PDK file has format version {version}. Upgrade charlib to read it.", path)
+    try:
+        return Description.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key is also a missing one; the misspelling is the better clue.
+        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        keys = [key for key in problem["loc"] if isinstance(key, str)]
+        raise CharlibError(_explain(dict(problem), keys), path, _line_of(keys, text)) from None
+
+
+def _explain(problem: dict[str, Any], keys: list[str]) -> str:
+    name = ".".join(keys)
+    if problem["type"] == "missing":
+        return f"{name} is missing."
+    if problem["type"] == "extra_forbidden":
+        known = {key for section in _Section.__subclasses__() for key in section.model_fields} - {keys[-1]}
+        return f"{name} is not a key of a PDK file.{did_you_mean(keys[-1], sorted(known))}"
+    return f"{name}: {problem['msg'].removeprefix('Value error, ')}."
+
+
+def _line_of(keys: list[str], text: str) -> int | None:
+    """The line of the innermost of these nested keys that the text has."""
+    position, line = 0, None
+    for key in keys:
+        found = re.compile(rf"^[^#\n]*?(?<![\w-]){re.escape(key)}\"?\s*[=.\]]", re.MULTILINE).search(text, position)
+        if found:
+            position, line = found.start(), text.count("\n", 0, found.end()) + 1
+    return line

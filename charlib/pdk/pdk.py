@@ -1,0 +1,159 @@
+"""A PDK, loaded: its cells, flavours and corners."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from charlib.cells.cards import CardReader
+from charlib.cells.cell import Cell
+from charlib.cells.circuit import Circuit
+from charlib.cells.reader import Netlists
+from charlib.cells.recognise import recognise
+from charlib.cells.resize import WidthRules
+from charlib.cells.supplies import find_supplies
+from charlib.cells.writer import model_uses
+from charlib.errors import CharlibError, did_you_mean
+from charlib.files import StrPath
+from charlib.liberty.model import Thresholds
+from charlib.pdk.description import read_description
+from charlib.pdk.lef import read_areas
+from charlib.pdk.locate import Locator, description_path
+from charlib.pdk.models import ModelLibrary
+from charlib.pdk.process import Process
+
+
+class CellName(NamedTuple):
+    name: str
+    base: str
+    """The subcircuit's name: `name` without its flavour's suffix."""
+    flavor: str
+
+
+class Pdk:
+    """A PDK by its shipped name or its TOML file. `root` is the folder that holds the files which it names."""
+
+    def __init__(self, pdk: StrPath, root: StrPath | None = None) -> None:
+        self.path = description_path(pdk)
+        self.description = read_description(self.path)
+        self.name = self.description.name
+        hint = "Give the folder that holds it with --pdk-root."
+        if self.description.install:
+            hint = f"Run `charlib pdk install {self.name}`, or give your own copy with --pdk-root or PDK_ROOT."
+        self._locator = Locator(self.path, self.name, self.description.files, root, hint)
+        self._reader = CardReader()
+        self._models: dict[str, ModelLibrary] = {}
+        files = [path for pattern in self.description.cells.netlists for path in self._locator.find(pattern)]
+        self._netlists = Netlists([card for path in files for card in self._reader.read(path)])
+        if not self._netlists.names:
+            raise CharlibError("there is no .subckt in this file. Is it the cells' netlist?", files[0])
+
+    @property
+    def corners(self) -> list[str]:
+        """The first is the default."""
+        return list(self.description.corners)
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file read so far."""
+        return [self.path, *self._reader.files, *self._lef_files]
+
+    @cached_property
+    def cell_names(self) -> list[CellName]:
+        """Every cell in every flavour, less the excluded ones and the subcircuits that only serve other cells."""
+        excluded = self.description.cells.exclude
+        helpers = self._netlists.helpers
+        bases = [name for name in self._netlists.names if name not in helpers and not _matches(name, excluded)]
+        bases = [name for name in bases if self.models(self.corners[0]).device(name) is None]
+        names = [CellName(base, base, self.description.flavor) for base in bases]
+        for flavor, section in self.description.flavors.items():
+            names += [CellName(base + (section.suffix or f"_{flavor}"), base, flavor) for base in bases]
+        return names
+
+    def select(self, patterns: Sequence[str], flavors: Sequence[str] = ()) -> list[CellName]:
+        """The cells that match any glob, or all of them. A glob that matches a cell takes its other flavours too."""
+        known = [self.description.flavor, *self.description.flavors]
+        for flavor in flavors:
+            if flavor not in known:
+                raise CharlibError(f'{self.name} has no flavour "{flavor}". It has: {", ".join(known)}.')
+        cells = [cell for cell in self.cell_names if not flavors or cell.flavor in flavors]
+        for pattern in patterns:
+            if not any(_matches(name, [pattern]) for cell in cells for name in cell[:2]):
+                if excluded := [name for name in self._netlists.names if _matches(name, [pattern])]:
+                    raise CharlibError(f"{excluded[0]} is excluded, or is only a part of other cells.", self.path)
+                ending = [cell.name for cell in cells if _matches(cell.name, [f"*_{pattern}"])]
+                near = did_you_mean(ending[0] if ending else pattern, (cell.name for cell in cells))
+                raise CharlibError(f'no cell of {self.name} matches "{pattern}".{near}')
+        return [cell for cell in cells if not patterns or any(_matches(name, patterns) for name in cell[:2])]
+
+    def cell(self, name: CellName | str, corner: str | None = None) -> Cell:
+        """Read and recognise one cell."""
+        name = self.select([name])[0] if isinstance(name, str) else name
+        directions = self._netlists.declared_directions(name.base)
+        return recognise(self._circuit(name, corner or self.corners[0]), self._supplies, directions)
+
+    def area(self, name: CellName) -> float | None:
+        return self._areas.get(name.base.lower())
+
+    def models(self, corner: str) -> ModelLibrary:
+        if corner not in self.description.corners:
+            near = did_you_mean(corner, self.corners)
+            raise CharlibError(f'{self.name} has no corner "{corner}".{near} It has: {", ".join(self.corners)}.')
+        if corner not in self._models:
+            entries = self.description.corners[corner].models
+            files = [(path, entry.section) for entry in entries for path in self._locator.find(entry.file)]
+            self._models[corner] = ModelLibrary([card for file in files for card in self._reader.read(*file)])
+        return self._models[corner]
+
+    def process(self, corner: str, circuits: Iterable[Circuit]) -> Process:
+        """A corner, with the models that these circuits need at any width."""
+        models = self.models(corner).text(model_uses(circuits, any_width=True))
+        section = self.description.corners[corner]
+        thresholds = Thresholds(**self.description.thresholds.model_dump())
+        return Process(section.supply, section.temperature, thresholds, models, self.description.simulator.compatibility)
+
+    @property
+    def width_rules(self) -> WidthRules:
+        widths = self.description.widths
+        if widths is None:
+            raise CharlibError('4D tables need [widths], such as least = "0.42um" and grid = "0.005um".', self.path)
+        return WidthRules(widths.least, widths.grid)
+
+    def _circuit(self, name: CellName, corner: str) -> Circuit:
+        flavor = self.description.flavors.get(name.flavor)
+        devices = self.description.devices | (flavor.devices if flavor else {})
+        lower_case = {key.lower(): model.lower() for key, model in devices.items()}
+        return replace(self._netlists.circuit(name.base, self.models(corner), lower_case), name=name.name)
+
+    @cached_property
+    def _supplies(self) -> dict[str, str]:
+        pins = self.description.pins
+        types = {"primary_power": pins.power, "primary_ground": pins.ground, "nwell": pins.nwell, "pwell": pins.pwell}
+        declared = {pin.lower(): kind for kind, names in types.items() for pin in names}
+        if pins.power and pins.ground:
+            return declared
+        circuits = []
+        for name in (name for name in self.cell_names if name.name == name.base):
+            # A cell that cannot be read has no vote; its error is reported if it is asked for.
+            with suppress(CharlibError):
+                circuits.append(self._circuit(name, self.corners[0]))
+        return find_supplies(circuits) | declared
+
+    @cached_property
+    def _lef_files(self) -> list[Path]:
+        # An entry of [files] lists places that a file may be, so a copy of the PDK may lack it.
+        patterns = self.description.cells.lef
+        return [path for pattern in patterns for path in self._locator.find(pattern, required=pattern[:1] != "{")]
+
+    @cached_property
+    def _areas(self) -> dict[str, float]:
+        return {name: area for path in self._lef_files for name, area in read_areas(path).items()}
+
+
+def _matches(name: str, patterns: Iterable[str]) -> bool:
+    return any(fnmatchcase(name.lower(), pattern.lower()) for pattern in patterns)

@@ -1,0 +1,36 @@
+"""The names and dimensions in a tables file, which the writer and the reader share. docs/tables.md explains them."""
+
+from urllib.parse import quote
+
+FORMAT = "charlib-tables"
+FORMAT_VERSION = 1
+
+VALUE_DIMENSIONS = {
+    "delay": ("arc", "slew", "load"),
+    "transition": ("arc", "slew", "load"),
+    "energy": ("arc", "slew", "load"),
+    "quiet_energy": ("quiet", "slew"),
+    "capacitance": ("pin", "edge"),
+    "leakage": ("state",),
+}
+UNITS = {
+    "slew": "s",
+    "load": "F",
+    "wp": "m",
+    "wn": "m",
+    "delay": "s",
+    "transition": "s",
+    "energy": "J",
+    "quiet_energy": "J",
+    "capacitance": "F",
+    "leakage": "W",
+    "direction": "1",
+    "fanout": "F",
+    "pull_up": "A/V^2",
+    "pull_down": "A/V^2",
+}
+
+
+def group_name(cell: str) -> str:
+    """HDF5 takes `/` for a path."""
+    return quote(cell, safe="")

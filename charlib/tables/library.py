@@ -1,0 +1,90 @@
+"""A characterized library: every corner's cells, and where they came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from charlib.errors import CharlibError, did_you_mean
+from charlib.files import StrPath
+from charlib.tables.model import CornerTables
+
+if TYPE_CHECKING:
+    import xarray
+
+    from charlib.tables.query import Lookup
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A cell that has no tables, and why. `deck` repeats a failed simulation in plain ngspice."""
+
+    cell: str
+    corner: str
+    reason: str
+    deck: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Tables:
+    """What `characterize` gives and a tables file holds. Units are SI."""
+
+    corners: Mapping[str, CornerTables]
+    provenance: Mapping[str, str]
+    failures: Sequence[Failure] = ()
+    path: Path | None = None
+
+    @classmethod
+    def open(cls, path: StrPath) -> Tables:
+        """Read a tables file. Cells are read when they are first used."""
+        from charlib.tables.read import read_tables
+
+        return read_tables(Path(path))
+
+    def save(self, path: StrPath) -> None:
+        """Write a tables file, atomically."""
+        from charlib.tables.write import write_tables
+
+        write_tables(self, Path(path))
+
+    def to_xarray(self) -> xarray.DataTree:
+        """The tree that `xarray.open_datatree` reads from the saved file."""
+        from charlib.tables.write import to_tree
+
+        return to_tree(self)
+
+    def corner(self, name: str | None = None) -> CornerTables:
+        """One corner; by default the first."""
+        if name is None:
+            return next(iter(self.corners.values()))
+        if name not in self.corners:
+            known = f"{did_you_mean(name, self.corners)} They have: {', '.join(self.corners)}."
+            raise CharlibError(f'the tables have no corner "{name}".{known}', self.path)
+        return self.corners[name]
+
+    def query(
+        self,
+        cell: str,
+        pin: str,
+        output: str,
+        edge: str,
+        slew: Any,
+        load: Any,
+        wp: Any = None,
+        wn: Any = None,
+        *,
+        stage: str | None = None,
+        when: str | None = None,
+        corner: str | None = None,
+    ) -> Lookup:
+        """Delay, slew and energy from `pin` to the `edge` ("rise" or "fall") of `output`, by three-step interpolation.
+
+        `slew`, `load`, `wp` and `wn` are numbers or arrays that broadcast together. The widths are those of `stage`,
+        by default the one that drives `output`. Over the side-input states that `when` allows, the result has the
+        greatest delay and slew and the mean energy. Its `outside` marks the points that were extrapolated.
+        """
+        from charlib.tables.query import query
+
+        return query(self.corner(corner).cell(cell), pin, output, edge, slew, load, wp, wn, stage, when)

@@ -1,0 +1,128 @@
+"""A cell's tables in memory, in SI units. docs/tables.md says what each quantity means."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from charlib.arrays import Floats, Ints
+from charlib.cells.cell import Interface, Stage
+from charlib.cells.circuit import Circuit
+from charlib.cells.resize import WidthRules, Widths
+from charlib.errors import CharlibError, did_you_mean
+from charlib.pdk.process import Process
+
+EDGES = ("rise", "fall")
+
+
+class Arc(NamedTuple):
+    """One input edge that changes one output, under one state of the other inputs."""
+
+    pin: str
+    output: str
+    input_edge: str
+    output_edge: str
+    when: str
+    kind: str = "combinational"
+
+
+class QuietEdge(NamedTuple):
+    """An input edge that changes no output."""
+
+    pin: str
+    edge: str
+    when: str
+
+
+@dataclass(frozen=True)
+class Values:
+    """In a stage's tables each array has (wp, wn) in front of these dimensions."""
+
+    delay: Floats
+    """(arc, slew, load)"""
+    transition: Floats
+    """(arc, slew, load)"""
+    energy: Floats
+    """(arc, slew, load)"""
+    quiet_energy: Floats
+    """(quiet, slew)"""
+    capacitance: Floats
+    """(pin, edge)"""
+    leakage: Floats
+    """(state,)"""
+
+    def items(self) -> Iterator[tuple[str, Floats]]:
+        return ((each.name, getattr(self, each.name)) for each in fields(self))
+
+    def flat(self) -> Floats:
+        """All of them along one last axis."""
+        leading = self.leakage.shape[:-1]
+        return np.concatenate([array.reshape(*leading, -1) for _, array in self.items()], axis=-1)
+
+    def filled(self, flat: Floats) -> Values:
+        """The inverse of `flat`, with this one's shapes behind any leading dimensions of `flat`."""
+        pieces = np.split(flat, np.cumsum([array.size for _, array in self.items()])[:-1], axis=-1)
+        shapes = [(*flat.shape[:-1], *array.shape) for _, array in self.items()]
+        return Values(*(piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)))
+
+
+@dataclass(frozen=True)
+class StageTables:
+    """The whole cell's tables over one stage's widths, with its other stages as they are."""
+
+    stage: Stage
+    wp: Floats
+    wn: Floats
+    values: Values
+    direction: Ints
+    """(arc,): whether the stage's output rises (1), falls (-1) or stays (0)."""
+    fanout: Floats
+    """(stage, side): the gate capacitance that it drives in each stage's PMOS and NMOS, at the cell's own widths."""
+    pull_up: Floats
+    """(wp, 2): the least and the greatest β of the pull-up network. NaN if the stage has no noise margin to keep."""
+    pull_down: Floats
+    """(wn, 2)"""
+    thresholds: tuple[float, float]
+    """Of its PMOS and its NMOS, both positive."""
+
+
+@dataclass(frozen=True)
+class CellTables:
+    name: str
+    base: str
+    """The name without its flavour's suffix."""
+    flavor: str
+    area: float | None
+    interface: Interface
+    circuit: Circuit = field(repr=False)
+    slews: Floats
+    loads: Floats
+    arcs: tuple[Arc, ...]
+    quiet_edges: tuple[QuietEdge, ...]
+    leakage_states: tuple[str, ...]
+    values: Values = field(repr=False)
+    stages: tuple[StageTables, ...] = field(default=(), repr=False)
+    """Empty in 2D tables."""
+    least: Values | None = field(default=None, repr=False)
+    """With every stage at its least widths, for a cell of several stages."""
+
+    @property
+    def widths(self) -> Widths:
+        return tuple((each.stage.wp, each.stage.wn) for each in self.stages)
+
+
+@dataclass(frozen=True)
+class CornerTables:
+    name: str
+    process: Process
+    cells: Mapping[str, CellTables]
+    width_rules: WidthRules | None = None
+
+    def cell(self, name: str) -> CellTables:
+        if name not in self.cells:
+            ending = [known for known in self.cells if known.lower().endswith(f"_{name.lower()}")]
+            raise CharlibError(f'the tables have no cell "{name}".{did_you_mean((*ending, name)[0], self.cells)}')
+        return self.cells[name]

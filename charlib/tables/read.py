@@ -1,0 +1,146 @@
+"""Reading a tables file. It goes through h5py, a cell at a time, so that one query does not load a whole library."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from charlib.cells.cell import Interface, Stage
+from charlib.cells.circuit import Circuit
+from charlib.cells.resize import WidthRules
+from charlib.errors import CharlibError
+from charlib.liberty.model import Storage, Thresholds
+from charlib.pdk.process import Process
+from charlib.tables.layout import FORMAT, FORMAT_VERSION, VALUE_DIMENSIONS, group_name
+from charlib.tables.library import Failure, Tables
+from charlib.tables.model import Arc, CellTables, CornerTables, QuietEdge, StageTables, Values
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def read_tables(path: Path) -> Tables:
+    try:
+        # Holding the bytes keeps the tables whole if the file is replaced while they are in use.
+        data = path.read_bytes()
+    except OSError as error:
+        raise CharlibError(f"cannot read this file: {error.strerror}.", path) from None
+    if not data.startswith(SIGNATURE):
+        raise CharlibError("this is not a tables file. Make one with `charlib characterize`.", path)
+    with _damage(path):
+        file = h5py.File(io.BytesIO(data), "r")
+        attributes = _attributes(file)
+        if attributes.pop("format", None) != FORMAT:
+            raise CharlibError("this HDF5 file is not one of charlib's tables.", path)
+        if (version := attributes.pop("format_version")) > FORMAT_VERSION:
+            raise CharlibError(f"these tables have format version {version}. Upgrade charlib to read them.", path)
+        corners = {name: _corner(name, file[name], path) for name in json.loads(attributes.pop("corners"))}
+        failures = [Failure(**fields) for fields in json.loads(attributes.pop("failures"))]
+        return Tables(corners, attributes, failures, path)
+
+
+@contextmanager
+def _damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise CharlibError(f"the tables file is damaged or cut short ({error}).", path) from None
+
+
+def _attributes(group: Any) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, h5py.Empty):
+            return ""
+        value = value.item() if isinstance(value, np.ndarray | np.generic) else value
+        return value.decode() if isinstance(value, bytes) else value
+
+    return {name: plain(value) for name, value in group.attrs.items() if not name.startswith("_")}
+
+
+def _corner(name: str, group: Any, path: Path) -> CornerTables:
+    a = _attributes(group)
+    thresholds = Thresholds(a["threshold_slew_low"], a["threshold_slew_high"], a["threshold_delay"])
+    process = Process(a["supply_v"], a["temperature_c"], thresholds, a["models"], a["compatibility"])
+    rules = WidthRules(a["least_width_m"], a["width_grid_m"]) if "least_width_m" in a else None
+    return CornerTables(name, process, _Cells(group, json.loads(a["cells"]), path), rules)
+
+
+class _Cells(Mapping[str, CellTables]):
+    def __init__(self, group: Any, names: list[str], path: Path) -> None:
+        self._group, self._path = group, path
+        self._cells: dict[str, CellTables | None] = dict.fromkeys(names)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cells)
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._cells
+
+    def __getitem__(self, name: str) -> CellTables:
+        cell = self._cells[name]
+        if cell is None:
+            with _damage(self._path):
+                cell = self._cells[name] = _cell(name, self._group[group_name(name)])
+        return cell
+
+
+def _cell(name: str, group: Any) -> CellTables:
+    def text(variable: str) -> list[str]:
+        return list(group[variable].asstr()[()]) if group[variable].size else []
+
+    attributes = _attributes(group)
+    stage_count = sum(key.startswith("stage") for key in group)
+    return CellTables(
+        name=name,
+        base=attributes["base"],
+        flavor=attributes["flavor"],
+        area=attributes.get("area_um2"),
+        interface=_interface(json.loads(attributes["interface"])),
+        circuit=Circuit.from_json(json.loads(attributes["circuit"])),
+        slews=group["slew"][()],
+        loads=group["load"][()],
+        arcs=tuple(map(Arc._make, zip(*(text(f"arc_{field}") for field in Arc._fields), strict=True))),
+        quiet_edges=tuple(map(QuietEdge._make, zip(*(text(f"quiet_{f}") for f in QuietEdge._fields), strict=True))),
+        leakage_states=tuple(text("state")),
+        values=_values(group),
+        stages=tuple(_stage(group[f"stage{index}"]) for index in range(stage_count)),
+        least=_values(group["least"]) if "least" in group else None,
+    )
+
+
+def _interface(fields: dict[str, Any]) -> Interface:
+    fields = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
+    storage = tuple(Storage(s["kind"], tuple(s["variables"]), s["attributes"]) for s in fields.pop("storage"))
+    return Interface(**fields, storage=storage)
+
+
+def _stage(group: Any) -> StageTables:
+    attributes = _attributes(group)
+    wp, wn = group["wp"][()], group["wn"][()]
+    return StageTables(
+        stage=Stage(attributes["drives"], tuple(json.loads(attributes["transistors"])), float(wp[-1]), float(wn[-1])),
+        wp=wp,
+        wn=wn,
+        values=_values(group),
+        direction=group["direction"][()],
+        fanout=group["fanout"][()],
+        pull_up=group["pull_up"][()],
+        pull_down=group["pull_down"][()],
+        thresholds=(attributes["pmos_threshold_v"], attributes["nmos_threshold_v"]),
+    )
+
+
+def _values(group: Any) -> Values:
+    values = Values(**{name: group[name][()] for name in VALUE_DIMENSIONS})
+    if not np.isfinite(values.flat()).all():
+        raise ValueError(f"{group.name} holds values that are not numbers")
+    return values
