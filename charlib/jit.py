@@ -9,10 +9,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile with numba, cached on disk, keeping the function's type for mypy."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """Compile with numba, cached on disk. A kernel cannot allocate arrays: its caller passes them in.
+
+    That spares it reference counting, which costs more than the work when kernels pass tuples of arrays around.
+    """
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
 
 
 def inline_kernel(function: Function) -> Function:
     """A small kernel for inner loops, where a call would cost more than its body."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", inline="always")(function))
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)(function))

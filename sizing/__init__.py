@@ -1,0 +1,25 @@
+"""Timing, power and transistor sizing of routed designs. The public API is what `__all__` lists."""
+
+from typing import TYPE_CHECKING
+
+from charlib.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from sizing.analysis import Analysis, analyze
+    from sizing.flow import size
+    from sizing.options import Options
+    from sizing.result import SizingResult
+    from sizing.signoff.verification import Verification, verify
+
+__all__ = ["Analysis", "Options", "SizingResult", "Verification", "analyze", "size", "verify"]
+
+__getattr__ = lazy_exports(
+    __name__,
+    Analysis="analysis",
+    Options="options",
+    SizingResult="result",
+    Verification="signoff.verification",
+    analyze="analysis",
+    size="flow",
+    verify="signoff.verification",
+)

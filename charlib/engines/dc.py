@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-import numpy as np
-
 from charlib.arrays import Floats
 from charlib.engines.deck import BenchDeck
 from charlib.engines.interface import Bench, NetLevels, SimulationFailed, Start
@@ -17,7 +15,8 @@ _LEAKAGE_OPTIONS = (
     "gmin=1e-17 abstol=1e-15 itl1=1000",
     "gmin=1e-15 abstol=1e-14 itl1=2000",
 )
-_TRANSFER_POINTS = 400
+_TRANSFER_POINTS = 200
+_SLOW_RAMP = 1e-4
 
 
 def static_currents(bench: Bench, start: Start, levels: NetLevels) -> Floats:
@@ -41,17 +40,19 @@ def static_currents(bench: Bench, start: Start, levels: NetLevels) -> Floats:
 
 
 def transfer_curve(bench: Bench, start: Start, swept: Collection[int]) -> tuple[Floats, Floats]:
-    """Input and first output voltage, as the inputs `swept` go together from zero to the supply."""
+    """Input and first output voltage, as the inputs `swept` go together from zero to the supply.
+
+    The input is a ramp far slower than any gate: ngspice's DC analyses can hang on a stack whose inner node floats.
+    """
     deck, supply = BenchDeck(bench), bench.process.supply
-    sources = [f"{level * supply:g}" for level in start.inputs]
-    cards = ["vsweep sweep 0 0", ".option reltol=1e-5 vntol=1e-8 itl2=200"]
-    text = deck.text(sources, 0.0, cards)
-    for pin in swept:
-        text = text.replace(f"\nvin{pin} in{pin} 0 {sources[pin]}\n", f"\nvin{pin} in{pin} sweep 0\n")
-    analysis = f"dc vsweep 0 {supply:g} {supply / _TRANSFER_POINTS:.9g}"
-    session().load(text, bench.process.compatibility)
-    vectors = session().analyse(analysis, ["sweep", "out0"])
-    if vectors is None or not np.isclose(vectors[0, -1], supply, rtol=0.01):
+    ramp = f"pwl(0 0 {_SLOW_RAMP} {supply:g})"
+    sources = [ramp if pin in swept else f"{level * supply:g}" for pin, level in enumerate(start.inputs)]
+    cards = [".option method=gear reltol=1e-4", f".ic v(out0)={supply:g}"]
+    analysis = f"tran {_SLOW_RAMP / _TRANSFER_POINTS:g} {_SLOW_RAMP} uic"
+    session().load(deck.text(sources, 0.0, cards), bench.process.compatibility)
+    vectors = session().analyse(analysis, ["time", "out0"])
+    if vectors is None or vectors[0, -1] < 0.999 * _SLOW_RAMP:
         reason = f"ngspice found no transfer curve ({session().complaint() or 'no message'})"
-        raise SimulationFailed(reason, f"{text}\n.{analysis}\n.print dc v(out0)\n.end\n")
-    return vectors[0], vectors[1]
+        raise SimulationFailed(reason, deck.standalone(sources, 0.0, cards, analysis))
+    time, output = vectors[:, vectors[0] > _SLOW_RAMP / _TRANSFER_POINTS / 2]
+    return time * supply / _SLOW_RAMP, output

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -72,31 +73,43 @@ class Workers:
 
     def run(self, jobs: Sequence[Job], label: str, patience: float = 1.0) -> list[Arrays | SimulationFailed]:
         """Each job's result, or why it has none. `patience` multiplies the time allowed, for large circuits."""
+        groups = self.run_groups([[job] for job in jobs], label, patience)
+        return [group if isinstance(group, SimulationFailed) else group[0] for group in groups]
+
+    def run_groups(
+        self, groups: Sequence[Sequence[Job]], label: str, patience: float = 1.0
+    ) -> list[list[Arrays] | SimulationFailed]:
+        """The same for groups of jobs that are of use only together. A group is given up at its first failure."""
         cache = Cache(f"{_METHOD_VERSION} {self.simulator} ", self.cache)
-        paths = [cache.path(job.fingerprint()) for job in jobs]
-        distinct = dict(zip(paths, jobs, strict=True))
-        results: dict[Path, Arrays | SimulationFailed] = {}
-        for path in distinct:
-            if (found := cache.get(path)) is not None:
-                results[path] = found
+        paths = [[cache.path(job.fingerprint()) for job in group] for group in groups]
+        jobs: dict[Path, Job] = {}
+        users: dict[Path, list[int]] = defaultdict(list)
+        for number, group in enumerate(groups):
+            for path, job in zip(paths[number], group, strict=True):
+                jobs[path] = job
+                users[path].append(number)
+        results = {path: found for path in jobs if (found := cache.get(path)) is not None}
         self.reused += len(results)
+        failures: dict[int, SimulationFailed] = {}
         # The longest go first, so that no worker is left alone with one at the end.
-        pending = sorted((path for path in distinct if path not in results), key=lambda path: -distinct[path].cost)
-        if pending:
-            calls = (joblib.delayed(_attempt)(path, distinct[path], self.patience * patience) for path in pending)
-            parallel = joblib.Parallel(self.count, backend="threading", return_as="generator_unordered", batch_size=1)
-            with Progress(label, sum(distinct[path].cost for path in pending), self.progress) as progress:
-                try:
-                    for path, result in parallel(calls):
+        costs = {path: job.cost for path, job in jobs.items() if path not in results}
+        wanted = (path for path in sorted(costs, key=lambda path: -costs[path]) if not failures.keys() >= {*users[path]})
+        calls = (joblib.delayed(_attempt)(path, jobs[path], self.patience * patience) for path in wanted)
+        parallel = joblib.Parallel(self.count, backend="threading", return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs")
+        with Progress(label, sum(costs.values()), self.progress and bool(costs)) as progress:
+            try:
+                for path, result in parallel(calls):
+                    if isinstance(result, SimulationFailed):
+                        failures = dict.fromkeys(users[path], result) | failures
+                    else:
                         results[path] = result
-                        if not isinstance(result, SimulationFailed):
-                            cache.put(path, result)
-                        self.simulated += 1
-                        progress.advance(distinct[path].cost)
-                except BaseException:
-                    _hosts.stop()
-                    raise
-        return [results[path] for path in paths]
+                        cache.put(path, result)
+                    self.simulated += 1
+                    progress.advance(costs[path])
+            except BaseException:
+                _hosts.stop()
+                raise
+        return [failures.get(number) or [results[path] for path in own] for number, own in enumerate(paths)]
 
 
 def _attempt(key: Path, job: Job, patience: float) -> tuple[Path, Arrays | SimulationFailed]:

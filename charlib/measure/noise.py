@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ from charlib.engines.interface import Bench, Start
 from charlib.measure.bench import Subject
 from charlib.measure.devices import Figures
 from charlib.measure.strength import conductance
+
+_WIRE = 1e4
+_RUNNER_UP = 0.7
 
 
 class Swing(NamedTuple):
@@ -65,26 +69,42 @@ class StageNoise:
         return replace(circuit, transistors=kept)
 
     def betas(self, circuit: Circuit, is_pmos: bool) -> Floats:
-        """For each swing, the β of the network that pulls up, or down."""
-        node = self._cell.network.node
+        """(swing, 2): the β of the network that pulls up, or down, while it holds the output and while it turns on.
+
+        Holding, its devices are resistors in series and parallel. Turning on, the switching ones are saturated and
+        barely conduct, so that a device in series that is fully on counts as a wire.
+        """
+        node, on = self._cell.network.node, LOW if is_pmos else HIGH
         members = [t for t in self.members(circuit).transistors if t.is_pmos == is_pmos]
-        known: dict[Levels, float] = {}
-        for levels in dict.fromkeys(swing.up if is_pmos else swing.down for swing in self.swings):
-            closed = (t for t in members if levels[node[t.gate]] == (LOW if is_pmos else HIGH))
-            links = [(node[t.drain], node[t.source], self._figures[t.model, t.length].beta * t.width) for t in closed]
-            known[levels] = conductance(links, self._output, [POWER if is_pmos else GROUND])
-        return np.array([known[swing.up if is_pmos else swing.down] for swing in self.swings])
+
+        @cache
+        def beta(closed: tuple[int, ...], wires: tuple[int, ...]) -> float:
+            links = [
+                (node[t.drain], node[t.source], self._figures[t.model, t.length].beta * t.width * (_WIRE if k in wires else 1))
+                for k, t in enumerate(members)
+                if k in closed
+            ]
+            return conductance(links, self._output, [POWER if is_pmos else GROUND])
+
+        rows = []
+        for swing in self.swings:
+            closed = tuple(k for k, t in enumerate(members) if (swing.up if is_pmos else swing.down)[node[t.gate]] == on)
+            steady = tuple(k for k in closed if swing.up[node[members[k].gate]] == swing.down[node[members[k].gate]])
+            rows.append((beta(closed, ()), beta(closed, steady)))
+        return np.array(rows)
 
     def threshold(self, is_pmos: bool) -> float:
         members = (self._cell.circuit.transistors[index] for index in self._stage.transistors)
         return min(self._figures[t.model, t.length].threshold for t in members if t.is_pmos == is_pmos)
 
     def worst_swings(self, circuit: Circuit) -> list[Swing]:
-        """The swings with the two highest and the two lowest ratios: the square law only roughly ranks them."""
-        ratios = np.round(np.log(self.betas(circuit, False) / self.betas(circuit, True)), 6)
-        distinct = np.unique(ratios)
-        extreme = np.isin(ratios, [*distinct[:2], *distinct[-2:]])
-        return [swing for swing, chosen in zip(self.swings, extreme, strict=True) if chosen]
+        """The swings that are worst for either margin, with the runners-up: the square law only roughly ranks them."""
+        up, down = self.betas(circuit, True), self.betas(circuit, False)
+        chosen = np.zeros(len(self.swings), dtype=bool)
+        for turning_on, holding in ((down, up), (up, down)):
+            ratios = turning_on[:, 1] / holding[:, 0]
+            chosen |= ratios > _RUNNER_UP * ratios.max()
+        return [swing for swing, worst in zip(self.swings, chosen, strict=True) if worst]
 
     def bench(self, subject: Subject) -> tuple[Bench, list[int]]:
         """The stage alone, with a source on each gate, and the node of each source."""
@@ -104,25 +124,26 @@ class StageNoise:
 
 @dataclass(frozen=True)
 class NoiseJob:
-    """Gives `margins`: (stage, 2), the worst low and high noise margins in volts. Half the supply if none applies."""
+    """Gives `margins`: for each of `stages`, the worst low and high noise margins in volts; the supply if it has none."""
 
     subject: Subject
+    stages: tuple[int, ...]
 
     @property
     def cost(self) -> float:
         return 20.0 * len(self.subject.circuit.transistors)
 
     def fingerprint(self) -> str:
-        return f"noise {self.subject.fingerprint} {len(self.subject.cell.stages)}"
+        return f"noise margins {self.subject.fingerprint} {self.stages}"
 
     def deck(self) -> str:
         return BenchDeck(self.subject.bench).standalone(["0"] * len(self.subject.cell.interface.inputs), 0.0, [], "op")
 
     def run(self) -> Arrays:
         subject, supply = self.subject, self.subject.process.supply
-        margins = np.full((len(subject.cell.stages), 2), supply / 2)
-        for index, stage in enumerate(subject.cell.stages):
-            noise = StageNoise(subject.cell, stage, subject.figures)
+        margins = np.full((len(self.stages), 2), supply)
+        for index, stage in enumerate(self.stages):
+            noise = StageNoise(subject.cell, subject.cell.stages[stage], subject.figures)
             bench, reads = noise.bench(subject)
             for up, down in noise.worst_swings(subject.circuit) if noise.swings else ():
                 swept = [pin for pin, node in enumerate(reads) if up[node] != down[node]]

@@ -18,7 +18,7 @@ from charlib.measure.axes import Axes, load_axis, slew_axis, width_axis
 from charlib.measure.bench import Subject
 from charlib.measure.devices import Figures
 from charlib.measure.events import LeakageJob, event_jobs
-from charlib.measure.noise import StageNoise
+from charlib.measure.noise import NoiseJob, StageNoise
 from charlib.measure.rows import Rows
 from charlib.pdk.process import Process
 from charlib.tables.model import CellTables, StageTables, Values
@@ -46,7 +46,7 @@ class CellPlan:
         nominal = Subject.of(cell, cell.circuit, process, figures)
         points = axes.points or (POINTS_4D if request.rules else POINTS_2D)
         self._slews = slew_axis(axes, points, figures, process)
-        self._loads = load_axis(axes, points, self._slews[-1], nominal.strength, process)
+        self._loads = load_axis(axes, points, max(self._slews[-1], axes.max_slew or 0.0), nominal.strength, process)
         self._nominal: Widths = tuple((stage.wp, stage.wn) for stage in cell.stages)
         self._circuits = {self._nominal: cell.circuit}
         self._width_axes: list[list[Floats]] = []
@@ -59,13 +59,16 @@ class CellPlan:
             for widths in (self._least, *(widths for stage in range(len(cell.stages)) for widths in self._grid(stage))):
                 self._circuits[widths] = _within_bins(resizer.resized(widths), process)
         self._jobs: dict[Widths, list[Job]] = {}
-        for widths, circuit in self._circuits.items():
-            subject = Subject.of(cell, circuit, process, figures)
+        subjects = {widths: Subject.of(cell, circuit, process, figures) for widths, circuit in self._circuits.items()}
+        for widths, subject in subjects.items():
             self._jobs[widths] = [LeakageJob(subject), *event_jobs(subject, self._slews, self._loads, engine)]
+        self._noise_jobs = [
+            NoiseJob(subjects[widths], (stage,)) for stage in range(len(self._width_axes)) for widths in self._grid(stage)
+        ]
 
     @property
     def jobs(self) -> list[Job]:
-        return [job for jobs in self._jobs.values() for job in jobs]
+        return [job for jobs in (*self._jobs.values(), self._noise_jobs) for job in jobs]
 
     @property
     def _least(self) -> Widths:
@@ -95,19 +98,21 @@ class CellPlan:
             quiet_edges=tuple(rows.quiet_edges),
             leakage_states=tuple(rows.leakage_states),
             values=values[self._nominal],
-            stages=tuple(self._stage_tables(stage, rows, values) for stage in range(len(self._width_axes))),
+            stages=tuple(self._stage_tables(stage, rows, values, results) for stage in range(len(self._width_axes))),
             least=values[self._least] if len(self._width_axes) > 1 else None,
         )
 
-    def _stage_tables(self, index: int, rows: Rows, values: dict[Widths, Values]) -> StageTables:
+    def _stage_tables(self, index: int, rows: Rows, values: dict[Widths, Values], results: Iterator[Arrays]) -> StageTables:
         cell = self.request.cell
         stage, (wp, wn), grid = cell.stages[index], self._width_axes[index], self._grid(index)
         flat = np.array([values[widths].flat() for widths in grid]).reshape(len(wp), len(wn), -1)
         noise = StageNoise(cell, stage, self._figures)
 
         def extremes(points: list[Widths], is_pmos: bool) -> Floats:
-            betas = [noise.betas(self._circuits[widths], is_pmos) if noise.swings else [np.nan] for widths in points]
-            return np.array([(np.min(each), np.max(each)) for each in betas])
+            if not noise.swings:
+                return np.full((len(points), 2), np.nan)
+            betas = (noise.betas(self._circuits[widths], is_pmos) for widths in points)
+            return np.array([(each[:, 0].min(), each[:, 1].max()) for each in betas])
 
         return StageTables(
             stage=stage,
@@ -116,6 +121,7 @@ class CellPlan:
             values=values[self._nominal].filled(flat),
             direction=np.array(rows.directions(stage.name), dtype=np.int8),
             fanout=self._fanout(index),
+            noise_margin=np.reshape([next(results)["margins"] for _ in grid], (len(wp), len(wn), 2)),
             pull_up=extremes(grid[:: len(wn)], True),
             pull_down=extremes(grid[: len(wn)], False),
             thresholds=(noise.threshold(True), noise.threshold(False)),

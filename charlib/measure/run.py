@@ -6,7 +6,6 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import islice
 
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.registry import check_engine
@@ -78,15 +77,13 @@ def plan_cells(requests: Sequence[Request], process: Process, engine: str, worke
 def run_plans(
     plans: Sequence[CellPlan], workers: Workers, corner: str, label: str
 ) -> tuple[dict[str, CellTables], list[Failure]]:
-    results = iter(workers.run([job for plan in plans for job in plan.jobs], label))
     tables, failures = {}, []
-    for plan in plans:
+    for plan, results in zip(plans, workers.run_groups([plan.jobs for plan in plans], label), strict=True):
         name = plan.request.cell.name
-        own = list(islice(results, len(plan.jobs)))
-        if failure := next((result for result in own if isinstance(result, SimulationFailed)), None):
-            failures.append(Failure(name, corner, failure.reason, failure.deck))
+        if isinstance(results, SimulationFailed):
+            failures.append(Failure(name, corner, results.reason, results.deck))
         else:
-            tables[name] = plan.tables(result for result in own if not isinstance(result, SimulationFailed))
+            tables[name] = plan.tables(iter(results))
     return tables, failures
 
 

@@ -7,8 +7,6 @@ Past the ends of an axis the outermost interval is extended.
 
 from __future__ import annotations
 
-import numpy as np
-
 from charlib.arrays import Floats
 from charlib.jit import inline_kernel, kernel
 
@@ -39,10 +37,9 @@ def bilinear(v00: float, v01: float, v10: float, v11: float, s: float, t: float)
 
 @kernel
 def three_step(
-    table: Floats, wps: Floats, wns: Floats, slews: Floats, loads: Floats, direction: int, points: Floats
-) -> Floats:
-    """`table[wp, wn, slew, load]` at each row (wp, wn, slew, load) of `points`."""
-    result = np.empty(len(points))
+    table: Floats, wps: Floats, wns: Floats, slews: Floats, loads: Floats, direction: int, points: Floats, result: Floats
+) -> None:
+    """Fill `result` with `table[wp, wn, slew, load]` at each row (wp, wn, slew, load) of `points`."""
     for row in range(len(points)):
         wp, wn, slew, load = points[row, 0], points[row, 1], points[row, 2], points[row, 3]
         p0, p1, p = locate(wps, 0, len(wps), wp)
@@ -57,4 +54,3 @@ def three_step(
         for a, b, weight in ((p0, n0, (1 - p) * (1 - n)), (p0, n1, (1 - p) * n), (p1, n0, p * (1 - n)), (p1, n1, p * n)):
             total += weight * bilinear(table[a, b, i0, j0], table[a, b, i0, j1], table[a, b, i1, j0], table[a, b, i1, j1], s, t)
         result[row] = total
-    return result

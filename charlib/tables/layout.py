@@ -26,6 +26,7 @@ UNITS = {
     "leakage": "W",
     "direction": "1",
     "fanout": "F",
+    "noise_margin": "V",
     "pull_up": "A/V^2",
     "pull_down": "A/V^2",
 }

@@ -81,8 +81,10 @@ class StageTables:
     """(arc,): whether the stage's output rises (1), falls (-1) or stays (0)."""
     fanout: Floats
     """(stage, side): the gate capacitance that it drives in each stage's PMOS and NMOS, at the cell's own widths."""
+    noise_margin: Floats
+    """(wp, wn, 2): the low and the high margin, from ngspice's transfer curves."""
     pull_up: Floats
-    """(wp, 2): the least and the greatest β of the pull-up network. NaN if the stage has no noise margin to keep."""
+    """(wp, 2): the pull-up's least β holding, and its greatest turning on. NaN if the stage has no noise margin to keep."""
     pull_down: Floats
     """(wn, 2)"""
     thresholds: tuple[float, float]

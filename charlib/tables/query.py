@@ -56,7 +56,9 @@ def query(
     def at_points(quantity: str, row: int) -> Floats:
         table = getattr(sized.values, quantity)[:, :, row] if sized else getattr(cell.values, quantity)[None, None, row]
         direction = int(sized.direction[row]) if sized and quantity != "energy" else LINEAR
-        return three_step(np.ascontiguousarray(table), *axes, direction, points).reshape(given[0].shape)
+        result = np.empty(len(points))
+        three_step(np.ascontiguousarray(table), *axes, direction, points, result)
+        return result.reshape(given[0].shape)
 
     outside = np.zeros(len(points), dtype=bool)
     warnings = []

@@ -133,6 +133,7 @@ def _stage(group: Any) -> StageTables:
         values=_values(group),
         direction=group["direction"][()],
         fanout=group["fanout"][()],
+        noise_margin=group["noise_margin"][()],
         pull_up=group["pull_up"][()],
         pull_down=group["pull_down"][()],
         thresholds=(attributes["pmos_threshold_v"], attributes["nmos_threshold_v"]),

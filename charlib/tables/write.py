@@ -68,6 +68,7 @@ def _stage(tables: StageTables) -> xr.Dataset:
     variables = _variables(tables.values, ("wp", "wn")) | {
         "direction": (("arc",), tables.direction),
         "fanout": (("driven_stage", "side"), tables.fanout),
+        "noise_margin": (("wp", "wn", "level"), tables.noise_margin),
         "pull_up": (("wp", "extreme"), tables.pull_up),
         "pull_down": (("wn", "extreme"), tables.pull_down),
     }

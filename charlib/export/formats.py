@@ -1,0 +1,61 @@
+"""Exporting tables. The file's suffix chooses the format."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from charlib.errors import CharlibError, some_of
+from charlib.export.rows import Selection, csv_text, json_text
+from charlib.files import StrPath, check_outputs, write_text
+from charlib.liberty.convert import to_library
+from charlib.liberty.write import liberty_text
+from charlib.tables.library import Tables
+from charlib.tables.model import CellTables, CornerTables
+
+log = logging.getLogger("charlib")
+
+
+def export_tables(tables: Tables, path: StrPath, *, flavor: str | None = None, corner: str | None = None) -> int:
+    """Write Liberty (`.lib`), CSV or JSON, and return the number of cells.
+
+    `flavor` gives one threshold flavour under the cells' plain names. Without it, every flavour is written, each under
+    its own names. Liberty holds one corner; the other formats hold all unless `corner` is given.
+    """
+    path = Path(path)
+    writers = {".lib": _liberty, ".csv": lambda _, selection: csv_text(selection), ".json": json_text}
+    if path.suffix.lower() not in writers:
+        raise CharlibError(f"the suffix chooses the format, and must be one of {', '.join(writers)}.", path)
+    check_outputs([path], [tables.path] if tables.path else [])
+    corners = [tables.corner(corner)] if corner else list(tables.corners.values())
+    selection = [(each, _cells(each, flavor, tables)) for each in corners]
+    if missing := [failure.cell for failure in tables.failures if corner in (None, failure.corner)]:
+        log.warning("Not in the tables, because they failed or were refused: %s.", some_of(dict.fromkeys(missing)))
+    write_text(path, writers[path.suffix.lower()](tables, selection))
+    return len(selection[0][1])
+
+
+def _cells(corner: CornerTables, flavor: str | None, tables: Tables) -> list[CellTables]:
+    cells = list(corner.cells.values())
+    if flavor is None:
+        return cells
+    flavors = list(dict.fromkeys(cell.flavor for cell in cells))
+    if flavor not in flavors:
+        raise CharlibError(f'the tables have no flavour "{flavor}". They have: {", ".join(flavors)}.', tables.path)
+    return [replace(cell, name=cell.base) for cell in cells if cell.flavor == flavor]
+
+
+def _liberty(tables: Tables, selection: Selection) -> str:
+    corner, cells = selection[0]
+    if len(selection) > 1:
+        log.warning("A Liberty file holds one corner: this is %s. Choose another with --corner.", corner.name)
+    if bare := [cell.name for cell in cells if cell.area is None]:
+        log.warning("These cells have no area, which synthesis needs: %s. Name a LEF in the PDK file.", some_of(bare))
+    return liberty_text(to_library(f"{tables.provenance['pdk']}_{corner.name}", corner, cells), origin(tables))
+
+
+def origin(tables: Tables) -> str:
+    """A sentence on where the numbers come from, for the top of an exported file."""
+    p = tables.provenance
+    return f"Characterized from {p['pdk']} by charlib {p['charlib_version']} with {p['simulator']}. {p['pdk_about']}".strip()

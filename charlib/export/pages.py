@@ -1,0 +1,45 @@
+"""What the HTML pages share: templates that escape all text, one style sheet, and plots as embedded pictures."""
+
+from __future__ import annotations
+
+import base64
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from charlib.units import format_quantity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BEFORE, AFTER = "#9aa5b1", "#1769aa"
+
+
+def render(template: Path, **values: Any) -> str:
+    loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent / "templates"])
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["si"] = lambda value, unit: "–" if value is None else format_quantity(value, unit)
+    return environment.get_template(template.name).render(**values)
+
+
+def new_plot(x_label: str, y_label: str, size: tuple[float, float] = (4.6, 3.0)) -> Axes:
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=size, layout="constrained").add_subplot()
+    axes.set_xlabel(x_label)
+    axes.set_ylabel(y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def embedded(axes: Axes) -> str:
+    """The plot as a `data:` address."""
+    picture = io.BytesIO()
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    figure.savefig(picture, format="png", dpi=150, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()

@@ -1,0 +1,147 @@
+"""A library as Liberty text, in ns, pF, pJ and nW."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+
+from charlib.arrays import Floats
+from charlib.cells.supplies import POWER_TYPES
+from charlib.errors import CharlibError
+from charlib.liberty.model import InternalPower, LibertyCell, Library, Pin, Table, Timing
+
+_TIME, _CAPACITANCE, _ENERGY, _POWER = 1e-9, 1e-12, 1e-12, 1e-9
+_AXES = {
+    "delay": ("lu_table_template", "input_net_transition", "total_output_net_capacitance", _CAPACITANCE),
+    "power": ("power_lut_template", "input_transition_time", "total_output_net_capacitance", _CAPACITANCE),
+    "constraint": ("lu_table_template", "related_pin_transition", "constrained_pin_transition", _TIME),
+}
+Lines = Iterable[str]
+
+
+def liberty_text(library: Library, comment: str = "") -> str:
+    writer = _Writer()
+    cells = [line for cell in library.cells.values() for line in writer.cell(cell)]
+    body = [*_header(library), *(line for template in writer.templates.values() for line in template), *cells]
+    banner = [f"/* {comment.replace('*/', '* /')} */"] if comment else []
+    return "\n".join([*banner, *_group("library", [library.name], body)]) + "\n"
+
+
+def _header(library: Library) -> Iterator[str]:
+    thresholds = library.thresholds
+    yield "delay_model : table_lookup;"
+    units = {"time": "1ns", "voltage": "1V", "current": "1mA", "pulling_resistance": "1kohm", "leakage_power": "1nW"}
+    yield from (f'{name}_unit : "{unit}";' for name, unit in units.items())
+    yield "capacitive_load_unit (1, pf);"
+    levels = {"slew_lower": thresholds.slew_low, "slew_upper": thresholds.slew_high}
+    for name, level in (levels | {"input": thresholds.delay, "output": thresholds.delay}).items():
+        yield from (f"{name}_threshold_pct_{edge} : {100 * level:g};" for edge in ("rise", "fall"))
+    yield "slew_derate_from_library : 1;"
+    conditions = {"process": 1, "voltage": library.voltage, "temperature": library.temperature}
+    yield from (f"nom_{name} : {value:g};" for name, value in conditions.items())
+    yield "default_fanout_load : 1;"
+    yield from _number("default_max_transition", library.default_max_transition, _TIME)
+    supplies = {pin: kind for cell in library.cells.values() for pin, kind in cell.pg_pins.items()}
+    for pin, kind in supplies.items():
+        yield f"voltage_map ({_quoted(pin)}, {library.voltage if kind in POWER_TYPES else 0:g});"
+    yield from _group("operating_conditions", [library.operating_conditions], (f"{k} : {v:g};" for k, v in conditions.items()))
+    yield f"default_operating_conditions : {_quoted(library.operating_conditions)};"
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self.templates: dict[str, list[str]] = {}
+
+    def cell(self, cell: LibertyCell) -> Lines:
+        body = [*_number("area", cell.area, 1.0), *_number("cell_leakage_power", cell.leakage, _POWER)]
+        body += _attributes(cell.attributes)
+        for leakage in cell.leakages:
+            body += _group("leakage_power", [], [*_text("when", leakage.when), *_number("value", leakage.power, _POWER)])
+        for pin, kind in cell.pg_pins.items():
+            body += _group("pg_pin", [pin], [f"pg_type : {kind};", *_text("voltage_name", pin)])
+        for storage in cell.storage:
+            body += _group(storage.kind, storage.variables, _attributes(storage.attributes))
+        rails = [
+            f"related_{name}_pin : {_quoted(pins[0])};"
+            for name in ("power", "ground")
+            if (pins := [pin for pin, kind in cell.pg_pins.items() if kind == f"primary_{name}"])
+        ]
+        for signal in cell.pins.values():
+            body += _group("pin", [signal.name], self._pin(signal, rails))
+        return _group("cell", [cell.name], body)
+
+    def _pin(self, pin: Pin, rails: list[str]) -> Iterator[str]:
+        yield f"direction : {pin.direction};"
+        yield from rails
+        if pin.is_clock:
+            yield "clock : true;"
+        if pin.direction != "output" or pin.rise_capacitance or pin.fall_capacitance:
+            yield from _number("capacitance", (pin.rise_capacitance + pin.fall_capacitance) / 2, _CAPACITANCE)
+            yield from _number("rise_capacitance", pin.rise_capacitance, _CAPACITANCE)
+            yield from _number("fall_capacitance", pin.fall_capacitance, _CAPACITANCE)
+        yield from _text("function", pin.function)
+        yield from _text("three_state", pin.three_state)
+        yield from _number("max_capacitance", pin.max_capacitance, _CAPACITANCE)
+        yield from _number("max_transition", pin.max_transition, _TIME)
+        yield from _attributes(pin.attributes)
+        for timing in pin.timings:
+            yield from _group("timing", [], self._timing(timing))
+        for power in pin.powers:
+            yield from _group("internal_power", [], self._power(power))
+
+    def _timing(self, timing: Timing) -> Iterator[str]:
+        yield from _text("related_pin", timing.related_pin)
+        if timing.timing_sense:
+            yield f"timing_sense : {timing.timing_sense};"
+        yield f"timing_type : {timing.timing_type};"
+        yield from _text("when", timing.when)
+        for name, table in timing.tables.items():
+            yield from self._table(name, table, "constraint" if name.endswith("constraint") else "delay", _TIME)
+
+    def _power(self, power: InternalPower) -> Iterator[str]:
+        yield from _text("related_pin", power.related_pin)
+        yield from _text("related_pg_pin", power.related_pg_pin)
+        yield from _text("when", power.when)
+        for name, table in power.tables.items():
+            yield from self._table(name, table, "power", _ENERGY)
+
+    def _table(self, name: str, table: Table, kind: str, unit: float) -> Lines:
+        group, first, second, second_unit = _AXES[kind]
+        axes = [(first, table.index1 / _TIME), (second, table.index2 / second_unit)]
+        axes = [(variable, points) for variable, points in axes if len(points) > 1]
+        template = f"{kind}_{len(table.index1)}x{len(table.index2)}" if axes else "scalar"
+        indices = [f"index_{number} ({_row(points)});" for number, (_, points) in enumerate(axes, start=1)]
+        if axes and template not in self.templates:
+            variables = [f"variable_{number} : {variable};" for number, (variable, _) in enumerate(axes, start=1)]
+            self.templates[template] = list(_group(group, [template], variables + indices))
+        *rows, last = map(_row, table.values / unit if len(axes) == 2 else [table.values.ravel() / unit])
+        values = ["values ( \\", *(f"  {row}, \\" for row in rows), f"  {last});"] if rows else [f"values ({last});"]
+        return _group(name, [template], indices + values)
+
+
+def _group(kind: str, names: Iterable[str], body: Lines) -> Iterator[str]:
+    yield f"{kind} ({', '.join(map(_quoted, names))}) {{"
+    yield from (f"  {line}" for line in body)
+    yield "}"
+
+
+def _row(values: Floats) -> str:
+    return '"' + ", ".join(f"{value:.7g}" for value in values.tolist()) + '"'
+
+
+def _number(name: str, value: float | None, unit: float) -> list[str]:
+    return [] if value is None else [f"{name} : {value / unit:.7g};"]
+
+
+def _text(name: str, value: str | None) -> list[str]:
+    return [] if value is None else [f"{name} : {_quoted(value)};"]
+
+
+def _attributes(attributes: dict[str, str]) -> list[str]:
+    return [f"{name} : {value if value in ('true', 'false') else _quoted(value)};" for name, value in attributes.items()]
+
+
+def _quoted(text: str) -> str:
+    if re.search(r'["\\]', text):
+        raise CharlibError(f"Liberty cannot hold the name {text}, which has a quote or a backslash.")
+    return f'"{text}"'

@@ -1,0 +1,62 @@
+"""Simulating resized cells whole, from nothing but a 4D tables file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from charlib.arrays import Floats
+from charlib.cells.cell import Cell
+from charlib.cells.circuit import Circuit
+from charlib.cells.recognise import recognise
+from charlib.engines.interface import SimulationFailed
+from charlib.engines.workers import Workers
+from charlib.errors import CharlibError
+from charlib.measure.axes import Axes
+from charlib.measure.bench import Subject
+from charlib.measure.devices import measure_devices
+from charlib.measure.noise import NoiseJob
+from charlib.measure.plan import Request
+from charlib.measure.run import plan_cells, run_plans
+from charlib.tables.library import Failure
+from charlib.tables.model import CellTables, CornerTables
+
+_LEAST_POINTS = 5
+
+
+@dataclass(frozen=True)
+class Variant:
+    parent: CellTables
+    circuit: Circuit
+
+
+def restore_cell(tables: CellTables, circuit: Circuit | None = None) -> Cell:
+    """The recognised cell behind some tables, or a resized `circuit` of it. Its function must be the tables'."""
+    pins = tables.interface
+    directions = dict.fromkeys(pins.inputs, "I") | dict.fromkeys(pins.outputs, "O")
+    cell = recognise(circuit or tables.circuit, {pin.lower(): kind for pin, kind in pins.supplies.items()}, directions)
+    same_stages = circuit is not None or not tables.stages or cell.stages == tuple(each.stage for each in tables.stages)
+    if cell.interface != pins or not same_stages:
+        raise CharlibError(f"the transistors of {cell.name} do not give the cell that the tables of {tables.name} describe.")
+    return cell
+
+
+def noise_margins(cells: Sequence[Cell], corner: CornerTables, workers: Workers) -> list[Floats | SimulationFailed]:
+    """For each cell, (stage, low or high): margins in volts, from ngspice's transfer curves."""
+    figures = measure_devices((cell.circuit for cell in cells), corner.process, workers)
+    jobs = [NoiseJob(Subject.of(cell, cell.circuit, corner.process, figures), tuple(range(len(cell.stages)))) for cell in cells]
+    results = workers.run(jobs, "Checking noise margins")
+    return [result if isinstance(result, SimulationFailed) else result["margins"] for result in results]
+
+
+def characterize_variants(
+    variants: Sequence[Variant], corner: CornerTables, longest_slew: float, engine: str, workers: Workers
+) -> tuple[dict[str, CellTables], list[Failure]]:
+    """2D tables at each parent's slews, and at the loads that the variant can drive within `longest_slew`."""
+    requests = []
+    for variant in variants:
+        parent = variant.parent
+        axes = Axes(slews=parent.slews.tolist(), max_slew=longest_slew, points=max(len(parent.loads), _LEAST_POINTS))
+        requests.append(Request(restore_cell(parent, variant.circuit), variant.circuit.name, parent.flavor, parent.area, axes))
+    plans = plan_cells(requests, corner.process, engine, workers)
+    return run_plans(plans, workers, corner.name, f"Simulating {len(variants)} variants")

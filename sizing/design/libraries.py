@@ -1,0 +1,51 @@
+"""The library that a design is timed with: from tables, or from Liberty files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from charlib.errors import CharlibError, did_you_mean, some_of
+from charlib.files import StrPath
+from charlib.liberty.convert import to_library
+from charlib.liberty.model import Library
+from charlib.liberty.read import read_liberty
+from charlib.tables.library import Tables
+from charlib.tables.model import CornerTables
+from sizing.design.files import Sources
+
+
+def library_from_tables(tables: Tables, corner: CornerTables, sources: Sources) -> Library:
+    """The design's own cells."""
+    missing = [each for each in sources.netlist.instances if each.cell not in corner.cells]
+    cells = [corner.cells[name] for name in sources.cell_names if name in corner.cells]
+    supplies = {pin.lower() for cell in cells for pin in cell.interface.supplies}
+    if missing := [each for each in missing if not {pin.lower() for pin in each.pins} <= supplies]:
+        names = list(dict.fromkeys(instance.cell for instance in missing))
+        reasons = [f" It was left out because {each.reason}." for each in tables.failures if each.cell == names[0]]
+        advice = f" Characterize the design's cells with --for-netlist {sources.netlist.path}."
+        hint = (reasons[0] if reasons else did_you_mean(names[0], corner.cells) if len(names) == 1 else "") + advice
+        raise CharlibError(f"the tables have no {some_of(names)}.{hint}", sources.netlist.path, missing[0].line)
+    for cell in cells:
+        if cell.interface.pass_inputs:
+            raise CharlibError(
+                f"{cell.name} passes {cell.interface.pass_inputs[0]} to its output with no buffer, so the driver of that"
+                " pin feels a load that delay tables cannot describe.",
+                sources.netlist.path,
+            )
+    return to_library(f"{sources.netlist.top}_sized", corner, cells)
+
+
+def merged_liberty(paths: Sequence[StrPath]) -> Library:
+    """Several files as one library. The first gives the units, and wins where two have a cell of the same name."""
+    first, *others = map(read_liberty, paths)
+    cells = dict(first.cells)
+    for path, other in zip(paths[1:], others, strict=True):
+        if not math.isclose(other.voltage, first.voltage, rel_tol=1e-3) or other.thresholds != first.thresholds:
+            raise CharlibError(f"this library's supply or thresholds are not those of {paths[0]}.", path)
+        for cell in other.cells.values():
+            for pin in cell.pins.values():
+                pin.max_transition = pin.max_transition or other.default_max_transition
+        cells = other.cells | cells
+    return replace(first, cells=cells)

@@ -1,0 +1,121 @@
+"""The one power model that analysis, every method and sign-off share.
+
+An instance's power is the switching of the nets that it drives, its tables' energies at its slews and loads, and its
+leakage. Nets that input ports drive are paid for outside the design.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from charlib.arrays import Floats
+from charlib.jit import kernel
+from sizing.design.design import NONE, Design, Graph
+from sizing.design.masters import Masters, look_up
+from sizing.power.activity import Activity
+from sizing.timing.kernels import LOAD, LOGGED_INSTANCES, SLEW, State
+from sizing.timing.timer import Timer
+
+SWITCHING, INTERNAL, LEAKAGE = 0, 1, 2
+
+
+class Power(NamedTuple):
+    weights: Floats
+    """For each instance's terms: edges per second for an energy, the share of time for a leakage."""
+    watts_per_farad: Floats
+    """By net."""
+    instances: Floats
+    """(instance, SWITCHING or INTERNAL or LEAKAGE), in watts."""
+
+
+class PowerModel:
+    """Call `update` after the timer's."""
+
+    def __init__(self, timer: Timer, activity: Activity, period: float) -> None:
+        self._timer, self.activity, self.period = timer, activity, period
+        design, rates = timer.design, activity.toggles / period
+        per_farad = rates * design.library.voltage**2 / 2
+        self.arrays = Power(_weights(design, activity, rates), per_farad, np.zeros((len(design.graph.instances), 3)))
+        self.update()
+
+    def update(self) -> None:
+        _update_all(self._timer.design.graph, self._timer.design.masters, self._timer.state, self.arrays)
+
+    @property
+    def total(self) -> float:
+        return float(self.arrays.instances.sum())
+
+
+def _weights(design: Design, activity: Activity, rates: Floats) -> Floats:
+    instances = design.graph.instances
+    weights = np.zeros(design.masters.masters["terms"][instances["master"]].sum())
+    for master in np.unique(instances["master"]):
+        cell, members = design.cells[master], np.flatnonzero(instances["master"] == master)
+        pin, _, output, output_edge, _ = np.array(cell.terms).T
+        shares = activity.state_shares[activity.first_state[members, None] + np.arange(2 ** len(cell.inputs))]
+        nets = design.graph.pins["net"][instances["first_pin"][members, None] + np.arange(len(cell.pin_names))]
+        own = shares @ np.array(cell.term_states, dtype=float).T
+        own[:, pin != NONE] *= rates[nets[:, pin[pin != NONE]]] / 2
+        # An output's edges are shared among its arcs, by how often each input toggles while the output follows it.
+        for local in range(len(cell.inputs), len(cell.pin_names)):
+            for edge in (0, 1):
+                arcs = (output == local) & (output_edge == edge)
+                likely = own[:, arcs] + 1e-30
+                own[:, arcs] = likely / likely.sum(axis=1, keepdims=True) * rates[nets[:, local, None]] / 2
+        weights[instances["first_term"][members, None] + np.arange(len(cell.terms))] = own
+    return weights
+
+
+@kernel
+def _instance_power(graph: Graph, masters: Masters, state: State, power: Power, index: int) -> tuple[float, float, float]:
+    instance = graph.instances[index]
+    master, first = masters.masters[instance["master"]], instance["first_pin"]
+    switching, internal, leakage = 0.0, 0.0, 0.0
+    for local in range(master["inputs"], master["pins"]):
+        net = graph.pins[first + local]["net"]
+        switching += power.watts_per_farad[net] * (state.nets[net, LOAD] + state.nets[net, LOAD + 1]) / 2
+    for k in range(master["terms"]):
+        term, weight = masters.terms[master["first_term"] + k], power.weights[instance["first_term"] + k]
+        table = masters.tables[term["table"]]
+        if term["pin"] == NONE:
+            leakage += weight * masters.numbers[instance["block"] + table["offset"]]
+        elif weight > 0:
+            slew, load = state.nets[graph.pins[first + term["pin"]]["net"], SLEW + term["pin_edge"]], 0.0
+            if term["output"] != NONE:
+                load = state.nets[graph.pins[first + term["output"]]["net"], LOAD + term["output_edge"]]
+            internal += weight * look_up(table, masters.axes, masters.numbers, instance["block"], slew, load)
+    return switching, internal, leakage
+
+
+@kernel
+def _store(graph: Graph, masters: Masters, state: State, power: Power, index: int) -> None:
+    parts = _instance_power(graph, masters, state, power, index)
+    for part in range(3):
+        power.instances[index, part] = parts[part]
+
+
+@kernel
+def _update_all(graph: Graph, masters: Masters, state: State, power: Power) -> None:
+    for index in range(len(graph.instances)):
+        _store(graph, masters, state, power, index)
+
+
+@kernel
+def power_growth(graph: Graph, masters: Masters, state: State, power: Power) -> float:
+    """How much the last `retime` adds to the total."""
+    growth = 0.0
+    for k in range(state.counts[LOGGED_INSTANCES]):
+        index = state.instance_log[k]
+        parts = _instance_power(graph, masters, state, power, index)
+        for part in range(3):
+            growth += parts[part] - power.instances[index, part]
+    return growth
+
+
+@kernel
+def keep_power(graph: Graph, masters: Masters, state: State, power: Power) -> None:
+    """Store what the last `retime` changed. Call it before the timer's `keep`."""
+    for k in range(state.counts[LOGGED_INSTANCES]):
+        _store(graph, masters, state, power, state.instance_log[k])

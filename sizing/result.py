@@ -1,0 +1,83 @@
+"""What a sizing run achieved, and its `report.json`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from charlib.version import __version__
+from sizing.analysis import Analysis
+from sizing.options import Options
+from sizing.signoff.signoff import SignedOff
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class SizingResult:
+    design: str
+    folder: Path
+    options: Options
+    before: Analysis
+    after: Analysis
+    variants: Mapping[str, Mapping[str, Any]] = field(repr=False)
+    """Each new cell's `parent`, widths and `instances`, as in `report.json`."""
+    history: Sequence[tuple[str, float]] = field(repr=False)
+    """The power after each step."""
+    warnings: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        folder: Path,
+        options: Options,
+        before: Analysis,
+        after: Analysis,
+        signed: SignedOff,
+        history: Sequence[tuple[str, float]],
+        notes: Sequence[str],
+    ) -> SizingResult:
+        design = signed.after[0].design
+        counts = Counter(design.cells[master].cell.name for master in design.graph.instances["master"].tolist())
+        variants = {
+            cell_name: {
+                "parent": new.parent.name,
+                "instances": counts[cell_name],
+                "stages": [stage.stage.name for stage in new.parent.stages],
+                "wp_um": [round(wp * 1e6, 6) for wp, _ in new.widths],
+                "wn_um": [round(wn * 1e6, 6) for _, wn in new.widths],
+                "total_width_um": round(new.tables.circuit.total_width * 1e6, 6),
+                "parent_total_width_um": round(new.parent.circuit.total_width * 1e6, 6),
+                "noise_margin_v": new.noise_margin,
+            }
+            for cell_name, new in signed.new_cells.items()
+        }
+        steps = [*history, ("snapped and simulated", signed.snapped_power), ("repaired", after.power)]
+        warnings = list(dict.fromkeys([*before.warnings, *after.warnings, *notes]))
+        return cls(name, folder, options, before, after, variants, steps, warnings)
+
+    @property
+    def saving(self) -> float:
+        """The share of the power that is saved."""
+        return 1 - self.after.power / self.before.power if self.before.power else 0.0
+
+    def to_json(self) -> dict[str, Any]:
+        details = self.after.to_json()
+        return {
+            "format_version": FORMAT_VERSION,
+            "charlib_version": __version__,
+            "design": self.design,
+            "options": asdict(self.options),
+            **{key: details[key] for key in ("period_ns", "activity", "cells", "spef")},
+            "before": self.before.summary(),
+            "after": self.after.summary(),
+            "saving": self.saving,
+            "variants": self.variants,
+            "history": [{"step": step, "power_w": power} for step, power in self.history],
+            "critical_path": details["critical_path"],
+            "warnings": list(self.warnings),
+        }
