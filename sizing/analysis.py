@@ -134,7 +134,9 @@ def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | Non
         leakage=leakage,
         glitch=0.0,
         delay=timer.delay,
-        total_width=sum(n * widths[cell.cell.name] for n, cell in zip(counts, design.cells, strict=True) if n) if widths else None,
+        total_width=sum(n * widths[cell.cell.name] for n, cell in zip(counts, design.cells, strict=True) if n)
+        if widths
+        else None,
         endpoints={name: (setup, hold) for name, (setup, hold) in zip(names, slacks, strict=True)},
         critical_path=_critical_path(timer),
         violations={kind: int((value > limit).sum()) for kind, (value, limit) in timer.checks()._asdict().items()},
@@ -167,7 +169,10 @@ def _critical_path(timer: Timer) -> list[dict[str, Any]]:
 
 def _extrapolation(timer: Timer) -> list[str]:
     design = timer.design
-    tops = [[max((getattr(t, axis)[-1] for t in cell.tables), default=0.0) for axis in ("index1", "index2")] for cell in design.cells]
+    tops = [
+        [max((getattr(t, axis)[-1] for t in cell.tables), default=0.0) for axis in ("index1", "index2")]
+        for cell in design.cells
+    ]
     pins = design.graph.pins[: design.first_port_pin]
     masters = design.graph.instances["master"][pins["instance"]]
     is_output = pins["local"] >= design.masters.masters["inputs"][masters]
@@ -175,7 +180,9 @@ def _extrapolation(timer: Timer) -> list[str]:
     values = np.maximum(timer.state.nets[pins["net"], columns], timer.state.nets[pins["net"], columns + 1])
     top = np.array(tops).reshape(-1, 2)[masters, is_output.astype(int)]
     beyond = [design.pin_name(pin) for pin in np.flatnonzero((values > top * (1 + 1e-6)) & (top > 0)).tolist()]
-    return [f"{len(beyond)} pins have a slew or load beyond their tables, which are extrapolated: {some_of(beyond)}."] * bool(beyond)
+    return [
+        f"{len(beyond)} pins have a slew or load beyond their tables, which are extrapolated: {some_of(beyond)}."
+    ] * bool(beyond)
 
 
 def _scaled(value: float | None, factor: float) -> float | None:

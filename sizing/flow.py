@@ -69,9 +69,13 @@ def size(
     proposal = find_method(options.method)(problem)
     signed = SignOff(sources, corner_tables, cells, options, workers).run(timer, space, proposal.widths, rules)
     if signed.rejected:
-        notes.append("Variants not allowed: " + some_of((f"{name} ({why})" for name, why in signed.rejected.items()), 3) + ".")
+        notes.append(
+            "Variants not allowed: " + some_of((f"{name} ({why})" for name, why in signed.rejected.items()), 3) + "."
+        )
         log.warning("%s", notes[-1])
-    widths = {cell.name: cell.circuit.total_width for cell in (*own, *(new.tables for new in signed.new_cells.values()))}
+    widths = {
+        cell.name: cell.circuit.total_width for cell in (*own, *(new.tables for new in signed.new_cells.values()))
+    }
     before, after = (summarise(*models, widths) for models in (signed.before, signed.after))
     result = SizingResult.of(sources.netlist.top, Path(output), options, before, after, signed, proposal.history, notes)
     write_run(result, signed, sources, tables, replace(corner_tables, cells={cell.name: cell for cell in own}))

@@ -14,8 +14,8 @@ class Options:
     method: str = DEFAULT_METHOD
     keep_delay: bool = False
     """Let no output be later than the latest is now. Otherwise the SDC alone rules."""
-    margin: float = 0.01
-    """The share of each delay and slew limit to leave unused where the cells allow, since timers differ a little."""
+    margin: float = 0.02
+    """The share of each delay limit to leave unused where the cells allow, since timers differ. Slews leave more."""
     noise_margin: float = 0.25
     """As a share of the supply."""
     max_variants: int = 8
@@ -28,7 +28,9 @@ class Options:
         find_method(self.method)
         check_engine(self.engine)
         if not 0 <= self.noise_margin < 0.5:
-            raise CharlibError(f"the noise margin is a share of the supply, from 0 to under 0.5, not {self.noise_margin:g}.")
+            raise CharlibError(
+                f"the noise margin is a share of the supply, from 0 to under 0.5, not {self.noise_margin:g}."
+            )
         if not 0 <= self.margin < 0.5:
             raise CharlibError(f"the margin is a share of each limit, from 0 to under 0.5, not {self.margin:g}.")
         if self.max_variants < 1:

@@ -9,7 +9,20 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-_EXPONENTS = {"t": 12, "g": 9, "meg": 6, "x": 6, "k": 3, "m": -3, "u": -6, "µ": -6, "n": -9, "p": -12, "f": -15, "a": -18}
+_EXPONENTS = {
+    "t": 12,
+    "g": 9,
+    "meg": 6,
+    "x": 6,
+    "k": 3,
+    "m": -3,
+    "u": -6,
+    "µ": -6,
+    "n": -9,
+    "p": -12,
+    "f": -15,
+    "a": -18,
+}
 _NUMBER = r"(\d+\.?\d*|\.\d+)(?:e([-+]?\d+))?(meg|mil|[tgxkmuµnpfa])?[a-z]*"
 _WHOLE_NUMBER = re.compile(f"([-+]?){_NUMBER}")
 _TOKEN = re.compile(f"([a-z_][\\w.]*)|{_NUMBER}")

@@ -74,7 +74,11 @@ class Netlists:
         flattener = _Flattener(self, models, devices)
         flattener.expand(scope, "", {port.lower(): port for port in ports}, {}, _Parameters(self.top, {}, None), 1, 0)
         return Circuit(
-            spelled, tuple(ports), tuple(flattener.transistors), tuple(flattener.elements), tuple(flattener.globals.values())
+            spelled,
+            tuple(ports),
+            tuple(flattener.transistors),
+            tuple(flattener.elements),
+            tuple(flattener.globals.values()),
         )
 
 
@@ -217,13 +221,17 @@ class _Flattener:
         self, device: Device, nets: tuple[str, ...], values: dict[str, str], parameters: _Parameters
     ) -> list[Transistor]:
         if len(nets) != 4:
-            raise ValueError(f"{device.name} has {len(nets)} terminals; only drain, gate, source and bulk are supported")
+            raise ValueError(
+                f"{device.name} has {len(nets)} terminals; only drain, gate, source and bulk are supported"
+            )
         if "w" not in values or "l" not in values:
             raise ValueError("a transistor needs both W and L")
         accepted = _accepted(device, values)
         if unknown := sorted(set(values) - accepted - _LVS_ONLY - _STRESS - {"w", "l", "nf"}):
             raise ValueError(f"{device.name} takes no parameter {', '.join(unknown)}")
-        numbers = {key: evaluate(text, parameters) for key, text in values.items() if key in accepted | {"w", "l", "nf"}}
+        numbers = {
+            key: evaluate(text, parameters) for key, text in values.items() if key in accepted | {"w", "l", "nf"}
+        }
         # No transistor is a millimetre long, or a thousandth of a micron, so the length tells the unit.
         unit = 1e-6 if numbers["l"] >= 1e-3 else 1.0
         numbers = {key: float(f"{value * unit ** LENGTH_POWERS.get(key, 0):.12g}") for key, value in numbers.items()}
@@ -234,7 +242,8 @@ class _Flattener:
         if not self.models.covers(device.name, (width / fingers, length)):
             bins = self.models.bins(device.name)
             least_w, most_w, least_l, most_l = (
-                format_quantity(pick(limits[column] for limits in bins), "m") for column, pick in enumerate((min, max) * 2)
+                format_quantity(pick(limits[column] for limits in bins), "m")
+                for column, pick in enumerate((min, max) * 2)
             )
             raise ValueError(
                 f"W={format_quantity(width / fingers, 'm')}, L={format_quantity(length, 'm')} is in no bin of"

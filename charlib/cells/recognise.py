@@ -111,7 +111,11 @@ def _joins_drivers(switches: Sequence[Switch], state: Levels) -> bool:
 
 
 def _interface(
-    network: Network, states: Sequence[Levels], inputs: tuple[str, ...], outputs: tuple[str, ...], supplies: dict[str, str]
+    network: Network,
+    states: Sequence[Levels],
+    inputs: tuple[str, ...],
+    outputs: tuple[str, ...],
+    supplies: dict[str, str],
 ) -> Interface:
     if not outputs:
         raise Unrecognised("it has no output")

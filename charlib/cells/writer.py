@@ -29,7 +29,9 @@ def device_cards(circuit: Circuit, models: ModelLibrary, node: Callable[[str], s
         if count > 1 and device.letter in "mx" and "m" not in (device.parameters or ()):
             text, count = f"{text} m={count}", 1
         for _ in range(count):
-            cards.append(f"{device.letter.upper()}{len(cards)} {' '.join(map(node, transistor.nets))} {device.name} {text}")
+            cards.append(
+                f"{device.letter.upper()}{len(cards)} {' '.join(map(node, transistor.nets))} {device.name} {text}"
+            )
     for element in circuit.elements:
         letter = _device(models, element.model).letter if element.model else element.kind
         words = [*map(node, element.nets), element.model or f"{element.value:.10g}"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from charlib.cells.writer import device_cards
-from charlib.engines.interface import Bench, Batch, NetLevels
+from charlib.engines.interface import Batch, Bench, NetLevels
 from charlib.pdk.process import Process
 
 Waveform = list[tuple[float, float]]
@@ -77,5 +77,10 @@ class BenchDeck:
         """A deck for `ngspice -b`, with a key to its names."""
         key = [f"* {node} is {net!r}" for net, node in self._nodes.items()]
         printed = " ".join(f"v({self.node(net)})" for net in self.bench.probes) or "i(vdd)"
-        ending = [f".{analysis}", f".print {analysis.split()[0]} {printed}", f"* cell {self.bench.circuit.name!r}", *key]
+        ending = [
+            f".{analysis}",
+            f".print {analysis.split()[0]} {printed}",
+            f"* cell {self.bench.circuit.name!r}",
+            *key,
+        ]
         return self.text(sources, load, [*cards, *ending, ".end\n"])

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from charlib.arrays import Floats
 from charlib.engines.deck import BenchDeck, Waveform, input_waveforms, pwl
 from charlib.engines.interface import Batch, Bench, Response, SimulationFailed
@@ -91,7 +89,9 @@ class NgspiceEngine:
             # An inner net behind a lone pass transistor, or a leaky output, comes to rest short of its rail.
             allowed = 0.05 if net in self._bench.outputs else 0.5
             moving = abs(voltage[-1] - voltage[late]) / supply
-            if error > _SETTLED and (error > allowed or moving > (_STILL / 50 if net in self._bench.outputs else _STILL)):
+            if error > _SETTLED and (
+                error > allowed or moving > (_STILL / 50 if net in self._bench.outputs else _STILL)
+            ):
                 return f"{net} did not settle at {level * supply:g} V: it ended at {voltage[-1]:.3f} V"
         return ""
 
@@ -99,11 +99,15 @@ class NgspiceEngine:
         key = batch.start, frozenset(batch.pins), settings, tuple(names)
         if key not in self._decks:
             sources = self._sources(batch, dict.fromkeys(batch.pins, [(0.0, 0.0), (1.0, 0.0)]))
-            self._decks[key] = self._deck.text(sources, 0.0, [*self._cards(batch, settings), f".save {' '.join(names[1:])}"])
+            self._decks[key] = self._deck.text(
+                sources, 0.0, [*self._cards(batch, settings), f".save {' '.join(names[1:])}"]
+            )
         return self._decks[key]
 
     def _standalone(self, batch: Batch, row: int, waveforms: dict[int, Waveform], settings: Settings, tran: str) -> str:
-        return self._deck.standalone(self._sources(batch, waveforms), batch.loads[row], self._cards(batch, settings), tran)
+        return self._deck.standalone(
+            self._sources(batch, waveforms), batch.loads[row], self._cards(batch, settings), tran
+        )
 
     def _sources(self, batch: Batch, waveforms: dict[int, Waveform]) -> list[str]:
         supply = self._bench.process.supply

@@ -15,7 +15,10 @@ def last_crossing(time: Floats, voltage: Floats, level: float) -> float:
         return math.nan
     index = int(changes[-1])
     if not 0 < index < len(time) - 2:
-        return float(time[index] + (time[index + 1] - time[index]) * (level - voltage[index]) / (voltage[index + 1] - voltage[index]))
+        return float(
+            time[index]
+            + (time[index + 1] - time[index]) * (level - voltage[index]) / (voltage[index + 1] - voltage[index])
+        )
     t0, t1, t2, t3 = time[index - 1 : index + 3].tolist()
     v0, v1, v2, v3 = voltage[index - 1 : index + 3].tolist()
     return cubic_crossing(t0, t1, t2, t3, v0 - level, v1 - level, v2 - level, v3 - level)

@@ -57,15 +57,21 @@ class Workers:
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
             raise CharlibError(f"the number of jobs must be at least 1, not {self.jobs}.")
+        if not self.patience > 0:
+            raise CharlibError("the time that an analysis may take must be positive.")
 
     @property
     def count(self) -> int:
         return self.jobs or int(joblib.cpu_count())
 
+    def warm_up(self) -> None:
+        """Start simulators now, to be ready when the work is."""
+        _hosts.warm(min(self.count, 4))
+
     @cached_property
     def simulator(self) -> str:
         """Such as `ngspice 39`."""
-        _hosts.warm(min(self.count, 4))
+        self.warm_up()
         try:
             return f"ngspice {_hosts.call(ngspice_version, 60.0)}"
         except HostLost as lost:
@@ -93,9 +99,13 @@ class Workers:
         failures: dict[int, SimulationFailed] = {}
         # The longest go first, so that no worker is left alone with one at the end.
         costs = {path: job.cost for path, job in jobs.items() if path not in results}
-        wanted = (path for path in sorted(costs, key=lambda path: -costs[path]) if not failures.keys() >= {*users[path]})
+        wanted = (
+            path for path in sorted(costs, key=lambda path: -costs[path]) if not failures.keys() >= {*users[path]}
+        )
         calls = (joblib.delayed(_attempt)(path, jobs[path], self.patience * patience) for path in wanted)
-        parallel = joblib.Parallel(self.count, backend="threading", return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs")
+        parallel = joblib.Parallel(
+            self.count, backend="threading", return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs"
+        )
         with Progress(label, sum(costs.values()), self.progress and bool(costs)) as progress:
             try:
                 for path, result in parallel(calls):

@@ -80,12 +80,19 @@ def json_text(tables: Tables, selection: Selection) -> str:
         }
         for corner, cells in selection
     }
-    return json.dumps({"format_version": EXPORT_VERSION, "provenance": dict(tables.provenance), "corners": corners}) + "\n"
+    return (
+        json.dumps({"format_version": EXPORT_VERSION, "provenance": dict(tables.provenance), "corners": corners}) + "\n"
+    )
 
 
 def _cell(cell: CellTables) -> dict[str, Any]:
     stages = [
-        {"drives": each.stage.name, "wp_um": _rounded(each.wp * 1e6), "wn_um": _rounded(each.wn * 1e6), **_values(each.values)}
+        {
+            "drives": each.stage.name,
+            "wp_um": _rounded(each.wp * 1e6),
+            "wn_um": _rounded(each.wn * 1e6),
+            **_values(each.values),
+        }
         for each in cell.stages
     ]
     return {

@@ -44,7 +44,9 @@ def _header(library: Library) -> Iterator[str]:
     supplies = {pin: kind for cell in library.cells.values() for pin, kind in cell.pg_pins.items()}
     for pin, kind in supplies.items():
         yield f"voltage_map ({_quoted(pin)}, {library.voltage if kind in POWER_TYPES else 0:g});"
-    yield from _group("operating_conditions", [library.operating_conditions], (f"{k} : {v:g};" for k, v in conditions.items()))
+    yield from _group(
+        "operating_conditions", [library.operating_conditions], (f"{k} : {v:g};" for k, v in conditions.items())
+    )
     yield f"default_operating_conditions : {_quoted(library.operating_conditions)};"
 
 
@@ -56,7 +58,9 @@ class _Writer:
         body = [*_number("area", cell.area, 1.0), *_number("cell_leakage_power", cell.leakage, _POWER)]
         body += _attributes(cell.attributes)
         for leakage in cell.leakages:
-            body += _group("leakage_power", [], [*_text("when", leakage.when), *_number("value", leakage.power, _POWER)])
+            body += _group(
+                "leakage_power", [], [*_text("when", leakage.when), *_number("value", leakage.power, _POWER)]
+            )
         for pin, kind in cell.pg_pins.items():
             body += _group("pg_pin", [pin], [f"pg_type : {kind};", *_text("voltage_name", pin)])
         for storage in cell.storage:
@@ -138,7 +142,9 @@ def _text(name: str, value: str | None) -> list[str]:
 
 
 def _attributes(attributes: dict[str, str]) -> list[str]:
-    return [f"{name} : {value if value in ('true', 'false') else _quoted(value)};" for name, value in attributes.items()]
+    return [
+        f"{name} : {value if value in ('true', 'false') else _quoted(value)};" for name, value in attributes.items()
+    ]
 
 
 def _quoted(text: str) -> str:

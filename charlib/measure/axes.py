@@ -46,7 +46,9 @@ def slew_axis(axes: Axes, points: int, figures: Figures, process: Process) -> Fl
     longest = axes.max_slew
     if longest is None:
         shortest_length = min((length for _, length in figures), default=0.0)
-        own = [f.gate_capacitance / f.on_current for (_, length), f in figures.items() if length < 1.5 * shortest_length]
+        own = [
+            f.gate_capacitance / f.on_current for (_, length), f in figures.items() if length < 1.5 * shortest_length
+        ]
         longest = float(f"{_SLEW_IN_GATE_DELAYS * process.supply * min(own, default=1e-11):.1g}")
     return spread(longest / _SLEW_RANGE, longest, points, 0.04)
 

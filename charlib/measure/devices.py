@@ -58,7 +58,9 @@ class _DeviceJob:
     def of(cls, sample: Transistor, process: Process) -> _DeviceJob:
         # The width depends on the model alone, so that a cell's tables do not depend on the cells run with it.
         bins = [b for b in process.library.bins(sample.model) if b[2] - 1e-9 <= sample.length <= b[3] + 1e-9]
-        w_min, w_max, *_ = min(bins or [(0.0, 1.0)], key=lambda b: max(b[0] / sample.length - 5, 5 - b[1] / sample.length))
+        w_min, w_max, *_ = min(
+            bins or [(0.0, 1.0)], key=lambda b: max(b[0] / sample.length - 5, 5 - b[1] / sample.length)
+        )
         width = min(max(5 * sample.length, w_min), w_max)
         transistor = Transistor("", "d", "g", "0", "0", sample.model, sample.is_pmos, width, sample.length)
         circuit = Circuit("", (), (transistor,))
@@ -104,4 +106,6 @@ class _DeviceJob:
         if capacitance <= 0:
             raise SimulationFailed("it has no gate capacitance", self.deck())
         width = transistor.width
-        return {"figures": np.array([current[-1] / width, capacitance / width, threshold, 2 * slope[steepest] ** 2 / width])}
+        return {
+            "figures": np.array([current[-1] / width, capacitance / width, threshold, 2 * slope[steepest] ** 2 / width])
+        }

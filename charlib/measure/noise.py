@@ -80,7 +80,11 @@ class StageNoise:
         @cache
         def beta(closed: tuple[int, ...], wires: tuple[int, ...]) -> float:
             links = [
-                (node[t.drain], node[t.source], self._figures[t.model, t.length].beta * t.width * (_WIRE if k in wires else 1))
+                (
+                    node[t.drain],
+                    node[t.source],
+                    self._figures[t.model, t.length].beta * t.width * (_WIRE if k in wires else 1),
+                )
                 for k, t in enumerate(members)
                 if k in closed
             ]
@@ -88,7 +92,9 @@ class StageNoise:
 
         rows = []
         for swing in self.swings:
-            closed = tuple(k for k, t in enumerate(members) if (swing.up if is_pmos else swing.down)[node[t.gate]] == on)
+            closed = tuple(
+                k for k, t in enumerate(members) if (swing.up if is_pmos else swing.down)[node[t.gate]] == on
+            )
             steady = tuple(k for k in closed if swing.up[node[members[k].gate]] == swing.down[node[members[k].gate]])
             rows.append((beta(closed, ()), beta(closed, steady)))
         return np.array(rows)
@@ -158,5 +164,7 @@ def _margins(given: Floats, output: Floats, supply: float) -> tuple[float, float
     steep = np.flatnonzero(excess > 0)
     if not len(steep) or steep[0] == 0 or steep[-1] == len(excess) - 1:
         return 0.0, 0.0
-    low, high = (np.interp(0.0, excess[pair], middle[pair]) for pair in ([steep[0] - 1, steep[0]], [steep[-1] + 1, steep[-1]]))
+    low, high = (
+        np.interp(0.0, excess[pair], middle[pair]) for pair in ([steep[0] - 1, steep[0]], [steep[-1] + 1, steep[-1]])
+    )
     return float(low), supply - float(high)

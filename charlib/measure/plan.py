@@ -63,7 +63,9 @@ class CellPlan:
         for widths, subject in subjects.items():
             self._jobs[widths] = [LeakageJob(subject), *event_jobs(subject, self._slews, self._loads, engine)]
         self._noise_jobs = [
-            NoiseJob(subjects[widths], (stage,)) for stage in range(len(self._width_axes)) for widths in self._grid(stage)
+            NoiseJob(subjects[widths], (stage,))
+            for stage in range(len(self._width_axes))
+            for widths in self._grid(stage)
         ]
 
     @property
@@ -102,7 +104,9 @@ class CellPlan:
             least=values[self._least] if len(self._width_axes) > 1 else None,
         )
 
-    def _stage_tables(self, index: int, rows: Rows, values: dict[Widths, Values], results: Iterator[Arrays]) -> StageTables:
+    def _stage_tables(
+        self, index: int, rows: Rows, values: dict[Widths, Values], results: Iterator[Arrays]
+    ) -> StageTables:
         cell = self.request.cell
         stage, (wp, wn), grid = cell.stages[index], self._width_axes[index], self._grid(index)
         flat = np.array([values[widths].flat() for widths in grid]).reshape(len(wp), len(wn), -1)

@@ -71,7 +71,9 @@ class Rows:
             transition=transition,
             energy=energy,
             quiet_energy=np.reshape(quiet, (len(quiet), len(slews))),
-            capacitance=np.reshape([self._capacitance(pin, edge, charges) for pin in pins.inputs for edge in EDGES], (-1, 2))
+            capacitance=np.reshape(
+                [self._capacitance(pin, edge, charges) for pin in pins.inputs for edge in EDGES], (-1, 2)
+            )
             / supply,
             leakage=np.array([leakage[states].mean() for states in self.leakage_states.values()]),
         )

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
+from charlib.cells.recognise import Unrecognised
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.registry import check_engine
 from charlib.engines.workers import Workers
@@ -15,7 +16,6 @@ from charlib.files import StrPath
 from charlib.measure.axes import Axes
 from charlib.measure.devices import measure_devices
 from charlib.measure.plan import CellPlan, Request
-from charlib.cells.recognise import Unrecognised
 from charlib.pdk.pdk import Pdk
 from charlib.pdk.process import Process
 from charlib.tables.library import Failure, Tables

@@ -37,14 +37,19 @@ def restore_cell(tables: CellTables, circuit: Circuit | None = None) -> Cell:
     cell = recognise(circuit or tables.circuit, {pin.lower(): kind for pin, kind in pins.supplies.items()}, directions)
     same_stages = circuit is not None or not tables.stages or cell.stages == tuple(each.stage for each in tables.stages)
     if cell.interface != pins or not same_stages:
-        raise CharlibError(f"the transistors of {cell.name} do not give the cell that the tables of {tables.name} describe.")
+        raise CharlibError(
+            f"the transistors of {cell.name} do not give the cell that the tables of {tables.name} describe."
+        )
     return cell
 
 
 def noise_margins(cells: Sequence[Cell], corner: CornerTables, workers: Workers) -> list[Floats | SimulationFailed]:
     """For each cell, (stage, low or high): margins in volts, from ngspice's transfer curves."""
     figures = measure_devices((cell.circuit for cell in cells), corner.process, workers)
-    jobs = [NoiseJob(Subject.of(cell, cell.circuit, corner.process, figures), tuple(range(len(cell.stages)))) for cell in cells]
+    jobs = [
+        NoiseJob(Subject.of(cell, cell.circuit, corner.process, figures), tuple(range(len(cell.stages))))
+        for cell in cells
+    ]
     results = workers.run(jobs, "Checking noise margins")
     return [result if isinstance(result, SimulationFailed) else result["margins"] for result in results]
 
@@ -57,6 +62,8 @@ def characterize_variants(
     for variant in variants:
         parent = variant.parent
         axes = Axes(slews=parent.slews.tolist(), max_slew=longest_slew, points=max(len(parent.loads), _LEAST_POINTS))
-        requests.append(Request(restore_cell(parent, variant.circuit), variant.circuit.name, parent.flavor, parent.area, axes))
+        requests.append(
+            Request(restore_cell(parent, variant.circuit), variant.circuit.name, parent.flavor, parent.area, axes)
+        )
     plans = plan_cells(requests, corner.process, engine, workers)
     return run_plans(plans, workers, corner.name, f"Simulating {len(variants)} variants")

@@ -95,7 +95,7 @@ class Pdk:
         """Read and recognise one cell."""
         name = self.select([name])[0] if isinstance(name, str) else name
         directions = self._netlists.declared_directions(name.base)
-        return recognise(self._circuit(name, corner or self.corners[0]), self._supplies, directions)
+        return recognise(self._circuit(name, corner or self.corners[0]), self.supplies, directions)
 
     def area(self, name: CellName) -> float | None:
         return self._areas.get(name.base.lower())
@@ -115,7 +115,9 @@ class Pdk:
         models = self.models(corner).text(model_uses(circuits, any_width=True))
         section = self.description.corners[corner]
         thresholds = Thresholds(**self.description.thresholds.model_dump())
-        return Process(section.supply, section.temperature, thresholds, models, self.description.simulator.compatibility)
+        return Process(
+            section.supply, section.temperature, thresholds, models, self.description.simulator.compatibility
+        )
 
     @property
     def width_rules(self) -> WidthRules:
@@ -131,7 +133,8 @@ class Pdk:
         return replace(self._netlists.circuit(name.base, self.models(corner), lower_case), name=name.name)
 
     @cached_property
-    def _supplies(self) -> dict[str, str]:
+    def supplies(self) -> dict[str, str]:
+        """Supply ports' names, in lower case, to Liberty's `pg_type`."""
         pins = self.description.pins
         types = {"primary_power": pins.power, "primary_ground": pins.ground, "nwell": pins.nwell, "pwell": pins.pwell}
         declared = {pin.lower(): kind for kind, names in types.items() for pin in names}

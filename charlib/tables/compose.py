@@ -51,7 +51,9 @@ def width_model(cells: Sequence[CellTables], orders: Sequence[Ints] | None = Non
         cell_records.append((len(stage_records), len(grids), len(order), sum(map(len, nominals)), len(cell.arcs)))
         for stage, grid in zip(cell.stages, grids, strict=True):
             axes = pooled(stage.wp), len(stage.wp), pooled(stage.wn), len(stage.wn)
-            stage_records.append((*axes, pooled(grid), pooled(np.pad(stage.direction, (0, len(cell.arcs) + 1))), pooled(stage.fanout)))
+            stage_records.append(
+                (*axes, pooled(grid), pooled(np.pad(stage.direction, (0, len(cell.arcs) + 1))), pooled(stage.fanout))
+            )
         added = nominal + sum(grid[0, 0] - nominal for grid in grids)
         nominals.append(nominal)
         interactions.append(np.zeros_like(nominal) if cell.least is None else _arranged(cell.least, order) - added)
@@ -118,7 +120,10 @@ def _interaction_share(model: WidthModel, which: int, row: int, widths: Floats, 
         driver = model.stages[cell["first_stage"] + s]
         shed, most_shed = 0.0, 0.0
         for t in range(cell["stages"]):
-            (least_p, own_p), (least_n, own_n) = _ends(model, cell["first_stage"] + t, 0), _ends(model, cell["first_stage"] + t, 1)
+            (least_p, own_p), (least_n, own_n) = (
+                _ends(model, cell["first_stage"] + t, 0),
+                _ends(model, cell["first_stage"] + t, 1),
+            )
             on_p, on_n = numbers[driver["fanout"] + 2 * t], numbers[driver["fanout"] + 2 * t + 1]
             shed += _shed(on_p, on_n, widths[first + t, 0] / own_p, widths[first + t, 1] / own_n, row >= arcs)
             most_shed += _shed(on_p, on_n, least_p / own_p, least_n / own_n, row >= arcs)

@@ -37,7 +37,14 @@ def bilinear(v00: float, v01: float, v10: float, v11: float, s: float, t: float)
 
 @kernel
 def three_step(
-    table: Floats, wps: Floats, wns: Floats, slews: Floats, loads: Floats, direction: int, points: Floats, result: Floats
+    table: Floats,
+    wps: Floats,
+    wns: Floats,
+    slews: Floats,
+    loads: Floats,
+    direction: int,
+    points: Floats,
+    result: Floats,
 ) -> None:
     """Fill `result` with `table[wp, wn, slew, load]` at each row (wp, wn, slew, load) of `points`."""
     for row in range(len(points)):
@@ -51,6 +58,13 @@ def three_step(
         elif direction == FALLING:
             n = reciprocal_share(n, wn, wns[n1])
         total = 0.0
-        for a, b, weight in ((p0, n0, (1 - p) * (1 - n)), (p0, n1, (1 - p) * n), (p1, n0, p * (1 - n)), (p1, n1, p * n)):
-            total += weight * bilinear(table[a, b, i0, j0], table[a, b, i0, j1], table[a, b, i1, j0], table[a, b, i1, j1], s, t)
+        for a, b, weight in (
+            (p0, n0, (1 - p) * (1 - n)),
+            (p0, n1, (1 - p) * n),
+            (p1, n0, p * (1 - n)),
+            (p1, n1, p * n),
+        ):
+            total += weight * bilinear(
+                table[a, b, i0, j0], table[a, b, i0, j1], table[a, b, i1, j0], table[a, b, i1, j1], s, t
+            )
         result[row] = total

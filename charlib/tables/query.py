@@ -87,11 +87,15 @@ def _rows(cell: CellTables, pin: str, output: str, edge: str, when: str | None) 
         raise CharlibError(f'the edge is "rise" or "fall", not "{edge}".')
     rows = [row for row, arc in enumerate(cell.arcs) if (arc.pin, arc.output, arc.output_edge) == (pin, output, edge)]
     if when is not None:
-        names = sorted({*cell.interface.inputs}.union(*(parse_expression(cell.arcs[r].when or "1").names for r in rows)))
+        names = sorted(
+            {*cell.interface.inputs}.union(*(parse_expression(cell.arcs[r].when or "1").names for r in rows))
+        )
         allowed = truth_table(when, names)
         rows = [row for row in rows if (truth_table(cell.arcs[row].when or "1", names) & allowed).any()]
     if not rows:
-        raise CharlibError(f"no edge of {pin} makes {output} of {cell.name} {edge}" + (f" when {when}." if when else "."))
+        raise CharlibError(
+            f"no edge of {pin} makes {output} of {cell.name} {edge}" + (f" when {when}." if when else ".")
+        )
     return rows
 
 

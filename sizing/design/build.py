@@ -18,7 +18,11 @@ from sizing.design.parasitics import PORT, Parasitics
 
 
 def build_design(
-    netlist: Netlist, parasitics: Parasitics, constraints: Constraints, library: Library, spare_cells: Iterable[str] = ()
+    netlist: Netlist,
+    parasitics: Parasitics,
+    constraints: Constraints,
+    library: Library,
+    spare_cells: Iterable[str] = (),
 ) -> Design:
     """`spare_cells` are packed too, for instances to change to."""
     linker = _Linker(netlist, library)
@@ -27,7 +31,9 @@ def build_design(
     for driving in constraints.driving_cells.values():
         if driving.cell not in library.cells:
             near = did_you_mean(driving.cell, library.cells)
-            raise CharlibError(f'the driving cell "{driving.cell}" is not in the library.{near}', constraints.path, driving.line)
+            raise CharlibError(
+                f'the driving cell "{driving.cell}" is not in the library.{near}', constraints.path, driving.line
+            )
         linker.master(driving.cell)
     order = linker.signal_order()
     masters = pool(linker.cells)
@@ -53,7 +59,18 @@ def build_design(
     graph = Graph(instances, pins, nets, sinks, nodes, live_arcs)
     coverage, wire_warnings = _coverage(nets, netlist, parasitics, constants)
     warnings = (*linker.warnings, *wire_warnings, *constraints.warnings)
-    return Design(netlist, constraints, library, linker.cells, masters, graph, np.array(order, dtype=np.int64), constants, warnings, coverage)
+    return Design(
+        netlist,
+        constraints,
+        library,
+        linker.cells,
+        masters,
+        graph,
+        np.array(order, dtype=np.int64),
+        constants,
+        warnings,
+        coverage,
+    )
 
 
 class _Linker:
@@ -90,7 +107,9 @@ class _Linker:
             raise self._error(f'the cell "{names[0]}" is missing from the library.{others}', logic[0])
         if unknown:
             names = list(dict.fromkeys(instance.cell for instance in unknown))
-            self.warnings.append(f"{len(unknown)} instances with no signal pins and no model are left as they are: {some_of(names)}.")
+            self.warnings.append(
+                f"{len(unknown)} instances with no signal pins and no model are left as they are: {some_of(names)}."
+            )
         signal_nets = set()
         for index, instance in enumerate(netlist.instances):
             if instance.cell in known:
@@ -101,13 +120,17 @@ class _Linker:
                 raise CharlibError(f"the port {port.name} is inout, which the timer does not handle.", netlist.path)
             if port.direction == "input":
                 if port.net in self._driver_names:
-                    raise CharlibError(f"the input {port.name} is also driven by {self._driver_names[port.net]}.", netlist.path)
+                    raise CharlibError(
+                        f"the input {port.name} is also driven by {self._driver_names[port.net]}.", netlist.path
+                    )
                 self._driver_names[port.net] = f"the input {port.name}"
         for index, nets in self.nets.items():
             for name, net in zip(self.cell_of(index).inputs, nets, strict=False):
                 if net not in self._driver_names:
                     instance = netlist.instances[index]
-                    raise self._error(f"nothing drives {instance.name}/{name}. Connect it, or tie it to a constant.", instance)
+                    raise self._error(
+                        f"nothing drives {instance.name}/{name}. Connect it, or tie it to a constant.", instance
+                    )
 
     def _link(self, index: int, instance: Instance, supply_pins: set[str]) -> None:
         try:
@@ -116,7 +139,9 @@ class _Linker:
             raise self._error(f"{instance.name}: {reason}.", instance) from None
         for pin in instance.pins:
             if pin not in cell.pin_names and pin.lower() not in supply_pins:
-                raise self._error(f'{instance.cell} has no pin "{pin}". Its pins: {", ".join(cell.pin_names)}.', instance)
+                raise self._error(
+                    f'{instance.cell} has no pin "{pin}". Its pins: {", ".join(cell.pin_names)}.', instance
+                )
         nets = self.nets[index] = []
         for pin in cell.pin_names:
             nets.append(instance.pins.get(pin, self.net_count))
@@ -124,7 +149,9 @@ class _Linker:
         for pin, net in zip(cell.outputs, nets[len(cell.inputs) :], strict=True):
             if net in self._driver_names:
                 name = self._netlist.net_names[net]
-                raise self._error(f'"{name}" is driven by both {instance.name}/{pin} and {self._driver_names[net]}.', instance)
+                raise self._error(
+                    f'"{name}" is driven by both {instance.name}/{pin} and {self._driver_names[net]}.', instance
+                )
             self._driver[net], self._driver_names[net] = index, f"{instance.name}/{pin}"
 
     def _feeders(self, index: int) -> list[int]:

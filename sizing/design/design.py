@@ -18,9 +18,7 @@ NONE = -1
 
 INSTANCE = records("master", "block", "first_pin", "first_arc", "first_term")
 PIN = records("net", "instance", "local", "node")
-NET = records(
-    "driver", "first_sink", "sinks", "first_node", "nodes", "counts_pins", floats=("late_load", "early_load")
-)
+NET = records("driver", "first_sink", "sinks", "first_node", "nodes", "counts_pins", floats=("late_load", "early_load"))
 NODE = records("parent", floats=("resistance", "capacitance"))
 
 

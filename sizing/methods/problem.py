@@ -81,11 +81,15 @@ def make_space(design: Design, cells: Mapping[str, tuple[CellTables, Cell]], rul
             rows.append(ranges)
         templates[name] = rows
     names = [design.cell_of(instance).cell.name for instance in range(len(design.graph.instances))]
-    stages = np.array([(index, *row) for index, name in enumerate(names) for row in templates.get(name, ())], dtype=STAGE)
+    stages = np.array(
+        [(index, *row) for index, name in enumerate(names) for row in templates.get(name, ())], dtype=STAGE
+    )
     number = {name: index for index, name in enumerate(cells)}
     chosen, pooled = np.stack([stages["last_p"], stages["last_n"]], axis=1), np.concatenate(choices)
     return Space(
-        model=width_model([tables for tables, _ in cells.values()], [_block_order(tables) for tables, _ in cells.values()]),
+        model=width_model(
+            [tables for tables, _ in cells.values()], [_block_order(tables) for tables, _ in cells.values()]
+        ),
         family=np.array([number.get(name, NONE) for name in names], dtype=np.int64),
         first_stage=np.cumsum([0, *(len(templates.get(name, ())) for name in names)]),
         stages=stages,

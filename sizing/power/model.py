@@ -69,7 +69,9 @@ def _weights(design: Design, activity: Activity, rates: Floats) -> Floats:
 
 
 @kernel
-def _instance_power(graph: Graph, masters: Masters, state: State, power: Power, index: int) -> tuple[float, float, float]:
+def _instance_power(
+    graph: Graph, masters: Masters, state: State, power: Power, index: int
+) -> tuple[float, float, float]:
     instance = graph.instances[index]
     master, first = masters.masters[instance["master"]], instance["first_pin"]
     switching, internal, leakage = 0.0, 0.0, 0.0

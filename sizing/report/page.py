@@ -23,7 +23,9 @@ def report_page(result: SizingResult, signed: SignedOff, origin: str) -> str:
     progress = new_plot("Step", "Power, % of the original")
     powers = [100 * power / (result.before.power or 1) for _, power in result.history]
     progress.plot(powers[:-2], marker=".", color=BEFORE, label="method, interpolated")
-    progress.plot(range(len(powers) - 2, len(powers)), powers[-2:], marker="o", color=AFTER, label="sign-off, simulated")
+    progress.plot(
+        range(len(powers) - 2, len(powers)), powers[-2:], marker="o", color=AFTER, label="sign-off, simulated"
+    )
     progress.set_ylim(bottom=0)
     progress.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     progress.legend(frameon=False)
@@ -33,7 +35,9 @@ def report_page(result: SizingResult, signed: SignedOff, origin: str) -> str:
     slack.legend(frameon=False)
     plots = {"Widths": widths, "Slack before and after": slack, "Convergence": progress}
     pictures = {name: embedded(axes) for name, axes in plots.items()}
-    return render(Path(__file__).parent / "templates/report.html", result=result, resized=resized, origin=origin, plots=pictures)
+    return render(
+        Path(__file__).parent / "templates/report.html", result=result, resized=resized, origin=origin, plots=pictures
+    )
 
 
 def _slacks(timer: Timer, result: SizingResult) -> Floats:

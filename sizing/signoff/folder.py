@@ -28,7 +28,9 @@ OUTPUTS = ("sized.v", "sized.lib", "sized.spice", "cells.h5", "report.html", "re
 VERIFICATION = "verify.json"
 
 
-def write_run(result: SizingResult, signed: SignedOff, sources: Sources, tables: Tables, originals: CornerTables) -> None:
+def write_run(
+    result: SizingResult, signed: SignedOff, sources: Sources, tables: Tables, originals: CornerTables
+) -> None:
     design = signed.after[0].design
     types = [instance.cell for instance in sources.netlist.instances]
     for instance, place in enumerate(design.order.tolist()):
@@ -36,7 +38,9 @@ def write_run(result: SizingResult, signed: SignedOff, sources: Sources, tables:
     new = [each.tables for each in signed.new_cells.values()]
     cells = [*(replace(cell, stages=(), least=None) for cell in originals.cells.values()), *new]
     scale = originals.process.library.scale
-    spice = [f"* The new cells of {result.design!r}." + (f" Lengths need .option scale={scale:g}" if scale != 1 else "")]
+    spice = [
+        f"* The new cells of {result.design!r}." + (f" Lengths need .option scale={scale:g}" if scale != 1 else "")
+    ]
     spice += [subcircuit(cell.circuit, originals.process.library) for cell in new]
     report = result.to_json() | {"inputs": {kind: COPIES[kind] for kind in sources.paths}}
     texts = {

@@ -11,20 +11,22 @@ _TIME_ROUNDING, _LOAD_ROUNDING = 1e-15, 1e-21
 
 
 class GuaranteeBroken(CharlibError):
-    pass
+    def __init__(self, checks: list[str]) -> None:
+        super().__init__(f"sizing would make these checks worse, so no result is written: {some_of(checks)}.")
+        self.checks = checks
 
 
 def check_guarantee(before: Checks, delay_limit: float | None, timer: Timer) -> None:
     """Compare a fresh timer of the result with the input's checks, apart from the bookkeeping that guided sizing."""
     design = timer.design
+    ports, every_pin = design.first_port_pin + timer.outputs, np.arange(len(design.graph.pins))
+    pins = {"setup": ports, "hold": ports, "transition": every_pin, "capacitance": design.graph.nets["driver"]}
     broken = []
     for kind, (old, old_limit), (new, limit) in zip(Checks._fields, before, timer.checks(), strict=True):
         rounding = _LOAD_ROUNDING if kind == "capacitance" else _TIME_ROUNDING
         for index in np.flatnonzero(new > np.where(old > old_limit, np.maximum(old, limit), limit) + rounding).tolist():
-            pin = {"transition": index, "capacitance": design.graph.nets["driver"][index] if kind == "capacitance" else 0}
-            where = design.pin_name(pin[kind] if kind in pin else design.first_port_pin + timer.outputs[index])
-            broken.append(f"{kind} at {where}")
+            broken.append(f"{kind} at {design.pin_name(pins[kind][index])}")
     if delay_limit is not None and timer.delay > delay_limit + _TIME_ROUNDING:
         broken.append("the circuit's delay")
     if broken:
-        raise GuaranteeBroken(f"sizing would make these checks worse, so no result is written: {some_of(broken)}.")
+        raise GuaranteeBroken(broken)

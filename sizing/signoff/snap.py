@@ -13,7 +13,9 @@ _MOST_CANDIDATES = 600
 def distances(proposed: Floats, variants: Floats) -> Floats:
     """(proposal, variant). Rows of both are all the widths of one cell."""
     ratio = np.log(variants[None] / proposed[:, None])
-    result: Floats = np.where(ratio > 0, variants[None] - proposed[:, None], -_TOO_NARROW * ratio * proposed[:, None]).sum(axis=2)
+    result: Floats = np.where(
+        ratio > 0, variants[None] - proposed[:, None], -_TOO_NARROW * ratio * proposed[:, None]
+    ).sum(axis=2)
     return result
 
 

@@ -17,10 +17,17 @@ _LATE_EARLY = np.array([1.0, 1.0, -1.0, -1.0])
 
 def the_clock(constraints: Constraints) -> Clock | None:
     """The clock that the ports' delays refer to."""
-    delays = [delay for ports in (constraints.input_delays, constraints.output_delays) for each in ports.values() for delay in each]
+    delays = [
+        delay
+        for ports in (constraints.input_delays, constraints.output_delays)
+        for each in ports.values()
+        for delay in each
+    ]
     names = list(dict.fromkeys(delay.clock for delay in delays if delay.clock)) or list(constraints.clocks)[:1]
     if len(names) > 1:
-        raise CharlibError(f"ports are timed by several clocks ({some_of(names)}), and the timer handles one.", constraints.path)
+        raise CharlibError(
+            f"ports are timed by several clocks ({some_of(names)}), and the timer handles one.", constraints.path
+        )
     if any(delay.clock_fall for delay in delays):
         raise CharlibError("the timer does not handle -clock_fall.", constraints.path)
     return constraints.clocks[names[0]] if names else None
@@ -56,8 +63,15 @@ def make_boundary(design: Design) -> tuple[Boundary, list[str]]:
     spread = math.log((1 - thresholds.slew_low) / (1 - thresholds.slew_high))
     settings = np.array([constraints.derate_late, constraints.derate_early, spread, 2.0, 1.0])
     floors = np.zeros_like(max_slew), np.zeros_like(max_load)
-    notes = {"input": "have no input delay, and are timed from the clock edge", "output": "have no output delay, and are not checked"}
-    warnings = [f"{len(loose[kind])} {kind}s {note}: {some_of(loose[kind])}." for kind, note in notes.items() if clock and loose[kind]]
+    notes = {
+        "input": "have no input delay, and are timed from the clock edge",
+        "output": "have no output delay, and are not checked",
+    }
+    warnings = [
+        f"{len(loose[kind])} {kind}s {note}: {some_of(loose[kind])}."
+        for kind, note in notes.items()
+        if clock and loose[kind]
+    ]
     return Boundary(arrival, slew, drive, drive_slew, required, max_slew, max_load, *floors, settings), warnings
 
 

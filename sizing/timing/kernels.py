@@ -112,7 +112,9 @@ def arc_timing(
     arc = masters.arcs[masters.masters[instance["master"]]["first_arc"] + k]
     pin = instance["first_pin"] + arc["pin"]
     wire = state.wire_delay[pin]
-    slew = pin_slew(state.nets[graph.pins[pin]["net"], SLEW + 2 * mode + arc["input_edge"]], wire, boundary.settings[SPREAD])
+    slew = pin_slew(
+        state.nets[graph.pins[pin]["net"], SLEW + 2 * mode + arc["input_edge"]], wire, boundary.settings[SPREAD]
+    )
     load = state.nets[graph.pins[instance["first_pin"] + arc["output"]]["net"], LOAD + 2 * mode + arc["output_edge"]]
     delay = look_up(masters.tables[arc["delay"]], masters.axes, masters.numbers, instance["block"], slew, load)
     out = look_up(masters.tables[arc["slew"]], masters.axes, masters.numbers, instance["block"], slew, load)
@@ -148,7 +150,10 @@ def _time_input(masters: Masters, boundary: Boundary, state: State, port: int, n
     cell, nets = boundary.drive[port, 0], state.nets
     if cell == NONE:
         for column in range(4):
-            nets[net, ARRIVAL + column], nets[net, SLEW + column] = boundary.arrival[port, column], boundary.slew[port, column]
+            nets[net, ARRIVAL + column], nets[net, SLEW + column] = (
+                boundary.arrival[port, column],
+                boundary.slew[port, column],
+            )
         return
     master = masters.masters[cell]
     for mode in range(2):
@@ -162,7 +167,9 @@ def _time_input(masters: Masters, boundary: Boundary, state: State, port: int, n
                 delay = look_up(table, masters.axes, masters.numbers, master["block"], given, load)
                 delay -= look_up(table, masters.axes, masters.numbers, master["block"], given, 0.0)
                 slew = look_up(masters.tables[arc["slew"]], masters.axes, masters.numbers, master["block"], given, load)
-                nets[net, ARRIVAL + column] = _worse(mode, nets[net, ARRIVAL + column], boundary.arrival[port, column] + delay)
+                nets[net, ARRIVAL + column] = _worse(
+                    mode, nets[net, ARRIVAL + column], boundary.arrival[port, column] + delay
+                )
                 nets[net, SLEW + column] = _worse(mode, nets[net, SLEW + column], slew)
 
 
@@ -199,7 +206,9 @@ def _violation(graph: Graph, masters: Masters, boundary: Boundary, state: State,
         pin = graph.pins[number]
         if k >= 0 and pin["instance"] == NONE:
             for column in range(2 * int(boundary.settings[MODES])):
-                arrival = state.nets[index, ARRIVAL + column] + state.wire_delay[number] * boundary.settings[column // 2]
+                arrival = (
+                    state.nets[index, ARRIVAL + column] + state.wire_delay[number] * boundary.settings[column // 2]
+                )
                 late_by = arrival - boundary.required[pin["local"], column]
                 if np.isfinite(late_by):
                     total += max(0.0, -late_by if column >= 2 else late_by)
@@ -240,7 +249,10 @@ def required_times(graph: Graph, masters: Masters, boundary: Boundary, state: St
             if graph.live_arcs[instance["first_arc"] + k]:
                 arc = masters.arcs[master["first_arc"] + k]
                 after = required[graph.pins[first + arc["output"]]["net"], arc["output_edge"]]
-                net, delay = graph.pins[first + arc["pin"]]["net"], arc_timing(graph, masters, boundary, state, index, k, 0)[0]
+                net, delay = (
+                    graph.pins[first + arc["pin"]]["net"],
+                    arc_timing(graph, masters, boundary, state, index, k, 0)[0],
+                )
                 required[net, arc["input_edge"]] = min(required[net, arc["input_edge"]], after - delay)
 
 

@@ -15,6 +15,7 @@ from sizing.timing.boundary import make_boundary
 from sizing.timing.kernels import ARRIVAL, SLEW, VIOLATION, Boundary, State, load_and_limit, slew_and_limit
 
 _ROUNDING = 1e-9  # relative: the same timing, summed in another order, must still pass
+_SLEW_MARGINS = 2.5  # timers that fit a driver waveform to the tables differ more in slew than in delay
 
 
 class Checks(NamedTuple):
@@ -57,6 +58,7 @@ class Timer:
             instance_log=np.zeros(instances, dtype=np.int64),
             counts=np.zeros(3, dtype=np.int64),
         )
+        self.margin = 0.0
         self.outputs = np.flatnonzero([port.direction == "output" for port in design.netlist.ports])
         self._allowed = self.boundary.required[self.outputs]
         self._broken = [self.boundary.slew_floor.copy(), self.boundary.load_floor.copy()]
@@ -113,7 +115,8 @@ class Timer:
     def hold_present_state(self, keep_delay: bool, margin: float = 0.0) -> None:
         """From now on, let checks that fail get no worse; with `keep_delay`, let no output be later than the latest.
 
-        `margin` is the share of each delay and slew limit to leave unused. It can make the present state a violation.
+        `margin` is the share of each delay limit to leave unused, and slews leave a multiple of it. The present state can
+        then be a violation.
         """
         boundary, arrivals, checks = self.boundary, self.arrivals, self.checks()
         # A failing endpoint keeps its slack, whichever edge sets it.
@@ -129,16 +132,13 @@ class Timer:
         boundary.settings[kernels.MODES] = 2 if (required[:, 2:][np.isfinite(arrivals[:, 2:])] > soonest).any() else 1
         self.set_margin(margin)
 
-    @property
-    def margin(self) -> float:
-        return 1 - float(self.boundary.settings[kernels.SLEW_SHARE])
-
     def set_margin(self, margin: float) -> None:
         boundary, required = self.boundary, self._allowed.copy()
         required[:, :2] -= margin * np.minimum(np.abs(required[:, :2]), 1.0)
         boundary.required[self.outputs] = required
         boundary.slew_floor[:], boundary.load_floor[:] = self._broken
-        boundary.settings[kernels.SLEW_SHARE] = 1 - margin
+        boundary.settings[kernels.SLEW_SHARE] = 1 - min(_SLEW_MARGINS * margin, 0.5)
+        self.margin = margin
         self.update()
 
     def path_to(self, output: int) -> list[Step]:
@@ -155,7 +155,12 @@ class Timer:
                 return [step, *reversed(steps)]
             own_nets, first_arc = self.design.nets_of(instance), graph.instances["first_arc"][instance]
             _, k, net, edge = max(
-                (nets[own_nets[arc[0]], ARRIVAL + arc[2]] + kernels.arc_timing(*self.arguments, instance, k, 0)[0], k, own_nets[arc[0]], arc[2])
+                (
+                    nets[own_nets[arc[0]], ARRIVAL + arc[2]] + kernels.arc_timing(*self.arguments, instance, k, 0)[0],
+                    k,
+                    own_nets[arc[0]],
+                    arc[2],
+                )
                 for k, arc in enumerate(self.design.cell_of(instance).arcs)
                 if (arc[1], arc[3]) == (local, edge) and graph.live_arcs[first_arc + k]
             )
@@ -164,7 +169,9 @@ class Timer:
 
 
 @kernel
-def _design_rules(graph: Graph, masters: Masters, boundary: Boundary, state: State, slews: Floats, loads: Floats) -> None:
+def _design_rules(
+    graph: Graph, masters: Masters, boundary: Boundary, state: State, slews: Floats, loads: Floats
+) -> None:
     for pin in range(len(graph.pins)):
         slews[0, pin], slews[1, pin] = slew_and_limit(graph, masters, boundary, state, pin)
     for net in range(len(graph.nets)):

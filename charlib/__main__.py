@@ -1,0 +1,5 @@
+import sys
+
+from charlib.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,71 @@
+"""Arguments that several commands share. Commands import the rest of the program only when they run."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from charlib.errors import CharlibError
+from charlib.units import parse_quantity
+
+if TYPE_CHECKING:
+    from charlib.engines.workers import Workers
+
+
+def quantity(unit: str) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            return parse_quantity(text, unit)
+        except CharlibError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def quantities(unit: str) -> Callable[[str], list[float]]:
+    return lambda text: [quantity(unit)(part) for part in text.split(",")]
+
+
+def share(text: str) -> float:
+    """`25%` or `0.25`."""
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a share, such as 0.25 or 25%.') from None
+
+
+def add_simulation(parser: argparse.ArgumentParser, engine: bool = True) -> None:
+    group = parser.add_argument_group("simulation")
+    if engine:
+        group.add_argument("--engine", default="ngspice", help="ngspice (the default)")
+    group.add_argument(
+        "-j", "--jobs", type=int, metavar="N", help="simulators to run at once (default: one for each core)"
+    )
+    group.add_argument("--no-cache", action="store_true", help="reuse no earlier simulation")
+    group.add_argument(
+        "--timeout",
+        type=quantity("s"),
+        default=60.0,
+        metavar="TIME",
+        help="when one analysis counts as hung (default: 60s)",
+    )
+
+
+def workers(arguments: argparse.Namespace) -> Workers:
+    from charlib.engines.workers import Workers
+
+    return Workers(jobs=arguments.jobs, cache=not arguments.no_cache, patience=arguments.timeout, progress=True)
+
+
+def add_design(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--netlist", type=Path, required=True, metavar="F", help="gate-level Verilog")
+    parser.add_argument("--spef", type=Path, metavar="F", help="parasitics; any input may be gzipped")
+    parser.add_argument("--sdc", type=Path, metavar="F", help="constraints")
+    parser.add_argument("--top", metavar="MODULE", help="the top module, if the netlist has several candidates")
+    parser.add_argument("--corner", metavar="NAME", help="the tables' corner (default: the first)")
+    parser.add_argument(
+        "--vectors", type=int, default=4096, metavar="N", help="random vectors for power (default: 4096)"
+    )
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="of the random vectors (default: 1)")

@@ -1,0 +1,112 @@
+"""Simulate a PDK's cells into a tables file. An interrupted run resumes from its cache.
+
+examples:
+  charlib characterize demo --cells 'NAND*' -o nand.h5
+  charlib characterize sky130 --for-netlist top.v --grid 4d -o tables.h5
+"""
+
+from __future__ import annotations
+
+import argparse
+import glob
+import re
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from charlib.cli.arguments import add_simulation, quantities, workers
+from charlib.errors import CharlibError, some_of
+from charlib.files import check_outputs, write_text
+from charlib.progress import duration
+
+if TYPE_CHECKING:
+    from charlib.pdk.pdk import Pdk
+    from charlib.tables.library import Tables
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument("pdk", metavar="PDK", help="a PDK file, or a shipped name (see `charlib pdk list`)")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the tables file to write")
+    parser.add_argument("--pdk-root", type=Path, metavar="DIR", help="the folder that holds the PDK's files")
+    parser.add_argument("--cells", metavar="GLOB", help="the cells to characterize (default: all)", **several)
+    parser.add_argument(
+        "--for-netlist", type=Path, metavar="FILE", help="the cells that these Verilog netlists use", **several
+    )
+    parser.add_argument("--corner", metavar="NAME", help="the corners (default: the PDK's first)", **several)
+    parser.add_argument("--flavor", metavar="NAME", help="the threshold flavours (default: all)", **several)
+    axes = parser.add_argument_group("axes")
+    axes.add_argument("--grid", choices=("2d", "4d"), default="2d", help="4d adds each stage's widths, for sizing")
+    axes.add_argument("--slews", type=quantities("s"), default=[], metavar="LIST", help="such as 0.06ns,0.18ns")
+    axes.add_argument("--loads", type=quantities("F"), default=[], metavar="LIST", help="such as 15fF,40fF")
+    axes.add_argument(
+        "--points", type=int, metavar="N", help="of a slew or load axis that is not given (default: 7; 5 in 4d)"
+    )
+    axes.add_argument("--width-points", type=int, default=5, metavar="N", help="of a width axis (default: 5)")
+    add_simulation(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from charlib.measure.axes import Axes
+    from charlib.measure.run import characterize
+    from charlib.pdk.pdk import Pdk
+
+    began, pool = time.monotonic(), workers(arguments)
+    axes = Axes(arguments.slews, arguments.loads, points=arguments.points, width_points=arguments.width_points)
+    pool.warm_up()
+    pdk = Pdk(arguments.pdk, arguments.pdk_root)
+    for corner in arguments.corner or pdk.corners[:1]:
+        pdk.models(corner)
+    check_outputs([arguments.output], [*pdk.files, *arguments.for_netlist])
+    cells = [*arguments.cells, *(name for path in arguments.for_netlist for name in _cells_of(path, pdk))]
+    options = {
+        "grid": arguments.grid,
+        "corners": arguments.corner,
+        "flavors": arguments.flavor,
+        "engine": arguments.engine,
+    }
+    tables = characterize(pdk, cells, axes=axes, workers=pool, **options)
+    _report_failures(tables, arguments.output)
+    count = len({name for corner in tables.corners.values() for name in corner.cells})
+    if not count:
+        raise CharlibError("no cell could be characterized, so nothing is written.")
+    tables.save(arguments.output)
+    work = f"{pool.simulated} jobs simulated, {pool.reused} from the cache"
+    print(
+        f"Wrote {arguments.output}: {count} cells at {', '.join(tables.corners)}, in {duration(time.monotonic() - began)} ({work})."
+    )
+    # A whole library may hold cells that are not logic. Cells asked for by name must all be there.
+    return int(any(cells or failure.deck for failure in tables.failures))
+
+
+def _cells_of(path: Path, pdk: Pdk) -> list[str]:
+    from sizing.design.verilog import read_verilog
+
+    known = {name.name.lower() for name in pdk.cell_names}
+    instances = read_verilog(path).instances
+    # Fillers with no transistors are often missing from a PDK's netlists.
+    unknown = [
+        each
+        for each in instances
+        if each.cell.lower() not in known and not {*map(str.lower, each.pins)} <= {*pdk.supplies}
+    ]
+    if unknown:
+        names = some_of(dict.fromkeys(instance.cell for instance in unknown))
+        raise CharlibError(f"{pdk.name} has no cell {names}. Is this the design's PDK?", path, unknown[0].line)
+    if not (
+        used := [glob.escape(name) for name in dict.fromkeys(each.cell for each in instances) if name.lower() in known]
+    ):
+        raise CharlibError(f"this netlist uses no cell of {pdk.name}.", path)
+    return used
+
+
+def _report_failures(tables: Tables, output: Path) -> None:
+    for failure in tables.failures:
+        line = f"{'failed' if failure.deck else 'left out'}: {failure.cell} at {failure.corner}: {failure.reason}."
+        if failure.deck:
+            name = re.sub(r"[^\w.-]", "_", f"{failure.cell}.{failure.corner}.sp")
+            path = output.with_name(f"{output.name}.failed") / name
+            write_text(path, failure.deck)
+            line += f" Its deck is {path}."
+        print(line, file=sys.stderr)

@@ -1,0 +1,77 @@
+"""Check a sizing run in ngspice: its critical paths and, if it is small, the whole circuit, before and after.
+
+The exit status is 1 if a path is too late or an output is wrong.
+
+example:
+  charlib verify sized
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from charlib.cli.arguments import add_simulation, share, workers
+from charlib.cli.output import print_json, print_table
+from charlib.units import format_quantity
+
+if TYPE_CHECKING:
+    from sizing.signoff.verification import Verification
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="what `charlib size` wrote")
+    parser.add_argument(
+        "--paths", type=int, default=5, metavar="N", help="outputs whose latest paths to simulate (default: 5)"
+    )
+    parser.add_argument(
+        "--whole", action=argparse.BooleanOptionalAction, help="simulate the whole circuit (default: up to 500 cells)"
+    )
+    parser.add_argument("--vectors", type=int, default=36, metavar="N", help="for the whole circuit (default: 36)")
+    parser.add_argument(
+        "--tolerance", type=share, default=0.03, metavar="SHARE", help="by which a path may be late (default: 3%%)"
+    )
+    parser.add_argument("--json", action="store_true")
+    add_simulation(parser, engine=False)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sizing.signoff.verification import verify
+
+    a = arguments
+    result = verify(
+        a.folder, paths=a.paths, vectors=a.vectors, whole=a.whole, tolerance=a.tolerance, workers=workers(a)
+    )
+    if a.json:
+        print_json(result.to_json())
+    else:
+        print_verification(result)
+    return int(not result.passed)
+
+
+def print_verification(result: Verification) -> None:
+    rows = [["arrival, ns", "timer before", "ngspice before", "timer after", "ngspice after", "allowed"]]
+    for path in result.paths:
+        times = (
+            path.timer_before_ns,
+            path.ngspice_before_ns,
+            path.timer_after_ns,
+            path.ngspice_after_ns,
+            path.allowed_ns,
+        )
+        rows.append([path.endpoint, *("-" if time is None else f"{time:.3f}" for time in times)])
+    print_table(rows)
+    if circuit := result.circuit:
+        print(f"\nThe whole circuit, {circuit.vectors} vectors: {circuit.wrong_outputs or 'no'} wrong output values.")
+        rows = [["power", "before", "after", "saving"]]
+        for judge in ("ngspice", "model"):
+            watts = (format_quantity(getattr(circuit, f"{judge}_{when}_w"), "W") for when in ("before", "after"))
+            rows.append([judge, *watts, f"{getattr(circuit, f'{judge}_saving'):.1%}"])
+        print_table(rows)
+    for note in result.notes:
+        print(note)
+    for problem in result.problems:
+        print(f"error: {problem}", file=sys.stderr)
+    print("Verified." if result.passed else "Verification failed.")

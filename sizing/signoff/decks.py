@@ -1,0 +1,181 @@
+"""Parts of a design, or all of it, as transistor-level ngspice decks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from charlib.arrays import Bools
+from charlib.cells.circuit import Circuit
+from charlib.cells.supplies import POWER_TYPES
+from charlib.cells.writer import device_cards
+from charlib.engines.cache import Arrays
+from charlib.engines.deck import preamble, pwl
+from charlib.engines.interface import SimulationFailed
+from charlib.engines.session import session
+from charlib.pdk.process import Process
+from sizing.design.design import NONE
+from sizing.timing.kernels import LOAD, SLEW
+from sizing.timing.timer import Step, Timer
+
+_OPTIONS = ("trtol=1 chgtol=1e-15", "method=gear itl1=500 itl4=100")
+_QUICKEST_RAMP = 1e-12
+
+
+@dataclass(frozen=True)
+class DeckJob:
+    """Gives `vectors`: time, then each of `saved`."""
+
+    cards: str
+    compatibility: str
+    step: float
+    stop: float
+    saved: tuple[str, ...]
+    cost: float
+
+    def fingerprint(self) -> str:
+        return repr(self)
+
+    def _analysis(self) -> str:
+        return f"tran {self.step:.6g} {self.stop:.6g}"
+
+    def deck(self) -> str:
+        printed = " ".join("i(vdd)" if name == "vdd#branch" else f"v({name})" for name in self.saved)
+        return f"{self.cards}\n.option {_OPTIONS[0]}\n.{self._analysis()}\n.print tran {printed}\n.end\n"
+
+    def run(self) -> Arrays:
+        for options in _OPTIONS:
+            saves = "\n".join(f".save {name}" for name in self.saved)
+            session().load(f"{self.cards}\n.option {options}\n{saves}", self.compatibility)
+            vectors = session().analyse(self._analysis(), ["time", *self.saved])
+            if vectors is not None and vectors[0, -1] > 0.9999 * self.stop:
+                return {"vectors": vectors}
+        raise SimulationFailed(f"ngspice did not converge ({session().complaint() or 'no message'})", self.deck())
+
+
+class DeckBuilder:
+    """`circuits` has the transistors of every cell of the timer's design."""
+
+    def __init__(self, timer: Timer, circuits: Mapping[str, Circuit], process: Process) -> None:
+        self._timer, self._design, self._circuits, self._process = timer, timer.design, circuits, process
+
+    def path(self, steps: Sequence[Step], output: int) -> tuple[DeckJob, float]:
+        """One path with its wires, its side inputs held, and the cells that load it. Also when its input switches."""
+        design, graph = self._design, self._design.graph
+        start, *through = steps
+        pins = [graph.pins[step.pin] for step in steps]
+        entries = {}
+        for step, pin in zip(through, pins[1:], strict=True):
+            cell = design.cell_of(pin["instance"])
+            entry = graph.instances["first_pin"][pin["instance"]] + cell.arcs[step.arc][0]
+            entries[int(entry)] = int(np.argmax(cell.arc_states[step.arc])), step.pin
+        cards, used = [], []
+        for driver in pins:
+            net = int(driver["net"])
+            cards += self._wire(net)
+            for sink in (sink for sink in design.sinks_of(net).tolist() if graph.pins["instance"][sink] != NONE):
+                cards += self._driven_cell(sink, *entries.get(sink, (NONE, NONE)))
+                used.append(graph.pins["instance"][sink])
+        ramp = self._ramp(start.slew)
+        swing = [(0.0, float(start.edge)), (ramp, 1.0 - start.edge)]
+        cards.append(f"vin {self._node(start.pin)} 0 pwl({pwl((t, v * self._process.supply) for t, v in swing)})")
+        share = self._process.thresholds.delay
+        stop = ramp + 2 * (steps[-1].arrival - start.arrival) + 2 * self._ramp(steps[-1].slew)
+        end = self._node(design.first_port_pin + self._timer.outputs[output])
+        return self._job(used, cards, stop / 300, stop, [end]), ramp * (1 - share if start.edge else share)
+
+    def circuit(self, levels: Bools, period: float) -> DeckJob:
+        """Everything, with lumped wires. It starts at rest in the first column of `levels` (net, vector)."""
+        design, supply, nets = self._design, self._process.supply, self._timer.state.nets
+        cards = []
+        for instance in range(len(design.graph.instances)):
+            cards.append(self._instance(f"x{instance}", instance, [f"n{net}" for net in design.nets_of(instance)]))
+        driven = (design.graph.nets["driver"] != NONE) | (design.constants != NONE)
+        for net in np.flatnonzero(driven).tolist():
+            driver = design.graph.nets["driver"][net]
+            if driver == NONE:
+                cards.append(f"v{net} n{net} 0 {supply * design.constants[net]:g}")
+            elif design.graph.pins["instance"][driver] == NONE:
+                points = [(0.0, supply * levels[net, 0])]
+                for vector in np.flatnonzero(np.diff(levels[net])).tolist():
+                    old, begins = levels[net, vector], (vector + 1e-3) * period
+                    points += [(begins, supply * old), (begins + self._ramp(nets[net, SLEW + old]), supply * (not old))]
+                cards.append(
+                    f"v{net} n{net} 0 pwl({pwl(points)})" if points[1:] else f"v{net} n{net} 0 {points[0][1]:g}"
+                )
+            else:
+                cards += [f"c{net} n{net} 0 {self._wire_load(net):.6g}", f".ic v(n{net})={supply * levels[net, 0]:g}"]
+        outputs = [design.netlist.ports[port].net for port in self._timer.outputs]
+        saved = ["vdd#branch", *dict.fromkeys(f"n{net}" for net in outputs if driven[net])]
+        return self._job(range(len(design.graph.instances)), cards, period / 40, period * (levels.shape[1] - 1), saved)
+
+    def _ramp(self, slew: float) -> float:
+        return max(
+            float(slew) / (self._process.thresholds.slew_high - self._process.thresholds.slew_low), _QUICKEST_RAMP
+        )
+
+    def _node(self, pin: int) -> str:
+        net, _, _, node = self._design.graph.pins[pin].tolist()
+        return f"n{net}" if node == NONE else f"w{node}"
+
+    def _own_pins(self, net: int) -> float:
+        """The capacitance of a net's cell pins, which the deck has as transistors."""
+        graph = self._design.graph
+        pins = graph.pins[self._design.sinks_of(net)]
+        pins = pins[pins["instance"] != NONE]
+        offsets = graph.instances["block"][pins["instance"]] + 2 * pins["local"]
+        return float(self._design.masters.numbers[offsets].sum())
+
+    def _wire_load(self, net: int) -> float:
+        return max(float(self._timer.state.nets[net, LOAD]) - self._own_pins(net), 0.0)
+
+    def _wire(self, net: int) -> list[str]:
+        record, nodes = self._design.graph.nets[net], self._design.graph.nodes
+        if not record["nodes"]:
+            return [f"c{net} n{net} 0 {self._wire_load(net):.6g}"]
+        own = range(record["first_node"], record["first_node"] + record["nodes"])
+        share = self._wire_load(net) / max(nodes["capacitance"][own].sum(), 1e-30)
+        cards = [f"cw{node} w{node} 0 {share * nodes['capacitance'][node]:.6g}" for node in own]
+        return cards + [f"rw{k} w{k} w{nodes['parent'][k]} {max(nodes['resistance'][k], 1e-2):.6g}" for k in own[1:]]
+
+    def _driven_cell(self, sink: int, state: int, next_on_path: int) -> list[str]:
+        """The cell of one sink, with its other inputs in `state`; by default one in which it switches."""
+        _, instance, local, _ = self._design.graph.pins[sink].tolist()
+        cell, first = self._design.cell_of(instance), sink - local
+        if state == NONE:
+            state = next(
+                (int(np.argmax(on)) for arc, on in zip(cell.arcs, cell.arc_states, strict=True) if arc[0] == local), 0
+            )
+        nodes = [
+            self._node(sink) if bit == local else "vdd" if state >> bit & 1 else "0" for bit in range(len(cell.inputs))
+        ]
+        cards = []
+        for pin in range(first + len(cell.inputs), first + len(cell.pin_names)):
+            nodes.append(self._node(pin) if pin == next_on_path else f"o{sink}_{pin}")
+            if pin != next_on_path:
+                load = self._timer.state.nets[self._design.graph.pins["net"][pin], LOAD]
+                cards.append(f"c{nodes[-1]} {nodes[-1]} 0 {load:.6g}")
+        return [*cards, self._instance(f"x{sink}", instance, nodes)]
+
+    def _instance(self, name: str, instance: int, nodes: list[str]) -> str:
+        return f"{name} {' '.join(nodes)} vdd cell{self._design.graph.instances['master'][instance]}"
+
+    def _job(self, instances: Iterable[int], cards: list[str], step: float, stop: float, saved: list[str]) -> DeckJob:
+        masters = self._design.graph.instances["master"][list(instances)].tolist()
+        circuits = {master: self._circuits[self._design.cells[master].cell.name] for master in masters}
+        process = self._process.pruned_to(circuits.values())
+        lines = [*preamble(process, "charlib verification"), f"vdd vdd 0 {process.supply:g}"]
+        for master, circuit in circuits.items():
+            lines += self._subcircuit(master, circuit, process)
+        cost = sum(len(circuits[master].transistors) for master in masters) * stop / step
+        return DeckJob("\n".join(lines + cards), process.compatibility, step, stop, tuple(saved), cost)
+
+    def _subcircuit(self, master: int, circuit: Circuit, process: Process) -> list[str]:
+        cell = self._design.cells[master]
+        nodes = {pin: "supply" if kind in POWER_TYPES else "0" for pin, kind in cell.cell.pg_pins.items()} | {"0": "0"}
+        nodes |= {pin: f"p{index}" for index, pin in enumerate(cell.pin_names)}
+        header = f".subckt cell{master} {' '.join(nodes[pin] for pin in cell.pin_names)} supply"
+        cards = device_cards(circuit, process.library, lambda net: nodes.setdefault(net, f"i{len(nodes)}"), merge=True)
+        return [f"* {circuit.name!r}", header, *cards, ".ends"]
