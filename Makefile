@@ -3,7 +3,7 @@
 BIN := .venv/bin
 STAMP := .venv/.installed
 
-.PHONY: demo test lint setup system judges
+.PHONY: demo test tables lint setup system judges
 
 demo: setup
 	$(BIN)/charlib demo -o build/demo
@@ -11,6 +11,11 @@ demo: setup
 test: setup judges
 	$(MAKE) lint
 	$(BIN)/pytest -n 2
+
+# The sample of the newest tables format. Those of older formats stay as they are, for the tests to open.
+tables: setup
+	$(BIN)/charlib characterize demo --cells INVX1 NAND2X1 BUFX2 --flavor low --grid 4d --points 4 --width-points 3 \
+		-o tables/demo-v$$($(BIN)/python -c "from charlib.tables.layout import FORMAT_VERSION; print(FORMAT_VERSION)").h5
 
 lint: $(STAMP)
 	$(BIN)/ruff check .
