@@ -8,14 +8,13 @@ from __future__ import annotations
 import re
 import sys
 
-import numpy as np
 from common import BUILD, DATA, charlib, timed
 
-from charlib.liberty.read import read_liberty
-
+# lctime stops with an error on NOR3X1, so that is not among them.
 GATES = (
-    "AND2X1 AND2X2 AOI21X1 AOI22X1 BUFX2 INVX1 INVX2 NAND2X1 NAND3X1 NOR2X1 NOR3X1 OAI21X1 OAI22X1 OR2X1 XOR2X1"
-).split()
+    *("AND2X1", "AND2X2", "AOI21X1", "AOI22X1", "BUFX2", "INVX1", "INVX2", "NAND2X1"),
+    *("NAND3X1", "NOR2X1", "OAI21X1", "OAI22X1", "OR2X1", "XNOR2X1", "XOR2X1"),
+)
 SLEWS_NS = (0.06, 0.18, 0.42, 0.6, 1.2)
 LOADS_PF = (0.015, 0.04, 0.08, 0.2, 0.4)
 
@@ -46,11 +45,6 @@ def main() -> None:
         *("--cell", *GATES, "-j", "2", "--output", "lctime.lib"),
     )
     print(f"charlib {ours:.1f} s with its export, lctime {theirs:.1f} s: a ratio of {ours / theirs:.3f}")
-    delays = [
-        read_liberty(BUILD / name).cells["INVX1"].pins["Y"].timings[0].tables["cell_rise"].values
-        for name in ("gates.lib", "lctime.lib")
-    ]
-    print(f"INVX1's rise delays differ by {np.mean(np.abs(delays[0] / delays[1] - 1)):.1%} on average")
 
 
 if __name__ == "__main__":

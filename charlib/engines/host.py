@@ -30,6 +30,8 @@ from charlib.errors import CharlibError
 Result = TypeVar("Result")
 _LENGTH = struct.Struct("<Q")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# BSIM rewrites these at every analysis, which on a real disk costs a fifth of a short transient.
+_MODEL_LOGS = (*(f"b3v3{v}check.log" for v in ("_1", "2", "3")), *(f"bsim4{v}.out" for v in ("", "v5", "v6", "v7")))
 _START = "import sys; sys.path[:] = sys.argv[1:]; from charlib.engines.host import serve; serve()"
 
 
@@ -43,6 +45,8 @@ class Host:
         self._folder = Path(tempfile.mkdtemp(prefix="charlib-"))
         environment = os.environ | _ONE_THREAD | {"SPICE_USERINIT_DIR": str(self._folder)}
         (self._folder / ".spiceinit").touch()
+        for name in _MODEL_LOGS:
+            (self._folder / name).symlink_to(os.devnull)
         with (self._folder / "log").open("wb") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)],

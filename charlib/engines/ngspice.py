@@ -20,7 +20,7 @@ class Settings(NamedTuple):
 # A tight truncation error lets ngspice put its steps where the waveforms bend. At equal cost that is three times as
 # accurate as even steps, and it makes a generous run length cheap.
 ATTEMPTS = (
-    Settings("trtol=0.03", 25),
+    Settings("trtol=0.01 reltol=0.005", 12),
     Settings("trtol=0.3 method=gear itl1=500 itl4=100", 500),
     Settings("trtol=7 method=gear itl1=1000 itl4=500 abstol=1e-10 vntol=1e-5 rshunt=1e12", 4000),
 )

@@ -61,24 +61,29 @@ class Session:
             messages.append(ffi.string(message))
             return 0
 
-        def ignore(*_: object) -> int:
-            return 0
-
         def leave(status: int, *_: object) -> None:
             # ngspice cannot go on after a fatal error, so its host is replaced.
             os.write(2, b"\n".join(messages))
             os._exit(status or 1)
 
-        callbacks = {"_send_char": keep, "_send_stat": ignore, "_send_init_data": ignore, "_exit": leave}
-        members = {name: staticmethod(function) for name, function in callbacks.items()}
-        self._shared = type("Quiet", (NgSpiceShared,), {**members, "LIBRARY_PATH": find_library()})()
+        self._callbacks = (
+            ffi.callback("int (char *, int, void *)", keep),
+            ffi.callback("int (int, bool, bool, int, void *)", leave),
+        )
+
+        def start(shared: Any, _: bool) -> None:
+            # With no callback for progress, ngspice does not read the clock at every time step.
+            output, exit_ = self._callbacks
+            shared._ngspice_shared.ngSpice_Init(output, ffi.NULL, exit_, ffi.NULL, ffi.NULL, ffi.NULL, ffi.NULL)
+
+        self._shared = type("Quiet", (NgSpiceShared,), {"_init_ngspice": start, "LIBRARY_PATH": find_library()})()
         self._library, self._ffi, self._messages = self._shared._ngspice_shared, ffi, messages
         banner = re.search(rb"ngspice-(\S+)", b"\n".join(messages))
         self.version = banner[1].decode() if banner else "unknown"
         self._commands = 0
         self._loaded: tuple[str, str] | None = None
-        self.command("set num_threads=1")
-        self.command("set no_mem_check")
+        for setting in ("num_threads=1", "no_mem_check", "nomoremode", "norefvalue"):
+            self.command(f"set {setting}")
 
     def command(self, text: str) -> None:
         self._commands += 1
@@ -123,7 +128,7 @@ class Session:
 
 def summarise(log: str) -> str:
     """The telling lines of ngspice's output."""
-    lines = [re.sub(r"^std(err|out) ", "", line).strip() for line in log.splitlines()]
+    lines = [re.sub(r"^std(err|out) ", "", line).strip() for line in log.splitlines() if not line.endswith("ignored")]
     trouble = r"error|fatal|too small|unknown|unrecogni|undefined|could not|can't|unable|not supported|singular"
     return "; ".join(list(dict.fromkeys(line[:160] for line in lines if re.search(trouble, line, re.IGNORECASE)))[:3])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -51,9 +52,12 @@ class Tables:
 
     def to_xarray(self) -> xarray.DataTree:
         """The tree that `xarray.open_datatree` reads from the saved file."""
-        from charlib.tables.write import to_tree
+        import xarray
 
-        return to_tree(self)
+        from charlib.tables.write import file_image
+
+        with xarray.open_datatree(io.BytesIO(file_image(self)), engine="h5netcdf") as tree:
+            return tree.load()
 
     def corner(self, name: str | None = None) -> CornerTables:
         """One corner; by default the first."""

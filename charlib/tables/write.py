@@ -1,43 +1,86 @@
-"""Tables as an xarray tree, and that tree as HDF5."""
+"""Writing a tables file: HDF5 in the netCDF-4 layout that xarray reads, through h5py, which is ten times faster."""
 
 from __future__ import annotations
 
+import io
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
-import xarray as xr
 
 from charlib.files import atomic_path
 from charlib.tables.layout import FORMAT, FORMAT_VERSION, UNITS, VALUE_DIMENSIONS, group_name
 from charlib.tables.library import Tables
 from charlib.tables.model import EDGES, Arc, CellTables, CornerTables, QuietEdge, StageTables, Values
 
+_NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable."
+
 
 def write_tables(tables: Tables, path: Path) -> None:
-    tree = to_tree(tables)
+    image = file_image(tables)
     with atomic_path(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(image)
 
 
-def to_tree(tables: Tables) -> xr.DataTree:
+def file_image(tables: Tables) -> bytes:
     failures = [{"cell": f.cell, "corner": f.corner, "reason": f.reason} for f in tables.failures]
-    attributes = {"format": FORMAT, "format_version": FORMAT_VERSION, **tables.provenance}
-    attributes |= {"corners": json.dumps(list(tables.corners)), "failures": json.dumps(failures)}
-    groups = {"/": xr.Dataset(attrs=attributes)}
-    for corner in tables.corners.values():
-        groups[corner.name] = xr.Dataset(attrs=_corner_attributes(corner))
-        for cell in corner.cells.values():
-            where = f"{corner.name}/{group_name(cell.name)}"
-            groups[where] = _cell(cell)
-            for index, stage in enumerate(cell.stages):
-                groups[f"{where}/stage{index}"] = _stage(stage)
-            if cell.least is not None:
-                groups[f"{where}/least"] = _dataset(_variables(cell.least), {}, {})
-    return xr.DataTree.from_dict(groups)
+    image = io.BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
+        file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, **tables.provenance})
+        file.attrs.update(corners=json.dumps(list(tables.corners)), failures=json.dumps(failures))
+        for corner in tables.corners.values():
+            group = _Group(file, {}).child(corner.name, _corner_attributes(corner))
+            for cell in corner.cells.values():
+                _write_cell(group, cell)
+    return image.getvalue()
+
+
+class _Group:
+    """A netCDF group, which sees its parents' dimensions."""
+
+    def __init__(self, group: Any, dimensions: Mapping[str, Any]) -> None:
+        self._group, self._dimensions = group, dict(dimensions)
+        self._labels: list[str] = []
+
+    def child(self, name: str, attributes: Mapping[str, Any]) -> _Group:
+        group = self._group.create_group(name, track_order=True)
+        group.attrs.update(attributes)
+        return _Group(group, self._dimensions)
+
+    def coordinate(self, name: str, values: Any) -> None:
+        self._dimensions[name] = self._dataset(name, values)
+        self._dimensions[name].make_scale(name)
+
+    def variable(self, name: str, dimensions: Sequence[str], values: Any) -> None:
+        dataset = self._dataset(name, values)
+        for axis, dimension in enumerate(dimensions):
+            if dimension not in self._dimensions:
+                self._dimensions[dimension] = self._group.create_dataset(dimension, (dataset.shape[axis],), "f4")
+                self._dimensions[dimension].make_scale(f"{_NO_COORDINATE}{dataset.shape[axis]:10d}")
+            h5py.h5ds.attach_scale(dataset.id, self._dimensions[dimension].id, axis)
+
+    def labels(self, dimension: str, fields: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        """A text coordinate `DIMENSION_FIELD` for each field of the rows."""
+        for column, field in enumerate(fields):
+            self.variable(f"{dimension}_{field}", [dimension], [row[column] for row in rows])
+            self._labels.append(f"{dimension}_{field}")
+        self._group.attrs["coordinates"] = " ".join(self._labels)
+
+    def values(self, values: Values, leading: Sequence[str] = ()) -> None:
+        for name, array in values.items():
+            self.variable(name, (*leading, *VALUE_DIMENSIONS[name]), array)
+
+    def _dataset(self, name: str, values: Any) -> Any:
+        if not isinstance(values, np.ndarray):
+            values = np.array(values, dtype=h5py.string_dtype())
+        dataset = self._group.create_dataset(name, data=values)
+        if name in UNITS:
+            dataset.attrs["units"] = UNITS[name]
+        return dataset
 
 
 def _corner_attributes(corner: CornerTables) -> dict[str, Any]:
@@ -50,46 +93,35 @@ def _corner_attributes(corner: CornerTables) -> dict[str, Any]:
     return attributes | {"cells": json.dumps(list(corner.cells))}
 
 
-def _cell(cell: CellTables) -> xr.Dataset:
-    coordinates: dict[str, Any] = {"slew": ("slew", cell.slews), "load": ("load", cell.loads)}
-    coordinates |= {"pin": _text("pin", cell.interface.inputs), "edge": _text("edge", EDGES)}
-    coordinates |= {"state": _text("state", cell.leakage_states)}
-    coordinates |= {f"arc_{name}": _text("arc", [getattr(arc, name) for arc in cell.arcs]) for name in Arc._fields}
-    for name in QuietEdge._fields:
-        coordinates[f"quiet_{name}"] = _text("quiet", [getattr(edge, name) for edge in cell.quiet_edges])
+def _write_cell(corner: _Group, cell: CellTables) -> None:
     attributes: dict[str, Any] = {"base": cell.base, "flavor": cell.flavor}
     attributes |= {"interface": json.dumps(asdict(cell.interface)), "circuit": json.dumps(cell.circuit.to_json())}
     if cell.area is not None:
         attributes["area_um2"] = cell.area
-    return _dataset(_variables(cell.values), coordinates, attributes)
+    group = corner.child(group_name(cell.name), attributes)
+    group.coordinate("slew", cell.slews)
+    group.coordinate("load", cell.loads)
+    group.coordinate("pin", cell.interface.inputs)
+    group.coordinate("edge", EDGES)
+    group.coordinate("state", cell.leakage_states)
+    group.labels("arc", Arc._fields, cell.arcs)
+    group.labels("quiet", QuietEdge._fields, cell.quiet_edges)
+    group.values(cell.values)
+    for index, stage in enumerate(cell.stages):
+        _write_stage(group, f"stage{index}", stage)
+    if cell.least is not None:
+        group.child("least", {}).values(cell.least)
 
 
-def _stage(tables: StageTables) -> xr.Dataset:
-    variables = _variables(tables.values, ("wp", "wn")) | {
-        "direction": (("arc",), tables.direction),
-        "fanout": (("driven_stage", "side"), tables.fanout),
-        "noise_margin": (("wp", "wn", "level"), tables.noise_margin),
-        "pull_up": (("wp", "extreme"), tables.pull_up),
-        "pull_down": (("wn", "extreme"), tables.pull_down),
-    }
-    stage = tables.stage
-    attributes = {"drives": stage.name, "transistors": json.dumps(stage.transistors)}
-    attributes |= dict(zip(("pmos_threshold_v", "nmos_threshold_v"), tables.thresholds, strict=True))  # type: ignore[arg-type]
-    return _dataset(variables, {"wp": ("wp", tables.wp), "wn": ("wn", tables.wn)}, attributes)
-
-
-def _variables(values: Values, leading: tuple[str, ...] = ()) -> dict[str, Any]:
-    return {name: ((*leading, *VALUE_DIMENSIONS[name]), array) for name, array in values.items()}
-
-
-def _text(dimension: str, words: Sequence[str]) -> tuple[str, Any]:
-    return dimension, np.array(words, dtype=str)
-
-
-def _dataset(variables: dict[str, Any], coordinates: dict[str, Any], attributes: dict[str, Any]) -> xr.Dataset:
-    dataset = xr.Dataset(variables, coordinates, attributes)
-    for name, variable in dataset.variables.items():
-        if name in UNITS:
-            variable.attrs["units"] = UNITS[str(name)]
-            variable.encoding["_FillValue"] = None
-    return dataset
+def _write_stage(cell: _Group, name: str, tables: StageTables) -> None:
+    attributes: dict[str, Any] = {"drives": tables.stage.name, "transistors": json.dumps(tables.stage.transistors)}
+    attributes["pmos_threshold_v"], attributes["nmos_threshold_v"] = tables.thresholds
+    group = cell.child(name, attributes)
+    group.coordinate("wp", tables.wp)
+    group.coordinate("wn", tables.wn)
+    group.values(tables.values, ("wp", "wn"))
+    group.variable("direction", ["arc"], tables.direction)
+    group.variable("fanout", ["driven_stage", "side"], tables.fanout)
+    group.variable("noise_margin", ["wp", "wn", "level"], tables.noise_margin)
+    group.variable("pull_up", ["wp", "extreme"], tables.pull_up)
+    group.variable("pull_down", ["wn", "extreme"], tables.pull_down)
