@@ -6,9 +6,11 @@ import math
 import os
 import re
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from charlib.errors import CharlibError
 from charlib.files import read_text
@@ -16,6 +18,10 @@ from charlib.files import read_text
 Result = str | Sequence[str] | None
 Handler = Callable[[str, list[str], int], Result]
 """Takes a command's name, arguments and line. Raises a CharlibError with no place, which is added for it."""
+
+# Tcl aborts the process if an interpreter is freed in another thread than its own, as garbage collection in a worker
+# thread would do. So each thread has one for its whole life, and nothing else holds it.
+_this_thread = threading.local()
 
 # Runs inside the safe interpreter. The innermost frame in the file gives the line, even in a loop or a proc.
 _PRELUDE = r"""
@@ -51,9 +57,14 @@ class SafeTcl:
         except ImportError:
             message = "reading SDC needs Python's tkinter module. Install it (python3-tk on Debian and Ubuntu)."
             raise CharlibError(message, path) from None
-        self._tcl = tkinter.Tcl().tk
+        if not hasattr(_this_thread, "tcl"):
+            _this_thread.tcl = tkinter.Tcl().tk
         self._tcl_error = tkinter.TclError
         self._failure: BaseException | None = None
+
+    @property
+    def _tcl(self) -> Any:
+        return _this_thread.tcl
 
     def split(self, text: str) -> list[str]:
         """The elements of a Tcl list."""
