@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
-import zipfile
+import os
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from charlib.files import atomic_path, cache_dir
 
 log = logging.getLogger("charlib")
 Arrays = dict[str, Floats]
+_COUNT_FROM_END = -12
 
 
 class Cache:
@@ -32,8 +33,11 @@ class Cache:
             return None
         try:
             with path.open("rb") as file:
-                return dict(np.load(file))
-        except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile):
+                arrays = dict(np.load(file))
+                # Each array has a checksum, but the archive's list of them has none: only a count at its end.
+                file.seek(_COUNT_FROM_END, os.SEEK_END)
+                return arrays if len(arrays) == int.from_bytes(file.read(2), "little") else None
+        except Exception:  # zipfile and numpy raise many kinds of error for damage
             return None
 
     def put(self, path: Path, arrays: Arrays) -> None:

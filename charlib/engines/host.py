@@ -61,11 +61,17 @@ class Host:
         assert self._process.stdin is not None
         assert self._process.stdout is not None
         self._to, self._from = self._process.stdin, self._process.stdout
+        # A hung host reads nothing, so a job larger than the pipe would block for ever.
+        os.set_blocking(self._to.fileno(), False)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
 
     def call(self, function: Callable[[], Result], patience: float) -> Result:
         """Run `function` in the child. It is given up after `patience` seconds without a finished simulation."""
         try:
-            _send(self._to.fileno(), function)
+            _send(self._to.fileno(), function, patience)
             while (message := _receive(self._from.fileno(), patience)) is None:
                 pass
         except TimeoutError:
@@ -94,10 +100,12 @@ class Host:
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
-def _send(descriptor: int, message: object) -> None:
+def _send(descriptor: int, message: object, patience: float | None = None) -> None:
     payload = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
     data = memoryview(_LENGTH.pack(len(payload)) + payload)
     while data:
+        if not select.select([], [descriptor], [], patience)[1]:
+            raise TimeoutError
         data = data[os.write(descriptor, data) :]
 
 

@@ -151,6 +151,8 @@ class _Hosts:
 
     def call(self, function: Callable[[], Result], patience: float) -> Result:
         with self._lock:
+            while self._idle and not self._idle[-1].alive:
+                self._idle.pop().close()
             host = self._idle.pop() if self._idle else Host()
             self._busy.add(host)
         reusable = False
