@@ -18,6 +18,7 @@ from charlib.tables.library import Tables
 from charlib.tables.model import EDGES, Arc, CellTables, CornerTables, QuietEdge, StageTables, Values
 
 _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable."
+_HDF5_VERSIONS = ("v110", "v110")  # the oldest that needs no index of kilobytes for each checksummed array
 
 
 def write_tables(tables: Tables, path: Path) -> None:
@@ -29,7 +30,7 @@ def write_tables(tables: Tables, path: Path) -> None:
 def file_image(tables: Tables) -> bytes:
     failures = [{"cell": f.cell, "corner": f.corner, "reason": f.reason} for f in tables.failures]
     image = io.BytesIO()
-    with h5py.File(image, "w", track_order=True) as file:
+    with h5py.File(image, "w", libver=_HDF5_VERSIONS, track_order=True) as file:
         file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, **tables.provenance})
         file.attrs.update(corners=json.dumps(list(tables.corners)), failures=json.dumps(failures))
         for corner in tables.corners.values():
@@ -77,7 +78,9 @@ class _Group:
     def _dataset(self, name: str, values: Any) -> Any:
         if not isinstance(values, np.ndarray):
             values = np.array(values, dtype=h5py.string_dtype())
-        dataset = self._group.create_dataset(name, data=values)
+        # With a checksum, HDF5 refuses damaged numbers in any reader.
+        checked = {"fletcher32": True, "chunks": values.shape} if values.size and values.dtype != object else {}
+        dataset = self._group.create_dataset(name, data=values, **checked)
         if name in UNITS:
             dataset.attrs["units"] = UNITS[name]
         return dataset
