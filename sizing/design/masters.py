@@ -73,6 +73,8 @@ class Master:
     """The input states in which each arc applies."""
     terms: list[tuple[int, ...]] = field(default_factory=list)
     term_states: list[Bools] = field(default_factory=list)
+    output_terms: dict[tuple[int, int, str | None], list[int]] = field(default_factory=dict)
+    """The terms that share the edges of one (output, edge, supply pin)."""
 
     def __post_init__(self) -> None:
         cell = self.cell
@@ -162,6 +164,8 @@ class Master:
                 for related in [self._input(power.related_pin)] if power.related_pin else range(len(self.inputs)):
                     for inverted in (0, 1):
                         if (active := states & self._follows(related, index, bool(inverted))).any():
+                            sharing = self.output_terms.setdefault((index, edge, power.related_pg_pin), [])
+                            sharing.append(len(self.terms))
                             self.terms.append((related, edge ^ inverted, index, edge, number))
                             self.term_states.append(active)
 

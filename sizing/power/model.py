@@ -53,17 +53,15 @@ def _weights(design: Design, activity: Activity, rates: Floats) -> Floats:
     weights = np.zeros(design.masters.masters["terms"][instances["master"]].sum())
     for master in np.unique(instances["master"]):
         cell, members = design.cells[master], np.flatnonzero(instances["master"] == master)
-        pin, _, output, output_edge, _ = np.array(cell.terms).T
+        pin = np.array(cell.terms)[:, 0]
         shares = activity.state_shares[activity.first_state[members, None] + np.arange(2 ** len(cell.inputs))]
         nets = design.graph.pins["net"][instances["first_pin"][members, None] + np.arange(len(cell.pin_names))]
         own = shares @ np.array(cell.term_states, dtype=float).T
         own[:, pin != NONE] *= rates[nets[:, pin[pin != NONE]]] / 2
         # An output's edges are shared among its arcs, by how often each input toggles while the output follows it.
-        for local in range(len(cell.inputs), len(cell.pin_names)):
-            for edge in (0, 1):
-                arcs = (output == local) & (output_edge == edge)
-                likely = own[:, arcs] + 1e-30
-                own[:, arcs] = likely / likely.sum(axis=1, keepdims=True) * rates[nets[:, local, None]] / 2
+        for (local, _, _), arcs in cell.output_terms.items():
+            likely = own[:, arcs] + 1e-30
+            own[:, arcs] = likely / likely.sum(axis=1, keepdims=True) * rates[nets[:, local, None]] / 2
         weights[instances["first_term"][members, None] + np.arange(len(cell.terms))] = own
     return weights
 
