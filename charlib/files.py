@@ -60,9 +60,13 @@ def write_text(path: StrPath, text: str) -> None:
 
 def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> None:
     """Refuse, before any long work, an output that is an input or that cannot be written."""
-    existing_inputs = [path for path in inputs if Path(path).exists()]
+    existing_inputs = [path for path in inputs if os.path.exists(path)]
     for output in map(Path, outputs):
-        if output.is_dir():
+        try:
+            is_folder = output.is_dir()
+        except OSError as error:
+            raise CharlibError(f"cannot write this file: {error.strerror}.", output) from None
+        if is_folder:
             raise CharlibError("this is a folder. Name a file to write.", output)
         if output.exists() and any(output.samefile(path) for path in existing_inputs):
             raise CharlibError("this file is an input, and would be overwritten. Choose another output.", output)

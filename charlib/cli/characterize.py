@@ -73,9 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise CharlibError("no cell could be characterized, so nothing is written.")
     tables.save(arguments.output)
     work = f"{pool.simulated} jobs simulated, {pool.reused} from the cache"
-    print(
-        f"Wrote {arguments.output}: {count} cells at {', '.join(tables.corners)}, in {duration(time.monotonic() - began)} ({work})."
-    )
+    took = duration(time.monotonic() - began)
+    print(f"Wrote {arguments.output}: {count} cells at {', '.join(tables.corners)}, in {took} ({work}).")
     # A whole library may hold cells that are not logic. Cells asked for by name must all be there.
     return int(any(cells or failure.deck for failure in tables.failures))
 
@@ -84,21 +83,14 @@ def _cells_of(path: Path, pdk: Pdk) -> list[str]:
     from sizing.design.verilog import read_verilog
 
     known = {name.name.lower() for name in pdk.cell_names}
-    instances = read_verilog(path).instances
-    # Fillers with no transistors are often missing from a PDK's netlists.
-    unknown = [
-        each
-        for each in instances
-        if each.cell.lower() not in known and not {*map(str.lower, each.pins)} <= {*pdk.supplies}
-    ]
-    if unknown:
+    # Fillers, taps and decaps have no signal pins. Sizing leaves them as they are, and needs no tables of them.
+    instances = [each for each in read_verilog(path).instances if not {*map(str.lower, each.pins)} <= {*pdk.supplies}]
+    if unknown := [each for each in instances if each.cell.lower() not in known]:
         names = some_of(dict.fromkeys(instance.cell for instance in unknown))
         raise CharlibError(f"{pdk.name} has no cell {names}. Is this the design's PDK?", path, unknown[0].line)
-    if not (
-        used := [glob.escape(name) for name in dict.fromkeys(each.cell for each in instances) if name.lower() in known]
-    ):
+    if not instances:
         raise CharlibError(f"this netlist uses no cell of {pdk.name}.", path)
-    return used
+    return [glob.escape(name) for name in dict.fromkeys(each.cell for each in instances)]
 
 
 def _report_failures(tables: Tables, output: Path) -> None:

@@ -82,7 +82,7 @@ class _Linker:
         self.warnings: list[str] = []
         self.nets: dict[int, list[int]] = {}
         self._driver: dict[int, int] = {}
-        self._driver_names = {net: "a constant" for net in netlist.constants}
+        self._driver_names = dict.fromkeys(netlist.constants, "a constant")
         self._link_all()
 
     def master(self, name: str) -> Master:
@@ -124,6 +124,9 @@ class _Linker:
                         f"the input {port.name} is also driven by {self._driver_names[port.net]}.", netlist.path
                     )
                 self._driver_names[port.net] = f"the input {port.name}"
+        outputs = (port for port in netlist.ports if port.direction == "output")
+        if floating := [port.name for port in outputs if port.net not in self._driver_names]:
+            self.warnings.append(f"{len(floating)} outputs are driven by nothing: {some_of(floating)}.")
         for index, nets in self.nets.items():
             for name, net in zip(self.cell_of(index).inputs, nets, strict=False):
                 if net not in self._driver_names:

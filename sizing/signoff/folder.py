@@ -77,13 +77,15 @@ class Run:
             raise CharlibError("there is no report.json here. Give the folder that `charlib size` wrote.", folder)
         try:
             report = json.loads(read_text(path))
-            version, _ = report["format_version"], [report[key] for key in ("design", "options", "inputs", "variants")]
+            if (version := report["format_version"]) not in range(FORMAT_VERSION + 1):
+                raise CharlibError(f"this run has format version {version}. Upgrade charlib to read it.", path)
+            # Look up now what verification will need, so that a damaged report is refused in one place.
+            _ = report["design"], report["inputs"]["netlist"], [each["parent"] for each in report["variants"].values()]
+            _ = [report["options"][key] for key in ("keep_delay", "vectors", "seed")]
         except json.JSONDecodeError as error:
             raise CharlibError(f"this is not valid JSON: {error.msg}.", path, error.lineno) from None
-        except (KeyError, TypeError):
+        except (KeyError, TypeError, AttributeError):
             raise CharlibError("this is not the report of a sizing run.", path) from None
-        if version not in range(FORMAT_VERSION + 1):
-            raise CharlibError(f"this run has format version {version}. Upgrade charlib to read it.", path)
         return cls(folder, report)
 
     def sources(self, sized: bool) -> Sources:
