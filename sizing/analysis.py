@@ -31,7 +31,7 @@ _DEFAULT_PERIOD = 10e-9
 
 @dataclass(frozen=True)
 class Analysis:
-    """In SI units. A slack is None where nothing is checked, and `total_width` where there are no transistors to add up."""
+    """In SI units. A slack is None where nothing is checked, and `total_width` where no transistors are known."""
 
     switching: float
     internal: float

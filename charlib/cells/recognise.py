@@ -22,7 +22,7 @@ class Unrecognised(CharlibError):
 
 
 def recognise(circuit: Circuit, supplies: Mapping[str, str], directions: Mapping[str, str] | None = None) -> Cell:
-    """`supplies` maps port names in lower case to `pg_type`; `directions` maps any pins to I or O where they are known."""
+    """`supplies` maps port names in lower case to `pg_type`; `directions` maps pins to I or O, where known."""
     pins = (*circuit.ports, *circuit.globals)
     own_supplies = {pin: supplies[pin.lower()] for pin in pins if pin.lower() in supplies}
     power = [pin for pin, kind in own_supplies.items() if kind in POWER_TYPES]

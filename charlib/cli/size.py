@@ -63,6 +63,5 @@ def run(arguments: argparse.Namespace) -> int:
 
 def print_result(result: SizingResult) -> None:
     print_summaries(before=result.before, after=result.after)
-    print(
-        f"Saved {result.saving:.1%} of the power, with {len(result.variants)} new cells. See {result.folder / 'report.html'}."
-    )
+    report = result.folder / "report.html"
+    print(f"Saved {result.saving:.1%} of the power, with {len(result.variants)} new cells. See {report}.")

@@ -98,7 +98,7 @@ class NgspiceEngine:
     def _loadable(self, batch: Batch, settings: Settings, names: list[str]) -> str:
         key = batch.start, frozenset(batch.pins), settings, tuple(names)
         if key not in self._decks:
-            sources = self._sources(batch, dict.fromkeys(batch.pins, [(0.0, 0.0), (1.0, 0.0)]))
+            sources = self._sources(batch, {pin: [(0.0, 0.0), (1.0, 0.0)] for pin in batch.pins})
             self._decks[key] = self._deck.text(
                 sources, 0.0, [*self._cards(batch, settings), f".save {' '.join(names[1:])}"]
             )

@@ -58,4 +58,5 @@ def _liberty(tables: Tables, selection: Selection) -> str:
 def origin(tables: Tables) -> str:
     """A sentence on where the numbers come from, for the top of an exported file."""
     p = tables.provenance
-    return f"Characterized from {p['pdk']} by charlib {p['charlib_version']} with {p['simulator']}. {p['pdk_about']}".strip()
+    tools = f"charlib {p['charlib_version']} with {p['simulator']}"
+    return f"Characterized from {p['pdk']} by {tools}. {p['pdk_about']}".strip()

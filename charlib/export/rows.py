@@ -52,12 +52,13 @@ def _width_points(cell: CellTables) -> Iterator[tuple[str, float | None, float |
     yield "", None, None, cell.values
     for tables in cell.stages:
         flat = tables.values.flat()
+        wps, wns = (tables.wp * 1e6).tolist(), (tables.wn * 1e6).tolist()
         for p, n in np.ndindex(flat.shape[:2]):
-            yield tables.stage.name, tables.wp[p] * 1e6, tables.wn[n] * 1e6, cell.values.filled(flat[p, n])
+            yield tables.stage.name, wps[p], wns[n], cell.values.filled(flat[p, n])
 
 
 def _entries(cell: CellTables, values: Values) -> Iterator[tuple[str, Sequence[str], Sequence[float | None], float]]:
-    slews, loads = cell.slews * 1e9, cell.loads * 1e15
+    slews, loads = (cell.slews * 1e9).tolist(), (cell.loads * 1e15).tolist()
     for quantity in ("delay", "transition", "energy"):
         for (row, i, j), value in np.ndenumerate(getattr(values, quantity)):
             yield quantity, cell.arcs[row][:5], (slews[i], loads[j]), value

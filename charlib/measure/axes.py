@@ -64,7 +64,7 @@ def load_axis(axes: Axes, points: int, longest_slew: float, strength: Strength, 
 
 
 def spread(least: float, most: float, points: int, offset: float) -> Floats:
-    """Delay bends like a root at large values and is straight at small ones, so the steps are geometric past an offset."""
+    """Delay is straight at small values and bends like a root at large ones: steps are geometric past an offset."""
     values = np.geomspace(least + offset * most, most + offset * most, points) - offset * most
     return np.array([float(f"{value:.3g}") for value in values])
 

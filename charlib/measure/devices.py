@@ -59,7 +59,7 @@ class _DeviceJob:
         # The width depends on the model alone, so that a cell's tables do not depend on the cells run with it.
         bins = [b for b in process.library.bins(sample.model) if b[2] - 1e-9 <= sample.length <= b[3] + 1e-9]
         w_min, w_max, *_ = min(
-            bins or [(0.0, 1.0)], key=lambda b: max(b[0] / sample.length - 5, 5 - b[1] / sample.length)
+            bins or [(0.0, 1.0, 0.0, 1.0)], key=lambda b: max(b[0] / sample.length - 5, 5 - b[1] / sample.length)
         )
         width = min(max(5 * sample.length, w_min), w_max)
         transistor = Transistor("", "d", "g", "0", "0", sample.model, sample.is_pmos, width, sample.length)

@@ -1,4 +1,4 @@
-"""Noise margins of a stage: the pull-down to pull-up ratios that bound them, and the transfer curves that check them."""
+"""Noise margins of a stage: the pull-down to pull-up ratios that bound them, and transfer curves that check them."""
 
 from __future__ import annotations
 
@@ -130,7 +130,7 @@ class StageNoise:
 
 @dataclass(frozen=True)
 class NoiseJob:
-    """Gives `margins`: for each of `stages`, the worst low and high noise margins in volts; the supply if it has none."""
+    """Gives `margins`: the worst low and high margins of each of `stages`, in volts; the supply if it has none."""
 
     subject: Subject
     stages: tuple[int, ...]

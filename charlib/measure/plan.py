@@ -70,7 +70,7 @@ class CellPlan:
 
     @property
     def jobs(self) -> list[Job]:
-        return [job for jobs in (*self._jobs.values(), self._noise_jobs) for job in jobs]
+        return [*(job for jobs in self._jobs.values() for job in jobs), *self._noise_jobs]
 
     @property
     def _least(self) -> Widths:

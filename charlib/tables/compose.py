@@ -37,7 +37,8 @@ class WidthModel(NamedTuple):
 
 def width_model(cells: Sequence[CellTables], orders: Sequence[Ints] | None = None) -> WidthModel:
     """`orders` rearranges each cell's values from the order of `Values.flat`; index -1 is a zero."""
-    cell_records, stage_records, numbers = [], [], [np.zeros(0)]
+    stage_records: list[tuple[int, ...]] = []
+    cell_records, numbers = [], [np.zeros(0)]
     nominals, interactions, rows = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, dtype=np.int64)]
 
     def pooled(array: Floats) -> int:
@@ -64,7 +65,10 @@ def width_model(cells: Sequence[CellTables], orders: Sequence[Ints] | None = Non
     return WidthModel(
         np.array(cell_records, dtype=CELL),
         np.array(stage_records, dtype=STAGE),
-        *map(np.concatenate, (nominals, interactions, rows, numbers)),
+        np.concatenate(nominals),
+        np.concatenate(interactions),
+        np.concatenate(rows),
+        np.concatenate(numbers),
         np.zeros(1 + 2 * max((len(cell.arcs) for cell in cells), default=0)),
     )
 
@@ -83,7 +87,7 @@ def values_at(cell: CellTables, widths: Sequence[tuple[float, float]]) -> Values
 
 @kernel
 def compose(model: WidthModel, which: int, widths: Floats, first: int, out: Floats, at: int) -> None:
-    """Write the values of cell `which` to `out[at:]`, with its stages' (Wp, Wn) in the rows of `widths` from `first`."""
+    """Write the values of cell `which` to `out[at:]`, with its stages' (Wp, Wn) in `widths[first:]`."""
     cell, numbers, nominal, rows = model.cells[which], model.numbers, model.nominal, model.row
     size, start = cell["size"], cell["start"]
     for k in range(size):
@@ -138,7 +142,7 @@ def _interaction_share(model: WidthModel, which: int, row: int, widths: Floats, 
 
 @kernel
 def _shed(on_p: float, on_n: float, p_share: float, n_share: float, for_energy: bool) -> float:
-    """The load that a narrowed stage takes off its driver. Short-circuit energy also goes with the current it can pass."""
+    """The load that a narrowed stage takes off its driver. Short-circuit energy also goes with its current."""
     through = 2 / (1 / p_share + 1 / n_share) if for_energy else 1.0
     return on_p + on_n - (on_p * p_share + on_n * n_share) * through
 

@@ -84,7 +84,7 @@ class StageTables:
     noise_margin: Floats
     """(wp, wn, 2): the low and the high margin, from ngspice's transfer curves."""
     pull_up: Floats
-    """(wp, 2): the pull-up's least β holding, and its greatest turning on. NaN if the stage has no noise margin to keep."""
+    """(wp, 2): the pull-up's least β holding, and its greatest turning on. NaN if there is no margin to keep."""
     pull_down: Floats
     """(wn, 2)"""
     thresholds: tuple[float, float]

@@ -26,7 +26,7 @@ class Graph(NamedTuple):
     instances: Any
     """`block` is where its values start in `Masters.numbers`. Its pins are in its master's order."""
     pins: Any
-    """The instances' pins, then the ports (`instance` NONE, `local` the port's number). `node` is NONE on ideal wires."""
+    """The instances' pins, then the ports (`instance` NONE, `local` the port's number). Ideal wires have no `node`."""
     nets: Any
     """`driver` is a pin. `late_load` and `early_load` are what the constraints add to its wires and pins."""
     sinks: Ints
@@ -58,7 +58,7 @@ class Design:
         return len(self.graph.pins) - len(self.netlist.ports)
 
     def instance_name(self, instance: int) -> str:
-        return self.netlist.instances[self.order[instance]].name
+        return self.netlist.instances[int(self.order[instance])].name
 
     def cell_of(self, instance: int) -> Master:
         return self.cells[int(self.graph.instances["master"][instance])]
@@ -66,7 +66,7 @@ class Design:
     def pin_name(self, pin: int) -> str:
         _, instance, local, _ = self.graph.pins[pin].tolist()
         if instance == NONE:
-            return self.netlist.ports[local].name
+            return self.netlist.ports[int(local)].name
         return f"{self.instance_name(instance)}/{self.cell_of(instance).pin_names[local]}"
 
     def nets_of(self, instance: int) -> list[int]:

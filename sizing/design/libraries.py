@@ -30,8 +30,8 @@ def library_from_tables(tables: Tables, corner: CornerTables, sources: Sources) 
     for cell in cells:
         if cell.interface.pass_inputs:
             raise CharlibError(
-                f"{cell.name} passes {cell.interface.pass_inputs[0]} to its output with no buffer, so the driver of that"
-                " pin feels a load that delay tables cannot describe.",
+                f"{cell.name} passes {cell.interface.pass_inputs[0]} to its output with no buffer, so the driver of"
+                " that pin feels a load that delay tables cannot describe.",
                 sources.netlist.path,
             )
     return to_library(f"{sources.netlist.top}_sized", corner, cells)

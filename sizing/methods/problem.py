@@ -101,7 +101,7 @@ def make_space(design: Design, cells: Mapping[str, tuple[CellTables, Cell]], rul
 
 
 def _block_order(tables: CellTables) -> Ints:
-    """Where each number of a master's block is in the cell's tables: found by packing tables that hold their own places."""
+    """Where each number of a master's block is in the cell's tables: found by packing tables of their own places."""
     places = tables.values.filled(np.arange(1.0, len(tables.values.flat()) + 1))
     return Master(to_liberty_cell(replace(tables, values=places))).block.astype(np.int64) - 1
 

@@ -49,7 +49,8 @@ def _moves(space: Space, step: float, together: bool) -> Ints:
     _nearest(space.choices, first.ravel(), space.chosen.ravel(), wanted.ravel(), new.ravel())
     fits, moved, number = wanted > space.choices[first] - _ROUNDING, new != space.chosen, np.arange(len(stages))
     if together:
-        return np.column_stack([number, new])[fits.all(axis=1) & moved.any(axis=1)]
+        moves: Ints = np.column_stack([number, new])[fits.all(axis=1) & moved.any(axis=1)]
+        return moves
     stay = np.full(len(stages), NONE)
     both = np.column_stack([number, new[:, 0], stay]), np.column_stack([number, stay, new[:, 1]])
     # The last step to the least width may be a short one.

@@ -101,7 +101,7 @@ class SignOff:
 
     def _by_cell(self, space: Space, widths: Floats) -> dict[str, tuple[Ints, Floats]]:
         """Each cell's instances, and a row of all the proposed widths of each."""
-        proposed = {}
+        proposed: dict[str, tuple[Ints, Floats]] = {}
         for family, (name, (tables, _)) in enumerate(self._cells.items()):
             if len(instances := np.flatnonzero(space.family == family)):
                 stages = space.first_stage[instances, None] + np.arange(len(tables.stages))

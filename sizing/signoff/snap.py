@@ -42,4 +42,5 @@ def choose_variants(proposed: Floats, parent: Floats, most: int) -> Floats:
 
 def nearest(proposed: Floats, variants: Floats) -> Ints:
     rows, back = np.unique(proposed, axis=0, return_inverse=True)
-    return np.argmin(distances(rows, variants), axis=1)[back.ravel()]
+    closest: Ints = np.argmin(distances(rows, variants), axis=1)[back.ravel()]
+    return closest

@@ -100,7 +100,6 @@ class VariantBuilder:
         wider = [list(pair) for pair in widths]
         for stage, side in np.argwhere(short).tolist():
             choices = self._resizers[parent].choices(stage, side)
-            wider[stage][side] = float(
-                choices[min(np.searchsorted(choices, _NUDGE * widths[stage][side]), len(choices) - 1)]
-            )
+            index = int(np.searchsorted(choices, _NUDGE * widths[stage][side]))
+            wider[stage][side] = float(choices[min(index, len(choices) - 1)])
         return tuple((wp, wn) for wp, wn in wider)

@@ -89,7 +89,7 @@ class Verification:
             data["circuit"] |= {
                 "ngspice_saving": self.circuit.ngspice_saving,
                 "model_saving": self.circuit.model_saving,
-            }  # type: ignore[operator]
+            }
         return data
 
 
@@ -205,7 +205,7 @@ class _Checker:
                 late = f"{format_quantity(new, 's')} in ngspice, and {format_quantity(limit, 's')} is allowed"
                 self.problems.append(f"The path to {name} takes {late}. Size again with a larger --margin.")
             times = [1e9 * time for time in (timed_before, old, float(latest[output]), new)]
-            checks.append(PathCheck(name, *times, allowed_ns=1e9 * limit if math.isfinite(limit) else None))  # type: ignore[misc, call-arg]
+            checks.append(PathCheck(name, *times, allowed_ns=1e9 * limit if math.isfinite(limit) else None))  # type: ignore[misc]
         return checks
 
     def circuit(self, count: int) -> CircuitCheck:

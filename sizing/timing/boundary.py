@@ -87,6 +87,7 @@ def _drive(design: Design, driving: DrivingCell) -> tuple[int, int, int]:
     cell = design.cells[master]
     output = driving.pin or next(iter(cell.outputs), "")
     if output not in cell.outputs or (driving.from_pin and driving.from_pin not in cell.inputs) or not cell.arcs:
-        message = f"the driving cell {driving.cell} has no arc from {driving.from_pin or 'an input'} to {output or 'an output'}."
+        ends = f"from {driving.from_pin or 'an input'} to {output or 'an output'}"
+        message = f"the driving cell {driving.cell} has no arc {ends}."
         raise CharlibError(message, design.constraints.path, driving.line)
     return master, cell.pin_names.index(output), cell.inputs.index(driving.from_pin) if driving.from_pin else NONE

@@ -115,8 +115,8 @@ class Timer:
     def hold_present_state(self, keep_delay: bool, margin: float = 0.0) -> None:
         """From now on, let checks that fail get no worse; with `keep_delay`, let no output be later than the latest.
 
-        `margin` is the share of each delay limit to leave unused, and slews leave a multiple of it. The present state can
-        then be a violation.
+        `margin` is the share of each delay limit to leave unused, and slews leave a multiple of it. The present state
+        can then be a violation.
         """
         boundary, arrivals, checks = self.boundary, self.arrivals, self.checks()
         # A failing endpoint keeps its slack, whichever edge sets it.
