@@ -1,13 +1,116 @@
+import fcntl
 import os
+import pickle
+import shutil
+from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
+
+from charlib import Axes, Pdk, Tables, Workers, characterize
+from charlib.cli.main import main
+from sizing import Options, size
+from sizing.design.verilog import read_verilog
+from sizing.example import write_example
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def common(tmp_path_factory):
+    """A folder for this run that all of its xdist workers see."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
+def private_cache(common):
     """Tests simulate afresh, and leave the user's cache alone."""
-    os.environ["CHARLIB_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["CHARLIB_CACHE"] = str(common / "cache")
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("CHARLIB_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def made_once(path, make):
+    """One worker calls `make(path)`, and the others wait for it."""
+    with path.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            make(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def demo():
+    return Pdk("demo")
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    return write_example(tmp_path_factory.mktemp("example"), bits=2)
+
+
+@pytest.fixture(scope="session")
+def tables(common, demo, example):
+    """The example's cells in 4D. The axes are those of `charlib demo`, whose test then finds them in the cache."""
+    cells = sorted({instance.cell for instance in read_verilog(example.netlist).instances})
+
+    def make(path):
+        axes = Axes(points=4, width_points=3)
+        characterize(demo, [*cells, "TIE*"], grid="4d", flavors=["low"], axes=axes, workers=Workers(2)).save(path)
+
+    return Tables.open(made_once(common / "4d.h5", make))
+
+
+@pytest.fixture(scope="session")
+def flat_tables(common, demo):
+    """One cell of each build in 2D, in both flavours. The flip-flop is refused."""
+    cells = ["INVX1", "NAND2X1", "XOR2X1", "MUX2X1", "HAX1", "TIEHI", "DFFX1"]
+
+    def make(path):
+        characterize(demo, cells, axes=Axes(points=3), workers=Workers(2)).save(path)
+
+    return Tables.open(made_once(common / "2d.h5", make))
+
+
+@pytest.fixture(scope="session")
+def sized(common, example, tables):
+    """The example, sized at its present delay. Tests that write take `sized_copy`."""
+
+    def make(path):
+        files, options = (example.netlist, example.spef, example.sdc), Options(keep_delay=True)
+        result = size(*files, tables=tables, output=common / "sized", options=options, workers=Workers(2))
+        path.write_bytes(pickle.dumps(result))
+
+    return pickle.loads(made_once(common / "sized.pickle", make).read_bytes())
+
+
+@pytest.fixture
+def sized_copy(sized, tmp_path):
+    return shutil.copytree(sized.folder, tmp_path / "moved")
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def charlib(capsys, tmp_path, monkeypatch):
+    """Run the command in an empty folder. An exception that would be a traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return Outcome(status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from charlib.measure.variants import restore_cell
+from sizing.analysis import models_of
+from sizing.design.files import Sources
+from sizing.design.libraries import library_from_tables
+from sizing.methods.problem import make_space, resize
+from sizing.power.model import keep_power, power_growth
+from sizing.timing.kernels import keep, retime, undo
+
+
+def test_incremental_updates_equal_full_ones(tables, example, tmp_path):
+    sdc = tmp_path / "tight.sdc"
+    sdc.write_text(example.sdc.read_text() + "set_driving_cell -lib_cell INVX1 {a[0]}\nset_clock_uncertainty 0.5 cycle")
+    corner, sources = tables.corner(), Sources.read(example.netlist, example.spef, sdc, None)
+    design = sources.link(library_from_tables(tables, corner, sources)).with_own_blocks()
+    timer, power = models_of(design, 256, 1)
+    cells = {name: (corner.cell(name), restore_cell(corner.cell(name))) for name in design.library.cells}
+    space, generator = make_space(design, cells, corner.width_rules, 0.3), np.random.default_rng(1)
+    graph, masters, _, state = timer.arguments
+    for step in range(200):
+        stage = int(generator.integers(len(space.stages)))
+        instance, first_p, last_p, first_n, last_n = space.stages[stage].tolist()
+        old, violation, watts = space.chosen[stage].tolist(), timer.violation, power.total
+        resize(graph, masters, space, stage, *generator.integers([first_p, first_n], [last_p + 1, last_n + 1]).tolist())
+        growth = retime(*timer.arguments, instance, step % 4 == 3)
+        if step % 2:
+            resize(graph, masters, space, stage, *old)
+            undo(graph, masters, state, instance)
+        else:
+            violation, watts = violation + growth, watts + power_growth(graph, masters, state, power.arrays)
+            keep_power(graph, masters, state, power.arrays)
+            keep(state)
+        nets, instances = state.nets.copy(), power.arrays.instances.copy()
+        timer.update()
+        power.update()
+        np.testing.assert_allclose(nets[:, :-1], state.nets[:, :-1], rtol=1e-4)
+        np.testing.assert_allclose(instances, power.arrays.instances, rtol=1e-4)
+        assert (violation, watts) == pytest.approx((timer.violation, power.total), rel=1e-4, abs=1e-15)
+    assert timer.violation > 0
