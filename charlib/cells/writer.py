@@ -7,13 +7,16 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from charlib.cells.circuit import LENGTH_POWERS, Circuit
+from charlib.cells.circuit import LENGTH_POWERS, Circuit, Transistor
 from charlib.pdk.models import Device, ModelLibrary, Size
+
+_BSIM3_LEVELS = (8, 49)
 
 
 def device_cards(circuit: Circuit, models: ModelLibrary, node: Callable[[str], str], merge: bool) -> list[str]:
     """A card per device. With `merge`, equal parallel fingers become one device with `m`, which simulates faster."""
     transistors = circuit.transistors
+    merge = merge and not any(depends_on_order(transistor, models) for transistor in transistors)
     if merge:
         # Source and drain can change places only where their junctions are alike.
         transistors = tuple(
@@ -38,6 +41,16 @@ def device_cards(circuit: Circuit, models: ModelLibrary, node: Callable[[str], s
         words += [f"{key}={value:.10g}" for key, value in element.parameters]
         cards.append(f"{letter.upper()}{len(cards)} {' '.join(words)}")
     return cards
+
+
+def depends_on_order(transistor: Transistor, models: ModelLibrary) -> bool:
+    """ngspice's BSIM3 raises a junction's perimeter to the width, but only in the last transistor of each size.
+
+    Such a circuit matches a plain deck only with all its cards, in their own order.
+    """
+    parameters = dict(transistor.parameters)
+    short = min(parameters.get("pd", 0.0), parameters.get("ps", 0.0)) < transistor.width
+    return short and _device(models, transistor.model).level in _BSIM3_LEVELS
 
 
 def subcircuit(circuit: Circuit, models: ModelLibrary) -> str:

@@ -16,6 +16,8 @@ from charlib.measure.strength import Strength
 from charlib.pdk.process import Process
 
 _SLEW_RANGE = 75  # the longest default slew over the shortest
+_SHORT_AXIS = 5
+_GATE_SHAPE = 2.5  # W/L of a small transistor
 _SLEW_IN_GATE_DELAYS = 130  # the longest default slew, in units of a transistor's own CV/I
 
 
@@ -53,14 +55,20 @@ def slew_axis(axes: Axes, points: int, figures: Figures, process: Process) -> Fl
     return spread(longest / _SLEW_RANGE, longest, points, 0.04)
 
 
-def load_axis(axes: Axes, points: int, longest_slew: float, strength: Strength, process: Process) -> Floats:
+def load_axis(
+    axes: Axes, points: int, longest_slew: float, strength: Strength, figures: Figures, process: Process
+) -> Floats:
     """Up to about the load at which the output's slew is the longest input slew."""
     if len(axes.loads):
         return np.array(axes.loads, dtype=float)
     swing = (process.thresholds.slew_high - process.thresholds.slew_low) * process.supply
     heaviest = longest_slew * strength.output_current / swing
-    lightest = min(strength.least_charge / process.supply / 4, heaviest / 100)
-    return spread(lightest, heaviest, points, 0.02)
+    smallest_gate = min(
+        (_GATE_SHAPE * length * f.gate_capacitance for (_, length), f in figures.items()), default=1e-15
+    )
+    # A short axis starts at a few small gates, so that its steps stay small enough to interpolate between.
+    lightest = min(smallest_gate * (1 if points > _SHORT_AXIS else 3), heaviest / 30)
+    return spread(lightest, heaviest, points, 0.0)
 
 
 def spread(least: float, most: float, points: int, offset: float) -> Floats:

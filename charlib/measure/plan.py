@@ -46,7 +46,9 @@ class CellPlan:
         nominal = Subject.of(cell, cell.circuit, process, figures)
         points = axes.points or (POINTS_4D if request.rules else POINTS_2D)
         self._slews = slew_axis(axes, points, figures, process)
-        self._loads = load_axis(axes, points, max(self._slews[-1], axes.max_slew or 0.0), nominal.strength, process)
+        self._loads = load_axis(
+            axes, points, max(self._slews[-1], axes.max_slew or 0.0), nominal.strength, nominal.figures, process
+        )
         self._nominal: Widths = tuple((stage.wp, stage.wn) for stage in cell.stages)
         self._circuits = {self._nominal: cell.circuit}
         self._width_axes: list[list[Floats]] = []
