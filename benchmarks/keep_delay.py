@@ -53,16 +53,16 @@ def main(names: list[str]) -> None:
         before, after = (max(arrival for arrival, _ in times.values()) for times, _ in judged)
         checked = verify(run, paths=3, workers=Workers(progress=True))
         spice = [max(getattr(path, f"ngspice_{when}_ns") for path in checked.paths) for when in ("before", "after")]
+        complaints = sum(len(each) for _, each in judged)
         print(
-            f"{name}: {report['cells']} cells, saves {report['saving']:.1%} with {len(report['variants'])} new cells in {seconds:.0f} s;"
-            f" OpenSTA {before:.3f} to {after:.3f} ns with {sum(len(complaints) for _, complaints in judged)} complaints;"
+            f"{name}: {report['cells']} cells, saves {report['saving']:.1%} with {len(report['variants'])} new cells"
+            f" in {seconds:.0f} s; OpenSTA {before:.3f} to {after:.3f} ns with {complaints} complaints;"
             f" ngspice paths {spice[0]:.3f} to {spice[1]:.3f} ns; {'verified' if checked.passed else checked.problems}",
             flush=True,
         )
         if circuit := checked.circuit:
-            print(
-                f"  whole circuit: {circuit.wrong_outputs} wrong outputs in {circuit.vectors} vectors, saves {circuit.ngspice_saving:.1%}"
-            )
+            wrong = f"{circuit.wrong_outputs} wrong outputs in {circuit.vectors} vectors"
+            print(f"  whole circuit: {wrong}, saves {circuit.ngspice_saving:.1%}")
     if set(PAPER) <= set(savings):
         print(f"The paper's four save {np.mean([savings[name] for name in PAPER]):.1%} on average.")
 

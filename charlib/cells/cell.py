@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from charlib.cells.circuit import Circuit
 from charlib.cells.supplies import POWER_TYPES
-from charlib.cells.switches import Levels, Network, components
+from charlib.cells.switches import FLOATING, Levels, Network, components
+from charlib.errors import CharlibError
 from charlib.liberty.model import Storage
+
+
+class Unrecognised(CharlibError):
+    """The cell is not one that we can characterize. The message says why."""
 
 
 class Event(NamedTuple):
@@ -38,6 +44,7 @@ class Interface:
     """What a cell is to the outside. Functions are in Liberty's syntax."""
 
     kind: str
+    """combinational, delay, tristate, tie, physical, flip-flop, latch or clock-gate."""
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     supplies: dict[str, str]
@@ -47,6 +54,19 @@ class Interface:
     storage: tuple[Storage, ...] = ()
     pass_inputs: tuple[str, ...] = ()
     """Inputs that reach an output through channels alone, so that their driver feels the cell's load."""
+
+    clock_gate: Mapping[str, str] = field(default_factory=dict)
+    """A clock gate's pins to clock, enable, test or out; and "" to Liberty's `clock_gating_integrated_cell`."""
+
+    @property
+    def clock(self) -> str | None:
+        attributes = self.storage[0].attributes if self.storage else {}
+        return (attributes.get("clocked_on") or attributes.get("enable") or "").lstrip("!") or None
+
+    @property
+    def loading_pins(self) -> tuple[str, ...]:
+        """The pins with a capacitance: the inputs, and the outputs that can be off."""
+        return (*self.inputs, *self.three_states)
 
     @property
     def power_pins(self) -> list[str]:
@@ -58,6 +78,20 @@ class Interface:
 
 
 @dataclass(frozen=True)
+class Memory:
+    """How a cell holds its bit, which is the level of `net`, or the opposite if `inverted`."""
+
+    net: str
+    inverted: bool
+    clock: str
+    level: int
+    """The level at which a latch is open, or at which a flip-flop's active edge ends."""
+    is_latch: bool
+    forcing: Mapping[str, tuple[int, int]]
+    """Each set or reset pin to its active level, and the level that it gives `net`."""
+
+
+@dataclass(frozen=True)
 class Cell:
     circuit: Circuit
     interface: Interface
@@ -66,6 +100,7 @@ class Cell:
     """Every state that the cell can rest in, as the level of each node of `network`."""
     events: tuple[Event, ...]
     stages: tuple[Stage, ...]
+    memory: Memory | None = None
 
     @property
     def name(self) -> str:
@@ -86,9 +121,23 @@ class Cell:
         group = joined.get(network.node[output], -1)
         return next((index for index, node in enumerate(network.inputs) if joined.get(node) == group), None)
 
+    def forced_by(self, state: int) -> set[str]:
+        """The set and reset pins that are active."""
+        forcing = self.memory.forcing if self.memory else {}
+        return {pin for pin, (level, _) in forcing.items() if self.level(state, pin) == level}
+
+    def after(self, state: int, pin: int) -> int:
+        """The state that a change of one input leads to."""
+        return self.events[pin * len(self.states) + state].after
+
     @cached_property
     def storage_nets(self) -> tuple[str, ...]:
-        """The nets whose levels the inputs alone do not fix."""
+        """The nets that drive gates and whose levels a simulator must be told: a stored bit's, and any that float."""
         network = self.network
-        looped = (node for block in network.blocks if block.in_loop for node in block.nodes)
-        return tuple(network.names[node] for node in looped if node in network.gates)
+        return tuple(
+            network.names[node]
+            for block in network.blocks
+            for place, node in enumerate(block.nodes)
+            if node in network.gates
+            if (block.in_loop and self.memory) or any(block.drive(state)[place] == FLOATING for state in self.states)
+        )

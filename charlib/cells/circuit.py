@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 Parameters = tuple[tuple[str, float], ...]
@@ -59,6 +60,26 @@ class Circuit:
     @property
     def total_width(self) -> float:
         return sum(transistor.width for transistor in self.transistors)
+
+    def respelled(self, spellings: Iterable[str]) -> Circuit:
+        """With its name and ports in the letter case of `spellings`. SPICE ignores case; Liberty and Verilog do not."""
+        by_lower_case = {spelling.lower(): spelling for spelling in spellings}
+        ports = {port: by_lower_case.get(port.lower(), port) for port in self.ports}
+
+        def nets(names: Iterable[str]) -> tuple[str, ...]:
+            return tuple(ports.get(name, name) for name in names)
+
+        def rewired(transistor: Transistor) -> Transistor:
+            drain, gate, source, bulk = nets(transistor.nets)
+            return replace(transistor, drain=drain, gate=gate, source=source, bulk=bulk)
+
+        return replace(
+            self,
+            name=by_lower_case.get(self.name.lower(), self.name),
+            ports=nets(self.ports),
+            transistors=tuple(map(rewired, self.transistors)),
+            elements=tuple(replace(element, nets=nets(element.nets)) for element in self.elements),
+        )
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -3,26 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from dataclasses import dataclass, field, replace
+from itertools import combinations, pairwise
 
-from charlib.cells.cell import Cell, Event, Interface
+from charlib.cells.behaviour import Machine, describe
+from charlib.cells.cell import Cell, Event, Interface, Stage, Unrecognised
 from charlib.cells.circuit import Circuit
 from charlib.cells.resize import find_stages
 from charlib.cells.supplies import POWER_TYPES
-from charlib.cells.switches import FLOATING, GROUND, HIGH, POWER, UNKNOWN, Levels, Network, Switch, wires
+from charlib.cells.switches import FLOATING, GROUND, HIGH, LOW, POWER, UNKNOWN, Levels, Network, Switch, wires
 from charlib.errors import CharlibError
-from charlib.liberty.expression import minimal_expression
+from charlib.liberty.expression import truth_table
 
 MOST_INPUTS = 10
 _MOST_CHANNEL_PORTS = 8
+_MOST_STATES = 4096
+_LONG_CHANNEL = 1.15  # against the output stage's
 
 
-class Unrecognised(CharlibError):
-    """The cell is not one that we can characterize. The message says why."""
+@dataclass(frozen=True)
+class Hints:
+    """What the netlist or the PDK file says of a cell, which overrides what its transistors suggest."""
+
+    directions: Mapping[str, str] = field(default_factory=dict)
+    """Pin to I or O."""
+    kind: str | None = None
+    clock: str | None = None
+    functions: Mapping[str, str] = field(default_factory=dict)
 
 
-def recognise(circuit: Circuit, supplies: Mapping[str, str], directions: Mapping[str, str] | None = None) -> Cell:
-    """`supplies` maps port names in lower case to `pg_type`; `directions` maps pins to I or O, where known."""
+def recognise(circuit: Circuit, supplies: Mapping[str, str], hints: Hints | None = None) -> Cell:
+    """`supplies` maps port names in lower case to `pg_type`."""
+    hints = hints or Hints()
     pins = (*circuit.ports, *circuit.globals)
     own_supplies = {pin: supplies[pin.lower()] for pin in pins if pin.lower() in supplies}
     power = [pin for pin, kind in own_supplies.items() if kind in POWER_TYPES]
@@ -35,22 +47,59 @@ def recognise(circuit: Circuit, supplies: Mapping[str, str], directions: Mapping
     if {wire[pin] for pin in power} & {wire[pin] for pin in (*ground, "0")}:
         raise Unrecognised("its power and ground are shorted")
     signals = sorted(pin for pin in circuit.ports if pin not in own_supplies)
+    if unknown := [pin for pin in (*hints.functions, *filter(None, [hints.clock])) if pin not in signals]:
+        raise Unrecognised(f"the PDK file names its pin {unknown[0]}, but its signal pins are {', '.join(signals)}")
+    if hints.kind == "physical":
+        signals = []
+    directions = {**hints.directions, **dict.fromkeys(hints.functions, "O")}
+    choices = _output_choices(Network(circuit, power, ground, ()), signals, directions)
     first_failure = None
-    for outputs in _output_choices(Network(circuit, power, ground, ()), signals, directions or {}):
+    for outputs in [tuple(sorted(hints.functions))] if hints.functions else choices:
         inputs = tuple(pin for pin in signals if pin not in outputs)
         if len(inputs) > MOST_INPUTS:
             raise Unrecognised(f"it has {len(inputs)} inputs, and the limit is {MOST_INPUTS}")
-        network = Network(circuit, power, ground, inputs)
         try:
-            _check_bulks(circuit, network)
-            states, events = _explore(network, inputs, outputs)
-            interface = _interface(network, states, inputs, outputs, own_supplies)
+            return _cell(circuit, Network(circuit, power, ground, inputs), inputs, outputs, own_supplies, hints)
         except Unrecognised as failure:
             first_failure = first_failure or failure
-            continue
-        return Cell(circuit, interface, network, states, events, find_stages(circuit, network, outputs))
     assert first_failure is not None
     raise first_failure
+
+
+def _cell(
+    circuit: Circuit,
+    network: Network,
+    inputs: tuple[str, ...],
+    outputs: tuple[str, ...],
+    supplies: dict[str, str],
+    hints: Hints,
+) -> Cell:
+    _check_bulks(circuit, network)
+    stated = bool(hints.functions) or hints.kind == "physical"
+    states, events = _stated(network, inputs, hints.functions) if stated else _explore(network, inputs, outputs)
+    interface, memory = describe(Machine(network, states, events, inputs, outputs), supplies, hints.clock)
+    stages = () if stated or not (inputs and outputs) else find_stages(circuit, network, outputs)
+    if memory:
+        stages = tuple(stage for stage in stages if stage.name in outputs)
+    if interface.kind == "combinational" and hints.kind != "combinational":
+        interface = (
+            replace(interface, kind="delay")
+            if hints.kind == "delay" or _is_delay(circuit, interface, stages)
+            else interface
+        )
+    if hints.kind not in (None, interface.kind):
+        raise Unrecognised(f"the PDK file calls it {hints.kind}, but it acts as {interface.kind}")
+    return Cell(circuit, interface, network, states, events, stages, memory)
+
+
+def _is_delay(circuit: Circuit, interface: Interface, stages: Sequence[Stage]) -> bool:
+    """A buffer that is slow on purpose: it has long channels, or a chain of stages that does not grow."""
+    if len(interface.inputs) != 1 or len(interface.outputs) != 1 or len(stages) < 2:
+        return False
+    last = [circuit.transistors[index] for index in stages[-1].transistors]
+    own_length = {t.is_pmos: t.length for t in last}
+    long_channels = any(t.length > _LONG_CHANNEL * own_length[t.is_pmos] for t in circuit.transistors)
+    return long_channels or (len(stages) > 2 and any(b.wp + b.wn <= a.wp + a.wn for a, b in pairwise(stages)))
 
 
 def _output_choices(network: Network, signals: list[str], directions: Mapping[str, str]) -> Iterator[tuple[str, ...]]:
@@ -60,9 +109,26 @@ def _output_choices(network: Network, signals: list[str], directions: Mapping[st
     unsure = [pin for pin in signals if network.node[pin] in on_channel and directions.get(pin) not in ("I", "O")]
     yield tuple(sorted(declared + unsure))
     if len(unsure) <= _MOST_CHANNEL_PORTS:
-        for count in range(len(unsure) - 1, 0 if not declared else -1, -1):
-            for chosen in combinations(unsure, count):
+        # A lone pass gate works either way round; outputs tend to have the later names.
+        for count in range(0 if declared else 1, len(unsure)):
+            for chosen in combinations(unsure[::-1], count):
                 yield tuple(sorted([*declared, *chosen]))
+
+
+def _stated(
+    network: Network, inputs: Sequence[str], functions: Mapping[str, str]
+) -> tuple[tuple[Levels, ...], tuple[Event, ...]]:
+    """The states of a cell whose functions are given. ngspice checks them when it measures leakage."""
+    states = [[LOW, HIGH] + [UNKNOWN] * (len(network.names) - 2) for _ in range(2 ** len(inputs))]
+    for pin, function in [*((pin, pin) for pin in inputs), *functions.items()]:
+        try:
+            column = truth_table(function, inputs)
+        except CharlibError as error:
+            raise Unrecognised(f"the PDK file's function of {pin} is wrong: {str(error).rstrip('.')}") from None
+        for state, level in zip(states, column.tolist(), strict=True):
+            state[network.node[pin]] = int(level)
+    events = (Event(state, pin, state ^ 1 << pin) for pin in range(len(inputs)) for state in range(len(states)))
+    return tuple(map(tuple, states)), tuple(events)
 
 
 def _check_bulks(circuit: Circuit, network: Network) -> None:
@@ -77,6 +143,9 @@ def _explore(
 ) -> tuple[tuple[Levels, ...], tuple[Event, ...]]:
     """Walk every state that single input changes reach."""
     found = network.start([0] * len(inputs))
+    # A driver may overpower a weak keeper, so a fight inside a loop is not a short.
+    in_loops = {switch for block in network.blocks if block.in_loop for switch in block.switches}
+    outside_loops = [switch for switch in network.switches if switch not in in_loops]
     moves = {}
     seen = set(found)
     for state in found:
@@ -87,9 +156,10 @@ def _explore(
         for pin in outputs:
             if state[network.node[pin]] == UNKNOWN:
                 raise Unrecognised(f"{pin} has no definite level" + (f" when {described}" if described else ""))
-        for block in network.blocks:
-            if not block.in_loop and _joins_drivers(block.switches, state):
-                raise Unrecognised("it shorts a high to a low" + (f" when {described}" if described else ""))
+        if _joins_drivers(outside_loops, state):
+            raise Unrecognised("it shorts a high to a low" + (f" when {described}" if described else ""))
+        if len(found) > _MOST_STATES:
+            raise Unrecognised(f"it has more than {_MOST_STATES} states")
         for index, pin in enumerate(inputs):
             after, *others = network.toggle(state, index)
             if others:
@@ -108,25 +178,3 @@ def _joins_drivers(switches: Sequence[Switch], state: Levels) -> bool:
     """Whether a closed switch has different levels, or an unresolved fight, across it."""
     closed = [switch for switch in switches if state[switch.gate] == switch.on_level]
     return any({state[end] for end in switch.ends} not in ({0}, {1}, {FLOATING}) for switch in closed)
-
-
-def _interface(
-    network: Network,
-    states: Sequence[Levels],
-    inputs: tuple[str, ...],
-    outputs: tuple[str, ...],
-    supplies: dict[str, str],
-) -> Interface:
-    if not outputs:
-        raise Unrecognised("it has no output")
-    if len(states) > 2 ** len(inputs):
-        raise Unrecognised("it stores state, and only combinational cells are supported")
-    functions = {}
-    for pin in outputs:
-        column = [state[network.node[pin]] for state in states]
-        if FLOATING in column:
-            raise Unrecognised(f"{pin} floats for some inputs, and only combinational cells are supported")
-        functions[pin] = minimal_expression([level == HIGH for level in column], inputs)
-    on_channel = {end for switch in network.switches for end in switch.ends}
-    passing = tuple(pin for pin in inputs if network.node[pin] in on_channel)
-    return Interface("combinational", inputs, outputs, supplies, functions, pass_inputs=passing)

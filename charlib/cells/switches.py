@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ Item = TypeVar("Item", bound=Hashable)
 
 _HOLE_MOBILITY = 0.4  # against an electron's; it only decides clear fights, such as a driver against a weak keeper
 _CLEAR_WIN = 0.25
+_MOST_GUESSES = 16
 
 
 def components(links: Iterable[tuple[Item, Item]]) -> dict[Item, Item]:
@@ -174,7 +176,9 @@ class Network:
         levels = [LOW, HIGH] + [UNKNOWN] * (len(self.names) - 2)
         for node, level in zip(self.inputs, inputs, strict=True):
             levels[node] = level
-        return self._completions(levels)
+        self._settle(levels)
+        # Charge left on a floating gate is not there at power-up, if the circuit has any other way to be.
+        return list(islice(self._guess(levels, False), _MOST_GUESSES)) or self._completions(levels)
 
     def toggle(self, state: Levels, pin: int) -> list[Levels]:
         """The state after one input changes; several if a race decides."""
@@ -184,9 +188,9 @@ class Network:
 
     def _completions(self, levels: list[int]) -> list[Levels]:
         self._settle(levels)
-        return list(dict.fromkeys(self._guess(levels))) or [tuple(levels)]
+        return list(islice(self._guess(levels, True), _MOST_GUESSES)) or [tuple(levels)]
 
-    def _guess(self, levels: list[int]) -> Iterator[Levels]:
+    def _guess(self, levels: list[int], may_float: bool) -> Iterator[Levels]:
         """Try both levels on each loop node that is still unknown, and keep what holds."""
         looped = (node for block in self.blocks if block.in_loop for node in block.nodes)
         node = next((node for node in looped if levels[node] == UNKNOWN and node in self.gates), None)
@@ -199,17 +203,21 @@ class Network:
         for level in (LOW, HIGH):
             trial = list(levels)
             trial[node] = level
-            if self._infer(trial):
-                yield from self._guess(trial)
+            if self._infer(trial, may_float):
+                yield from self._guess(trial, may_float)
 
-    def _infer(self, levels: list[int]) -> bool:
+    def _infer(self, levels: list[int], may_float: bool) -> bool:
         """Fill in what the known levels imply. False if they contradict themselves."""
         changed = True
         while changed:
             changed = False
             for block in self.blocks:
                 for node, level in zip(block.nodes, block.drive(levels), strict=True):
-                    if level in (UNKNOWN, levels[node]) or (level == FLOATING and node in self.gates):
+                    if level == FLOATING and node in self.gates:
+                        if not may_float:
+                            return False
+                        continue
+                    if level in (UNKNOWN, levels[node]):
                         continue
                     if levels[node] != UNKNOWN:
                         return False

@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from charlib.cli.arguments import add_simulation, quantities, workers
+from charlib.cli.arguments import add_simulation, quantities, share, workers
 from charlib.errors import CharlibError, some_of
 from charlib.files import check_outputs, write_text
 from charlib.progress import duration
@@ -44,6 +44,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--points", type=int, metavar="N", help="of a slew or load axis that is not given (default: 7; 5 in 4d)"
     )
     axes.add_argument("--width-points", type=int, default=5, metavar="N", help="of a width axis (default: 5)")
+    axes.add_argument(
+        "--constraint-slews",
+        type=quantities("s"),
+        default=[],
+        metavar="LIST",
+        help="for setup, hold and the like (default: 3 of the slews)",
+    )
+    axes.add_argument(
+        "--pushout",
+        type=share,
+        default=0.1,
+        metavar="SHARE",
+        help="the growth in delay that defines a constraint (default: 10%%)",
+    )
+    axes.add_argument("--driver", choices=("ramp", "realistic"), default="ramp", help="the shape of input edges")
+    axes.add_argument("--template", type=Path, metavar="LIBERTY", help="take axes, thresholds and names from this file")
     add_simulation(parser)
 
 
@@ -53,18 +69,27 @@ def run(arguments: argparse.Namespace) -> int:
     from charlib.pdk.pdk import Pdk
 
     began, pool = time.monotonic(), workers(arguments)
-    axes = Axes(arguments.slews, arguments.loads, points=arguments.points, width_points=arguments.width_points)
+    axes = Axes(
+        arguments.slews,
+        arguments.loads,
+        points=arguments.points,
+        width_points=arguments.width_points,
+        constraint_slews=arguments.constraint_slews,
+        pushout=arguments.pushout,
+    )
     pool.warm_up()
     pdk = Pdk(arguments.pdk, arguments.pdk_root)
     for corner in arguments.corner or pdk.corners[:1]:
         pdk.models(corner)
-    check_outputs([arguments.output], [*pdk.files, *arguments.for_netlist])
+    check_outputs([arguments.output], [*pdk.files, *arguments.for_netlist, *filter(None, [arguments.template])])
     cells = [*arguments.cells, *(name for path in arguments.for_netlist for name in _cells_of(path, pdk))]
     options = {
         "grid": arguments.grid,
         "corners": arguments.corner,
         "flavors": arguments.flavor,
         "engine": arguments.engine,
+        "driver": arguments.driver,
+        "template": arguments.template,
     }
     tables = characterize(pdk, cells, axes=axes, workers=pool, **options)
     _report_failures(tables, arguments.output)

@@ -39,7 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
     settings = {"engine": arguments.engine, "workers": pool, "axes": Axes(points=4, width_points=3)}
     tables = characterize(pdk, used, grid="4d", flavors=[pdk.description.flavor], **settings)
     if not arguments.quick:
-        library = characterize(pdk, **settings)
+        gates = [name.name for name in pdk.select([]) if name.name == name.base and not pdk.cell(name).memory]
+        library = characterize(pdk, gates, **settings)
         corner = tables.corner()
         merged = replace(corner, cells={**library.corner().cells, **corner.cells})
         tables = replace(tables, corners={corner.name: merged}, failures=[*tables.failures, *library.failures])

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from charlib.cells.writer import device_cards
-from charlib.engines.interface import Batch, Bench, NetLevels
+from charlib.engines.interface import Bench, NetLevels
 from charlib.pdk.process import Process
-
-Waveform = list[tuple[float, float]]
 
 
 def preamble(process: Process, title: str) -> list[str]:
@@ -19,32 +17,6 @@ def preamble(process: Process, title: str) -> list[str]:
 
 def pwl(points: Iterable[tuple[float, float]]) -> str:
     return " ".join(f"{time:.9e} {voltage:.7g}" for time, voltage in points)
-
-
-def input_waveforms(process: Process, batch: Batch, row: int) -> tuple[float, dict[int, Waveform]]:
-    """When the first edge begins, and each toggled input's waveform with that moment as zero."""
-    thresholds = process.thresholds
-    ramps = (batch.slews[row] / (thresholds.slew_high - thresholds.slew_low)).tolist()
-    levels = list(batch.start.inputs)
-    waveforms: dict[int, Waveform] = {}
-    for pin, time, ramp in zip(batch.pins, batch.times[row].tolist(), ramps, strict=True):
-        begins = time - ramp * (1 - thresholds.delay if levels[pin] else thresholds.delay)
-        edge = [(begins, float(levels[pin])), (begins + ramp, 1.0 - levels[pin])]
-        levels[pin] ^= 1
-        waveforms[pin] = _joined(waveforms[pin], edge) if pin in waveforms else edge
-    origin = min(points[0][0] for points in waveforms.values())
-    return origin, {pin: [(t - origin, v * process.supply) for t, v in points] for pin, points in waveforms.items()}
-
-
-def _joined(earlier: Waveform, edge: Waveform) -> Waveform:
-    """A pulse too short to finish its first edge turns back where the two ramps meet."""
-    (t0, v0), (t1, v1) = earlier[-2:]
-    (t2, _), (t3, v3) = edge
-    if t2 > t1 + 1e-15:
-        return earlier + edge
-    first, second = (v1 - v0) / (t1 - t0), (v3 - v1) / (t3 - t2)
-    meeting = (first * t1 - second * t2) / (first - second)
-    return [*earlier[:-1], (meeting, v1 + first * (meeting - t1)), edge[1]]
 
 
 class BenchDeck:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from charlib.arrays import Floats
-from charlib.engines.deck import BenchDeck, Waveform, input_waveforms, pwl
+from charlib.engines.deck import BenchDeck, pwl
+from charlib.engines.drivers import Waveform, input_waveforms
 from charlib.engines.interface import Batch, Bench, Response, SimulationFailed
 from charlib.engines.session import session
 from charlib.engines.waveforms import last_crossing

@@ -52,7 +52,13 @@ def _liberty(tables: Tables, selection: Selection) -> str:
         log.warning("A Liberty file holds one corner: this is %s. Choose another with --corner.", corner.name)
     if bare := [cell.name for cell in cells if cell.area is None]:
         log.warning("These cells have no area, which synthesis needs: %s. Name a LEF in the PDK file.", some_of(bare))
-    return liberty_text(to_library(f"{tables.provenance['pdk']}_{corner.name}", corner, cells), origin(tables))
+    library = to_library(f"{tables.provenance['pdk']}_{corner.name}", corner, cells)
+    # A template's names say which corner it is, so they cannot serve for several.
+    if "library_name" in tables.provenance and len(tables.corners) == 1:
+        library.name, library.operating_conditions = (
+            tables.provenance[f"{key}_name"] for key in ("library", "conditions")
+        )
+    return liberty_text(library, origin(tables))
 
 
 def origin(tables: Tables) -> str:

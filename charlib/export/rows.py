@@ -66,7 +66,7 @@ def _entries(cell: CellTables, values: Values) -> Iterator[tuple[str, Sequence[s
         pin, edge, when = cell.quiet_edges[row]
         yield "quiet_energy", (pin, "", edge, "", when), (slews[i], None), value
     for (row, i), value in np.ndenumerate(values.capacitance):
-        yield "capacitance", (cell.interface.inputs[row], "", EDGES[i], "", ""), (None, None), value
+        yield "capacitance", (cell.interface.loading_pins[row], "", EDGES[i], "", ""), (None, None), value
     for when, value in zip(cell.leakage_states, values.leakage, strict=True):
         yield "leakage", ("", "", "", "", when), (None, None), value
 

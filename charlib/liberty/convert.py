@@ -10,12 +10,13 @@ import numpy as np
 
 from charlib.errors import CharlibError
 from charlib.liberty.model import InternalPower, Leakage, LibertyCell, Library, Pin, Table, Timing
-from charlib.tables.model import CellTables, CornerTables
+from charlib.tables.model import EDGES, Arc, CellTables, Constraints, CornerTables
 
 
 def to_library(name: str, corner: CornerTables, cells: Iterable[CellTables]) -> Library:
     process = corner.process
     library = Library(re.sub(r"\W", "_", name, flags=re.ASCII), process.supply, process.temperature, process.thresholds)
+    library.slew_derate = corner.slew_derate
     library.operating_conditions = re.sub(r"\W", "_", corner.name)
     for cell in cells:
         if cell.name in library.cells:
@@ -33,34 +34,82 @@ def to_liberty_cell(tables: CellTables) -> LibertyCell:
     # The limits keep a timer from extrapolating, unless the axis is a single point.
     longest = float(tables.slews[-1]) if len(tables.slews) > 1 else None
     heaviest = float(tables.loads[-1]) if len(tables.loads) > 1 else None
-    for pin, (rise, fall) in zip(interface.inputs, values.capacitance.tolist(), strict=True):
-        cell.pins[pin] = Pin(pin, "input", rise, fall, max_transition=longest)
+    for pin in interface.inputs:
+        cell.pins[pin] = Pin(pin, "input", is_clock=pin == interface.clock, max_transition=longest)
     for pin in interface.outputs:
-        cell.pins[pin] = Pin(pin, "output", function=interface.functions[pin], max_capacitance=heaviest)
-    _add_arcs(cell, tables)
-    quiet: dict[tuple[str, str], InternalPower] = {}
-    for edge, energy in zip(tables.quiet_edges, values.quiet_energy, strict=True):
-        if (edge.pin, edge.when) not in quiet:
-            quiet[edge.pin, edge.when] = InternalPower(when=edge.when or None)
-            cell.pins[edge.pin].powers.append(quiet[edge.pin, edge.when])
-        quiet[edge.pin, edge.when].tables[f"{edge.edge}_power"] = Table(tables.slews, np.zeros(1), energy[:, None])
+        function, off = interface.functions[pin], interface.three_states.get(pin)
+        cell.pins[pin] = Pin(pin, "output", function=function, three_state=off, max_capacitance=heaviest)
+    for pin, (rise, fall) in zip(interface.loading_pins, values.capacitance.tolist(), strict=True):
+        cell.pins[pin].rise_capacitance, cell.pins[pin].fall_capacitance = rise, fall
+    for pin, role in interface.clock_gate.items():
+        if pin:
+            cell.pins[pin].attributes[f"clock_gate_{role}_pin"] = "true"
+        else:
+            cell.attributes["clock_gating_integrated_cell"] = role
+    if interface.kind in ("physical", "delay", "clock-gate"):
+        cell.attributes["dont_use"] = "true"
+    _add_timings(cell, tables)
+    _add_energies(cell, tables)
+    if tables.constraints:
+        _add_constraints(cell, tables.constraints)
     return cell
 
 
-def _add_arcs(cell: LibertyCell, tables: CellTables) -> None:
-    groups: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row, arc in enumerate(tables.arcs):
-        groups[arc.output, arc.pin][arc.when].append(row)
-    for (output, pin), states in groups.items():
-        for state, rows in states.items():
-            when = state if len(states) > 1 else None
-            first = tables.arcs[rows[0]]
-            sense = "positive_unate" if first.input_edge == first.output_edge else "negative_unate"
-            timing, power = Timing(pin, first.kind, sense, when), InternalPower(pin, when)
-            for row in rows:
-                edge = tables.arcs[row].output_edge
-                timing.tables[f"cell_{edge}"] = Table(tables.slews, tables.loads, tables.values.delay[row])
-                timing.tables[f"{edge}_transition"] = Table(tables.slews, tables.loads, tables.values.transition[row])
-                power.tables[f"{edge}_power"] = Table(tables.slews, tables.loads, tables.values.energy[row])
-            cell.pins[output].timings.append(timing)
-            cell.pins[output].powers.append(power)
+def _sense(arc: Arc) -> str:
+    if arc.kind.endswith("_edge"):
+        return "non_unate"
+    # The sense of a three-state arc says which edge of the enable causes it.
+    follows = arc.input_edge == ("rise" if arc.kind.startswith("three_state") else arc.output_edge)
+    return "positive_unate" if follows else "negative_unate"
+
+
+def _conditions(tables: CellTables) -> list[str | None]:
+    """Each arc's `when`, which it does not need if it is the only state in which its pin reaches its output."""
+    states = defaultdict(set)
+    for arc in tables.arcs:
+        states[arc.pin, arc.output].add(arc.when)
+    return [arc.when or None if len(states[arc.pin, arc.output]) > 1 else None for arc in tables.arcs]
+
+
+def _add_timings(cell: LibertyCell, tables: CellTables) -> None:
+    groups: dict[tuple[object, ...], Timing] = {}
+    for row, (arc, when) in enumerate(zip(tables.arcs, _conditions(tables), strict=True)):
+        key = arc.output, arc.pin, arc.kind, _sense(arc), when
+        if key not in groups:
+            groups[key] = Timing(*key[1:])
+            cell.pins[arc.output].timings.append(groups[key])
+        for name, values in (("cell_{}", tables.values.delay), ("{}_transition", tables.values.transition)):
+            groups[key].tables[name.format(arc.output_edge)] = Table(tables.slews, tables.loads, values[row])
+
+
+def _add_energies(cell: LibertyCell, tables: CellTables) -> None:
+    groups: dict[tuple[str, str | None, str | None], InternalPower] = {}
+    point = np.zeros(1)
+
+    def add(pin: str, related: str | None, when: str | None, edge: str, table: Table) -> None:
+        if (pin, related, when) not in groups:
+            # Tools expect both edges. One that cannot happen takes no energy.
+            nothing = {f"{each}_power": Table(point, point, point[None]) for each in EDGES}
+            groups[pin, related, when] = InternalPower(related, when, tables=nothing)
+            cell.pins[pin].powers.append(groups[pin, related, when])
+        groups[pin, related, when].tables[f"{edge}_power"] = table
+
+    for arc, when, energy in zip(tables.arcs, _conditions(tables), tables.values.energy, strict=True):
+        # An output that turns off does not switch, so that energy is among its enable's quiet edges.
+        if arc.kind != "three_state_disable":
+            add(arc.output, arc.pin, when, arc.output_edge, Table(tables.slews, tables.loads, energy))
+    for edge, energy in zip(tables.quiet_edges, tables.values.quiet_energy, strict=True):
+        add(edge.pin, None, edge.when or None, edge.edge, Table(tables.slews, point, energy[:, None]))
+
+
+def _add_constraints(cell: LibertyCell, constraints: Constraints) -> None:
+    groups: dict[tuple[str, str, str], Timing] = {}
+    for check, values in zip(constraints.checks, constraints.values, strict=True):
+        key = check.pin, check.related_pin, check.kind
+        if key not in groups:
+            groups[key] = Timing(check.related_pin, check.kind)
+            cell.pins[check.pin].timings.append(groups[key])
+        table = Table(constraints.slews, constraints.slews, values)
+        if check.kind == "min_pulse_width":
+            table = Table(constraints.slews, np.zeros(1), values[:1].T)
+        groups[key].tables[f"{check.edge}_constraint"] = table

@@ -12,15 +12,15 @@ from charlib.liberty.model import InternalPower, LibertyCell, Library, Pin, Tabl
 
 _TIME, _CAPACITANCE, _ENERGY, _POWER = 1e-9, 1e-12, 1e-12, 1e-9
 _AXES = {
-    "delay": ("lu_table_template", "input_net_transition", "total_output_net_capacitance", _CAPACITANCE),
-    "power": ("power_lut_template", "input_transition_time", "total_output_net_capacitance", _CAPACITANCE),
-    "constraint": ("lu_table_template", "related_pin_transition", "constrained_pin_transition", _TIME),
+    "delay": ("lu_table_template", "input_net_transition", "total_output_net_capacitance"),
+    "power": ("power_lut_template", "input_transition_time", "total_output_net_capacitance"),
+    "constraint": ("lu_table_template", "related_pin_transition", "constrained_pin_transition"),
 }
 Lines = Iterable[str]
 
 
 def liberty_text(library: Library, comment: str = "") -> str:
-    writer = _Writer()
+    writer = _Writer(_TIME * library.slew_derate)
     cells = [line for cell in library.cells.values() for line in writer.cell(cell)]
     body = [*_header(library), *(line for template in writer.templates.values() for line in template), *cells]
     banner = [f"/* {comment.replace('*/', '* /')} */"] if comment else []
@@ -36,11 +36,11 @@ def _header(library: Library) -> Iterator[str]:
     levels = {"slew_lower": thresholds.slew_low, "slew_upper": thresholds.slew_high}
     for name, level in (levels | {"input": thresholds.delay, "output": thresholds.delay}).items():
         yield from (f"{name}_threshold_pct_{edge} : {100 * level:g};" for edge in ("rise", "fall"))
-    yield "slew_derate_from_library : 1;"
+    yield f"slew_derate_from_library : {library.slew_derate:g};"
     conditions = {"process": 1, "voltage": library.voltage, "temperature": library.temperature}
     yield from (f"nom_{name} : {value:g};" for name, value in conditions.items())
     yield "default_fanout_load : 1;"
-    yield from _number("default_max_transition", library.default_max_transition, _TIME)
+    yield from _number("default_max_transition", library.default_max_transition, _TIME * library.slew_derate)
     supplies = {pin: kind for cell in library.cells.values() for pin, kind in cell.pg_pins.items()}
     for pin, kind in supplies.items():
         yield f"voltage_map ({_quoted(pin)}, {library.voltage if kind in POWER_TYPES else 0:g});"
@@ -51,7 +51,8 @@ def _header(library: Library) -> Iterator[str]:
 
 
 class _Writer:
-    def __init__(self) -> None:
+    def __init__(self, slew_unit: float) -> None:
+        self._slew_unit = slew_unit
         self.templates: dict[str, list[str]] = {}
 
     def cell(self, cell: LibertyCell) -> Lines:
@@ -86,7 +87,7 @@ class _Writer:
         yield from _text("function", pin.function)
         yield from _text("three_state", pin.three_state)
         yield from _number("max_capacitance", pin.max_capacitance, _CAPACITANCE)
-        yield from _number("max_transition", pin.max_transition, _TIME)
+        yield from _number("max_transition", pin.max_transition, self._slew_unit)
         yield from _attributes(pin.attributes)
         for timing in pin.timings:
             yield from _group("timing", [], self._timing(timing))
@@ -100,7 +101,8 @@ class _Writer:
         yield f"timing_type : {timing.timing_type};"
         yield from _text("when", timing.when)
         for name, table in timing.tables.items():
-            yield from self._table(name, table, "constraint" if name.endswith("constraint") else "delay", _TIME)
+            kind = "constraint" if name.endswith("constraint") else "delay"
+            yield from self._table(name, table, kind, self._slew_unit if name.endswith("transition") else _TIME)
 
     def _power(self, power: InternalPower) -> Iterator[str]:
         yield from _text("related_pin", power.related_pin)
@@ -110,8 +112,9 @@ class _Writer:
             yield from self._table(name, table, "power", _ENERGY)
 
     def _table(self, name: str, table: Table, kind: str, unit: float) -> Lines:
-        group, first, second, second_unit = _AXES[kind]
-        axes = [(first, table.index1 / _TIME), (second, table.index2 / second_unit)]
+        group, first, second = _AXES[kind]
+        second_unit = self._slew_unit if kind == "constraint" else _CAPACITANCE
+        axes = [(first, table.index1 / self._slew_unit), (second, table.index2 / second_unit)]
         axes = [(variable, points) for variable, points in axes if len(points) > 1]
         template = f"{kind}_{len(table.index1)}x{len(table.index2)}" if axes else "scalar"
         indices = [f"index_{number} ({_row(points)});" for number, (_, points) in enumerate(axes, start=1)]

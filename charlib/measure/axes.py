@@ -30,16 +30,26 @@ class Axes:
     max_slew: float | None = None
     points: int | None = None
     width_points: int = 5
+    constraint_slews: Sequence[float] = ()
+    """For both pins of a constraint. By default the least, a middle and the greatest of the slews."""
+    pushout: float = 0.1
+    """A constraint is where the output's delay has grown by this share."""
 
     def __post_init__(self) -> None:
-        for name, values, most in (("slews", self.slews, 1e-3), ("loads", self.loads, 1e-6)):
+        for name, values, most in (
+            ("slews", self.slews, 1e-3),
+            ("slews", self.constraint_slews, 1e-3),
+            ("loads", self.loads, 1e-6),
+        ):
             if any(later <= earlier for earlier, later in pairwise(values)):
                 raise CharlibError(f"the {name} must ascend, with no value twice.")
             if not all(0 <= value < most for value in values) or (name == "slews" and 0 in values):
                 unit = "1 ms" if name == "slews" else "1 uF"
                 raise CharlibError(f"the {name} must be positive and under {unit}. Check their units.")
-        if min(self.width_points, self.points or 2) < 2:
+        if min(self.width_points, 2 if self.points is None else self.points) < 2:
             raise CharlibError("an axis needs at least 2 points.")
+        if not 0.001 <= self.pushout <= 10:
+            raise CharlibError(f"the push-out is a share of the delay, such as 0.1, not {self.pushout:g}.")
 
 
 def slew_axis(axes: Axes, points: int, figures: Figures, process: Process) -> Floats:
@@ -53,6 +63,12 @@ def slew_axis(axes: Axes, points: int, figures: Figures, process: Process) -> Fl
         ]
         longest = float(f"{_SLEW_IN_GATE_DELAYS * process.supply * min(own, default=1e-11):.1g}")
     return spread(longest / _SLEW_RANGE, longest, points, 0.04)
+
+
+def constraint_axis(axes: Axes, slews: Floats) -> Floats:
+    if len(axes.constraint_slews):
+        return np.array(axes.constraint_slews, dtype=float)
+    return np.unique(slews[[0, int(np.argmin(np.abs(slews - slews[-1] / 4))), -1]])
 
 
 def load_axis(

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from charlib.cells.cell import Cell
 from charlib.cells.circuit import Circuit
-from charlib.cells.switches import HIGH, LOW
+from charlib.cells.switches import FLOATING, HIGH, LOW
 from charlib.engines.deck import BenchDeck
 from charlib.engines.interface import Bench, NetLevels, Start
 from charlib.measure.devices import Figures
@@ -47,11 +47,24 @@ class Subject:
     def fingerprint(self) -> str:
         """Free of names, so a cell that is only renamed is not simulated again."""
         sources = [""] * len(self.cell.interface.inputs)
-        return BenchDeck(self._bare_bench).text(sources, 0.0, [repr(self.process)])
+        return BenchDeck(self._bare_bench).text(
+            sources, 0.0, [repr(self.process.thresholds), self.process.compatibility]
+        )
 
-    def start(self, state: int) -> Start:
+    def start(self, state: int, after: int | None = None) -> Start:
+        """An output that is off starts at the rail opposite to the one that it has in the state `after`."""
         cell = self.cell
-        return Start(cell.levels(state, cell.interface.inputs), self._known(state, cell.storage_nets))
+        off = [pin for pin in cell.interface.three_states if cell.level(state, pin) == FLOATING and after is not None]
+        held = (
+            *self._known(state, cell.storage_nets),
+            *((pin, int(cell.level(after or 0, pin) == LOW)) for pin in off),
+        )
+        return Start(cell.levels(state, cell.interface.inputs), held)
+
+    def anonymous(self, state: int) -> tuple[object, ...]:
+        """A state without its names, for a fingerprint."""
+        start = self.start(state)
+        return start.inputs, [level for _, level in start.held], self.cell.levels(state, self.cell.interface.outputs)
 
     def expected(self, state: int) -> NetLevels:
         """The levels of the outputs, and of the inner nets that drive gates."""

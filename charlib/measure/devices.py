@@ -61,7 +61,7 @@ class _DeviceJob:
         w_min, w_max, *_ = min(
             bins or [(0.0, 1.0, 0.0, 1.0)], key=lambda b: max(b[0] / sample.length - 5, 5 - b[1] / sample.length)
         )
-        width = min(max(5 * sample.length, w_min), w_max)
+        width = min(max(5 * sample.length, w_min), w_max - 2e-9)  # a bin stops short of its limit
         transistor = Transistor("", "d", "g", "0", "0", sample.model, sample.is_pmos, width, sample.length)
         circuit = Circuit("", (), (transistor,))
         return cls(circuit, process.pruned_to([circuit]))

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from charlib.arrays import Floats
 from charlib.cells.cell import Cell, Event
-from charlib.cells.switches import HIGH
+from charlib.cells.switches import FLOATING, HIGH, LOW
 from charlib.engines.cache import Arrays
 from charlib.engines.dc import static_currents
-from charlib.engines.interface import Batch, Response, SimulationFailed
+from charlib.engines.interface import Batch, Bench, Response, SimulationFailed, Start
 from charlib.engines.ngspice import NgspiceEngine
 from charlib.engines.registry import make_engine
 from charlib.measure.bench import Subject
 
-_JOB_COST = 6000  # transients times transistors: a few seconds
+_JOB_COST = 6000  # a second or two
+
+
+def transient_cost(cell: Cell) -> float:
+    return 4.0 + len(cell.circuit.transistors) + len(cell.circuit.elements) / 10
 
 
 def changed_outputs(cell: Cell, event: Event) -> list[int]:
@@ -25,19 +29,32 @@ def changed_outputs(cell: Cell, event: Event) -> list[int]:
     return [index for index, (old, new) in enumerate(zip(before, after, strict=True)) if old != new]
 
 
+def releasing_gates(cell: Cell, event: Event, output: str) -> list[str]:
+    """The nets that turn off the transistors which were holding an output."""
+    network, before, after = cell.network, cell.states[event.before], cell.states[event.after]
+    held_at = cell.level(event.before, output)
+    block = next(block for block in network.blocks if network.node[output] in block.nodes)
+    opened = [
+        s for s in block.switches if before[s.gate] == s.on_level != after[s.gate] and before[s.ends[0]] == held_at
+    ]
+    # Both halves of a transmission gate conduct, and the output is free once the later is off.
+    return list(dict.fromkeys(network.names[switch.gate] for switch in opened))
+
+
 @dataclass(frozen=True)
 class LeakageJob:
     """Gives `currents`: (state, source), drawn at rest from the supply and from each input."""
 
     subject: Subject
+    transients: int = 0
 
     @property
     def cost(self) -> float:
-        return len(self.subject.cell.states) * max(len(self.subject.circuit.transistors), 1)
+        return len(self.subject.cell.states) * transient_cost(self.subject.cell)
 
     def fingerprint(self) -> str:
         states = range(len(self.subject.cell.states))
-        return f"leakage {self.subject.fingerprint} {[_anonymous(self.subject, state) for state in states]}"
+        return f"leakage {self.subject.fingerprint} {[self.subject.anonymous(state) for state in states]}"
 
     def deck(self) -> str:
         return f"{self.subject.fingerprint}\n.op\n.end\n"
@@ -52,7 +69,7 @@ class LeakageJob:
 @dataclass(frozen=True)
 class EventJob:
     """Gives, by (event, slew, load), `delay`, `transition` and `swing` for each output, `charge` for each source, and
-    `span`. An event that changes no output is run at the first load alone.
+    `span`. An event that drives no output to a new level is run at the first load alone.
     """
 
     subject: Subject
@@ -67,64 +84,136 @@ class EventJob:
 
     @property
     def cost(self) -> float:
-        return self.transients * (4 + len(self.subject.cell.circuit.transistors))
+        return self.transients * transient_cost(self.subject.cell)
 
     def fingerprint(self) -> str:
-        events = [(_anonymous(self.subject, event.before), event.pin) for event in self.events]
-        return f"events {self.subject.fingerprint} {events} {self.slews} {self.loads} {self.engine}"
+        subject = self.subject
+        events = [(subject.anonymous(event.before), event.pin, subject.anonymous(event.after)) for event in self.events]
+        return f"events {subject.fingerprint} {events} {self.slews} {self.loads} {subject.process.driver} {self.engine}"
 
     def deck(self) -> str:
-        return NgspiceEngine(self.subject.bench).deck(self._batch(self.events[0]))
+        return NgspiceEngine(self._bench()).deck(self._batch(self.events[0]))
 
     def run(self) -> Arrays:
-        engine = make_engine(self.engine, self.subject.bench)
-        rows = [self._read(event, engine.run(self._batch(event))) for event in self.events]
+        bench = self._bench()
+        engine = make_engine(self.engine, bench)
+        rows = [self._read(bench, event, engine.run(self._batch(event))) for event in self.events]
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
+    def _turning_off(self, event: Event) -> dict[int, list[str]]:
+        cell = self.subject.cell
+        outputs = ((index, cell.interface.outputs[index]) for index in changed_outputs(cell, event))
+        return {
+            index: releasing_gates(cell, event, pin)
+            for index, pin in outputs
+            if cell.level(event.after, pin) == FLOATING
+        }
+
+    def _bench(self) -> Bench:
+        bench = self.subject.bench
+        gates = (net for event in self.events for nets in self._turning_off(event).values() for net in nets)
+        return replace(bench, probes=tuple(dict.fromkeys((*bench.outputs, *gates))))
+
     def _loads(self, event: Event) -> tuple[float, ...]:
-        return self.loads if changed_outputs(self.subject.cell, event) else self.loads[:1]
+        cell = self.subject.cell
+        after = cell.levels(event.after, cell.interface.outputs)
+        return self.loads if any(after[index] != FLOATING for index in changed_outputs(cell, event)) else self.loads[:1]
 
     def _batch(self, event: Event) -> Batch:
-        subject = self.subject
-        slews, loads = (grid.ravel() for grid in np.meshgrid(self.slews, self._loads(event), indexing="ij"))
-        settle = np.array([subject.strength.settle_time(subject.process.supply, load) for load in loads])
-        times = np.zeros((len(loads), 1))
-        start, expected = subject.start(event.before), subject.expected(event.after)
-        return Batch(start, (event.pin,), times, slews[:, None], loads, settle, expected)
+        subject, loads = self.subject, self._loads(event)
+        slews, loads_in_turn = np.repeat(self.slews, len(loads)), np.tile(loads, len(self.slews))
+        settle = subject.strength.settle_time(subject.process.supply, loads_in_turn)
+        start, expected = subject.start(event.before, event.after), subject.expected(event.after)
+        return Batch(start, (event.pin,), np.zeros((len(slews), 1)), slews[:, None], loads_in_turn, settle, expected)
 
-    def _read(self, event: Event, response: Response) -> Arrays:
-        cell = self.subject.cell
-        delay, transition = np.zeros((2, *response.last.shape))
+    def _read(self, bench: Bench, event: Event, response: Response) -> Arrays:
+        cell, outputs = self.subject.cell, bench.outputs
+        delay, transition = np.zeros((2, len(response.last), len(outputs)))
+        turning_off = self._turning_off(event)
         for output in changed_outputs(cell, event):
-            low, middle, high = response.crossings[:, output].T
-            rises = cell.level(event.after, cell.interface.outputs[output]) == HIGH
-            delay[:, output], transition[:, output] = middle, high - low if rises else low - high
+            # An output that turns off does not move, so the time is when its driver's gate has nearly finished.
+            nets = turning_off.get(output, [outputs[output]])
+            crossings = [response.crossings[:, bench.probes.index(net)] for net in nets]
+            in_order = np.array(
+                [
+                    c if cell.level(event.after, net) == HIGH else c[:, ::-1]
+                    for c, net in zip(crossings, nets, strict=True)
+                ]
+            )
+            delay[:, output] = in_order[..., 2 if output in turning_off else 1].max(axis=0)
+            transition[:, output] = (in_order[..., 2] - in_order[..., 0]).max(axis=0)
             if not (transition[:, output] > 0).all():
-                row = int(np.argmin(transition[:, output] > 0))
-                deck = NgspiceEngine(self.subject.bench).deck(self._batch(event), row)
-                raise SimulationFailed(f"{cell.interface.outputs[output]} does not cross both slew thresholds", deck)
-        swing = response.last - response.first
+                deck = NgspiceEngine(bench).deck(self._batch(event), int(np.argmin(transition[:, output] > 0)))
+                raise SimulationFailed(f"{nets[0]} does not cross both slew thresholds", deck)
+        swing = (response.last - response.first)[:, : len(outputs)]
         values = {"delay": delay, "transition": transition, "swing": swing, "charge": response.charges}
         return {name: self._on_grid(array) for name, array in (values | {"span": response.span}).items()}
 
     def _on_grid(self, array: Floats) -> Floats:
-        shaped = array.reshape(len(self.slews), -1, array.shape[-1])
+        shaped = array.reshape(len(self.slews), len(array) // len(self.slews), array.shape[-1])
         return np.broadcast_to(shaped, (len(self.slews), len(self.loads), array.shape[-1]))
 
 
-def event_jobs(subject: Subject, slews: Floats, loads: Floats, engine: str) -> Iterator[EventJob]:
-    """All of a cell's events, in order, in jobs short enough to balance and to lose."""
+@dataclass(frozen=True)
+class OffCapacitanceJob:
+    """Gives `capacitance`: (three-state output, edge), as a bus's other drivers feel it."""
+
+    subject: Subject
+    slew: float
+
+    @property
+    def transients(self) -> int:
+        return 2 * len(self.subject.cell.interface.three_states)
+
+    @property
+    def cost(self) -> float:
+        return self.transients * transient_cost(self.subject.cell)
+
+    def fingerprint(self) -> str:
+        return f"off capacitance {self.subject.fingerprint} {self.slew} {self.subject.process.driver}"
+
+    def deck(self) -> str:
+        bench, batch = next(self._runs())
+        return NgspiceEngine(bench).deck(batch)
+
+    def run(self) -> Arrays:
+        charges = [abs(NgspiceEngine(bench).run(batch).charges[0, -1]) for bench, batch in self._runs()]
+        return {"capacitance": np.reshape(charges, (-1, 2)) / self.subject.process.supply}
+
+    def _runs(self) -> Iterator[tuple[Bench, Batch]]:
+        subject, cell, own = self.subject, self.subject.cell, self.subject.bench
+        for pin in cell.interface.three_states:
+            bench = replace(
+                own, inputs=(*own.inputs, pin), outputs=tuple(o for o in own.outputs if o != pin), probes=()
+            )
+            start = subject.start(
+                next(state for state in range(len(cell.states)) if cell.level(state, pin) == FLOATING)
+            )
+            slews = np.full((1, 1), self.slew)
+            for level in (LOW, HIGH):
+                yield (
+                    bench,
+                    Batch(
+                        Start((*start.inputs, level), start.held),
+                        (len(own.inputs),),
+                        0 * slews,
+                        slews,
+                        np.zeros(1),
+                        slews[0],
+                    ),
+                )
+
+
+def event_jobs(
+    subject: Subject, events: Sequence[Event], slews: Floats, loads: Floats, engine: str
+) -> Iterator[EventJob]:
+    """The events, in order, in jobs short enough to balance and to lose."""
     axes = tuple(slews.tolist()), tuple(loads.tolist())
-    events: list[Event] = []
+    taken: list[Event] = []
     cost = 0.0
-    for event in subject.cell.events:
-        events.append(event)
+    for event in events:
+        taken.append(event)
         cost += EventJob(subject, (event,), *axes, engine).cost
-        if cost >= _JOB_COST or event == subject.cell.events[-1]:
-            yield EventJob(subject, tuple(events), *axes, engine)
-            events, cost = [], 0.0
-
-
-def _anonymous(subject: Subject, state: int) -> tuple[object, ...]:
-    start = subject.start(state)
-    return start.inputs, [level for _, level in start.held]
+        if cost >= _JOB_COST or event == events[-1]:
+            yield EventJob(subject, tuple(taken), *axes, engine)
+            taken, cost = [], 0.0

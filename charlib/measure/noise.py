@@ -134,6 +134,7 @@ class NoiseJob:
 
     subject: Subject
     stages: tuple[int, ...]
+    transients: int = 0
 
     @property
     def cost(self) -> float:

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from charlib.arrays import Floats
-from charlib.cells.cell import Cell
+from charlib.cells.cell import Cell, Event, Stage
 from charlib.cells.circuit import Circuit
 from charlib.cells.resize import Resizer, WidthRules, Widths
 from charlib.engines.cache import Arrays
 from charlib.engines.workers import Job
 from charlib.errors import CharlibError
-from charlib.measure.axes import Axes, load_axis, slew_axis, width_axis
+from charlib.measure.axes import Axes, constraint_axis, load_axis, slew_axis, width_axis
 from charlib.measure.bench import Subject
+from charlib.measure.constraints import ConstraintJob, constraint_load, find_races
 from charlib.measure.devices import Figures
-from charlib.measure.events import LeakageJob, event_jobs
+from charlib.measure.events import EventJob, LeakageJob, OffCapacitanceJob, event_jobs
 from charlib.measure.noise import NoiseJob, StageNoise
 from charlib.measure.rows import Rows
+from charlib.measure.values import Measured, measure_events, row_values
 from charlib.pdk.process import Process
-from charlib.tables.model import CellTables, StageTables, Values
+from charlib.tables.model import CellTables, Check, Constraints, StageTables, Values
 from charlib.units import format_quantity
 
 POINTS_2D, POINTS_4D = 7, 5
@@ -39,40 +42,68 @@ class Request:
     rules: WidthRules | None = None
 
 
+class _Point(NamedTuple):
+    """The jobs for one set of widths. Events that it does not list are as at the cell's own widths."""
+
+    events: list[Event]
+    leakage: LeakageJob
+    off: list[OffCapacitanceJob]
+    parts: list[EventJob]
+
+
 class CellPlan:
     def __init__(self, request: Request, process: Process, figures: Figures, engine: str) -> None:
-        self.request, self._process, self._figures = request, process, figures
+        self.request, self._process, self._figures, self._engine = request, process, figures, engine
         cell, axes = request.cell, request.axes
+        self._rows = Rows(cell)
+        self._nominal: Widths = tuple((stage.wp, stage.wn) for stage in cell.stages)
         nominal = Subject.of(cell, cell.circuit, process, figures)
         points = axes.points or (POINTS_4D if request.rules else POINTS_2D)
         self._slews = slew_axis(axes, points, figures, process)
-        self._loads = load_axis(
-            axes, points, max(self._slews[-1], axes.max_slew or 0.0), nominal.strength, nominal.figures, process
-        )
-        self._nominal: Widths = tuple((stage.wp, stage.wn) for stage in cell.stages)
-        self._circuits = {self._nominal: cell.circuit}
+        longest = max(self._slews[-1], axes.max_slew or 0.0)
+        self._loads = load_axis(axes, points, longest, nominal.strength, nominal.figures, process)
+        self._subjects = {self._nominal: nominal}
+        self._points = {self._nominal: self._point(nominal, self._rows.events)}
         self._width_axes: list[list[Floats]] = []
         if request.rules and cell.stages:
-            resizer = Resizer(cell, request.rules)
-            self._width_axes = [
-                [width_axis(resizer.choices(stage, side), axes.width_points) for side in (0, 1)]
-                for stage in range(len(cell.stages))
-            ]
-            for widths in (self._least, *(widths for stage in range(len(cell.stages)) for widths in self._grid(stage))):
-                self._circuits[widths] = _within_bins(resizer.resized(widths), process)
-        self._jobs: dict[Widths, list[Job]] = {}
-        subjects = {widths: Subject.of(cell, circuit, process, figures) for widths, circuit in self._circuits.items()}
-        for widths, subject in subjects.items():
-            self._jobs[widths] = [LeakageJob(subject), *event_jobs(subject, self._slews, self._loads, engine)]
+            self._add_widths(Resizer(cell, request.rules))
+        stages = range(len(self._width_axes))
         self._noise_jobs = [
-            NoiseJob(subjects[widths], (stage,))
-            for stage in range(len(self._width_axes))
-            for widths in self._grid(stage)
+            NoiseJob(self._subjects[widths], (stage,)) for stage in stages for widths in self._grid(stage)
         ]
+        self._constraint_jobs = []
+        if races := find_races(cell):
+            settings = tuple(constraint_axis(axes, self._slews).tolist()), constraint_load(cell, figures), axes.pushout
+            self._constraint_jobs = [ConstraintJob(nominal, race, *settings, engine) for race in races]
+
+    def _point(self, subject: Subject, events: list[Event]) -> _Point:
+        off = [OffCapacitanceJob(subject, float(np.median(self._slews)))] if subject.cell.interface.three_states else []
+        parts = list(event_jobs(subject, events, self._slews, self._loads, self._engine))
+        return _Point(events, LeakageJob(subject), off, parts)
+
+    def _add_widths(self, resizer: Resizer) -> None:
+        cell, count = self.request.cell, self.request.axes.width_points
+        stages = range(len(cell.stages))
+        self._width_axes = [[width_axis(resizer.choices(stage, side), count) for side in (0, 1)] for stage in stages]
+        reaching = [self._events_reaching(stage) for stage in cell.stages]
+        for widths in (self._least, *(widths for stage in stages for widths in self._grid(stage))):
+            if widths not in self._points:
+                circuit = _within_bins(resizer.resized(widths), self._process)
+                self._subjects[widths] = Subject.of(cell, circuit, self._process, self._figures)
+                felt = set().union(*(reaching[stage] for stage in stages if widths[stage] != self._nominal[stage]))
+                self._points[widths] = self._point(self._subjects[widths], [e for e in self._rows.events if e in felt])
+
+    def _events_reaching(self, stage: Stage) -> set[Event]:
+        cell = self.request.cell
+        nodes = {cell.network.node[net] for index in stage.transistors for net in cell.circuit.transistors[index].nets}
+        return {e for e in self._rows.events if any(cell.states[e.before][n] != cell.states[e.after][n] for n in nodes)}
 
     @property
     def jobs(self) -> list[Job]:
-        return [*(job for jobs in self._jobs.values() for job in jobs), *self._noise_jobs]
+        at_widths: list[Job] = []
+        for point in self._points.values():
+            at_widths += [point.leakage, *point.off, *point.parts]
+        return [*at_widths, *self._noise_jobs, *self._constraint_jobs]
 
     @property
     def _least(self) -> Widths:
@@ -84,11 +115,17 @@ class CellPlan:
 
     def tables(self, results: Iterator[Arrays]) -> CellTables:
         """`results` are those of `jobs`, in order."""
-        request, rows = self.request, Rows(self.request.cell)
-        values = {}
-        for widths, jobs in self._jobs.items():
-            leakage, *parts = (next(results) for _ in jobs)
-            values[widths] = rows.values(parts, leakage["currents"], self._process.supply, self._slews, self._loads)
+        request, rows, shape = self.request, self._rows, (len(self._slews), len(self._loads))
+        values: dict[Widths, Values] = {}
+        nominal: dict[Event, Measured] = {}
+        for widths, point in self._points.items():
+            currents = next(results)["currents"]
+            off = next(results)["capacitance"] if point.off else np.zeros((0, 2))
+            measured = measure_events(
+                request.cell, point.events, [next(results) for _ in point.parts], currents, self._loads
+            )
+            nominal = nominal or measured
+            values[widths] = row_values(rows, nominal | measured, currents, off, self._process.supply, shape)
         return CellTables(
             name=request.cell.name,
             base=request.base,
@@ -104,7 +141,16 @@ class CellPlan:
             values=values[self._nominal],
             stages=tuple(self._stage_tables(stage, rows, values, results) for stage in range(len(self._width_axes))),
             least=values[self._least] if len(self._width_axes) > 1 else None,
+            constraints=self._constraints(results),
         )
+
+    def _constraints(self, results: Iterator[Arrays]) -> Constraints | None:
+        worst: dict[Check, Floats] = {}
+        for job in self._constraint_jobs:
+            worst[job.race.check] = np.maximum(worst.get(job.race.check, -np.inf), next(results)["constraint"])
+        if not worst:
+            return None
+        return Constraints(tuple(worst), np.array(job.slews), np.array(list(worst.values())), job.load, job.pushout)
 
     def _stage_tables(
         self, index: int, rows: Rows, values: dict[Widths, Values], results: Iterator[Arrays]
@@ -117,7 +163,7 @@ class CellPlan:
         def extremes(points: list[Widths], is_pmos: bool) -> Floats:
             if not noise.swings:
                 return np.full((len(points), 2), np.nan)
-            betas = (noise.betas(self._circuits[widths], is_pmos) for widths in points)
+            betas = (noise.betas(self._subjects[widths].circuit, is_pmos) for widths in points)
             return np.array([(each[:, 0].min(), each[:, 1].max()) for each in betas])
 
         return StageTables(

@@ -1,18 +1,21 @@
-"""From a cell's events to the rows of its tables, and from raw simulation results to their values."""
+"""The rows of a cell's tables, and the events and states that each stands for.
+
+A combinational cell has a row for every event. A cell that stores a bit has hundreds of events that differ in
+nothing that matters, so a few of each kind stand for the rest.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
-from charlib.arrays import Floats
-from charlib.cells.cell import Cell, Event
-from charlib.cells.switches import HIGH
-from charlib.engines.cache import Arrays
+from charlib.cells.behaviour import STATE
+from charlib.cells.cell import Cell, Event, Memory
+from charlib.cells.switches import FLOATING, HIGH, LOW
 from charlib.measure.events import changed_outputs
-from charlib.tables.model import EDGES, Arc, QuietEdge, Values
+from charlib.tables.model import EDGES, Arc, QuietEdge
+
+_EVENTS_FOR_AN_ARC = 4
 
 
 def cube(names: Iterable[str], levels: Iterable[int]) -> str:
@@ -21,87 +24,106 @@ def cube(names: Iterable[str], levels: Iterable[int]) -> str:
 
 
 class Rows:
-    """A cell's arcs, quiet edges and leakage states, each with the events or states that it stands for."""
-
     def __init__(self, cell: Cell) -> None:
-        self._cell = cell
-        pins = cell.interface
-        self.arcs: dict[Arc, list[int]] = defaultdict(list)
-        self.quiet_edges: dict[QuietEdge, list[int]] = defaultdict(list)
-        self.leakage_states: dict[str, list[int]] = defaultdict(list)
-        for index, event in enumerate(cell.events):
-            pin = pins.inputs[event.pin]
-            sides = tuple(other for other in pins.inputs if other != pin)
-            when = cube(sides, cell.levels(event.before, sides))
-            outputs = [pins.outputs[output] for output in changed_outputs(cell, event)]
+        self.cell = cell
+        arcs: dict[Arc, list[Event]] = defaultdict(list)
+        quiet: dict[QuietEdge, list[Event]] = defaultdict(list)
+        for event in cell.events:
+            outputs = [cell.interface.outputs[index] for index in changed_outputs(cell, event)]
             for output in outputs:
-                self.arcs[Arc(pin, output, self._edge(event, pin), self._edge(event, output), when)].append(index)
-            if not outputs:
-                self.quiet_edges[QuietEdge(pin, self._edge(event, pin), when)].append(index)
+                arcs[self._arc(event, output)].append(event)
+            if all(cell.level(event.after, output) == FLOATING for output in outputs) and (edge := self._quiet(event)):
+                quiet[edge].append(event)
+        self.arcs = {arc: self._varied(events) if cell.memory else events for arc, events in arcs.items()}
+        self.quiet_edges = {edge: self._typical(events) if cell.memory else events for edge, events in quiet.items()}
+        used = {event for rows in (self.arcs, self.quiet_edges) for events in rows.values() for event in events}
+        self.events = [event for event in cell.events if event in used]
+        """Those to simulate."""
+        self.leakage_states: dict[str, list[int]] = defaultdict(list)
         for state in range(len(cell.states)):
-            self.leakage_states[cube(pins.inputs, cell.levels(state, pins.inputs))].append(state)
-
-    def _edge(self, event: Event, net: str) -> str:
-        return EDGES[self._cell.level(event.after, net) != HIGH]
+            self.leakage_states[self._state_name(state)].append(state)
 
     def directions(self, net: str) -> list[int]:
-        """For each arc, whether `net` rises (1), falls (-1) or stays (0) during it."""
-        events = (self._cell.events[indices[0]] for indices in self.arcs.values())
-        pairs = ((self._cell.level(event.before, net), self._cell.level(event.after, net)) for event in events)
-        return [0 if old == new else 1 if new == HIGH else -1 for old, new in pairs]
+        """For each arc, whether `net` rises (1), falls (-1) or does not swing (0) during it."""
+        pairs = (tuple(self.cell.level(state, net) for state in (e[0].before, e[0].after)) for e in self.arcs.values())
+        return [0 if new in (old, FLOATING) else 1 if new == HIGH else -1 for old, new in pairs]
 
-    def values(self, parts: Sequence[Arrays], currents: Floats, supply: float, slews: Floats, loads: Floats) -> Values:
-        """`parts` are the results of the cell's event jobs, and `currents` of its leakage job."""
-        cell, pins = self._cell, self._cell.interface
-        raw = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
-        charges = [self._internal_charges(index, raw, currents, loads) for index in range(len(cell.events))]
-        energies = [supply * self._supplied(event, charge) for event, charge in zip(cell.events, charges, strict=True)]
-        delay, transition, energy = np.zeros((3, len(self.arcs), len(slews), len(loads)))
-        for row, (arc, indices) in enumerate(self.arcs.items()):
-            output = pins.outputs.index(arc.output)
-            delay[row] = raw["delay"][indices, ..., output].max(axis=0)
-            transition[row] = raw["transition"][indices, ..., output].max(axis=0)
-            # Liberty adds up the outputs' energies, so outputs that change together share theirs.
-            energy[row] = np.mean([energies[i] / len(changed_outputs(cell, cell.events[i])) for i in indices], axis=0)
-        quiet = [np.mean([energies[i][:, 0] for i in indices], axis=0) for indices in self.quiet_edges.values()]
-        high_inputs = np.array([[1, *cell.levels(state, pins.inputs)] for state in range(len(cell.states))])
-        leakage = supply * (currents * high_inputs).sum(axis=1)
-        return Values(
-            delay=delay,
-            transition=transition,
-            energy=energy,
-            quiet_energy=np.reshape(quiet, (len(quiet), len(slews))),
-            capacitance=np.reshape(
-                [self._capacitance(pin, edge, charges) for pin in pins.inputs for edge in EDGES], (-1, 2)
-            )
-            / supply,
-            leakage=np.array([leakage[states].mean() for states in self.leakage_states.values()]),
+    def _edge(self, event: Event, net: str) -> str:
+        old, new = self.cell.level(event.before, net), self.cell.level(event.after, net)
+        return EDGES[old != LOW if new == FLOATING else new != HIGH]
+
+    def _cube(self, event: Event, left_out: Iterable[str] = ()) -> str:
+        inputs = self.cell.interface.inputs
+        sides = tuple(pin for pin in inputs if pin != inputs[event.pin] and pin not in left_out)
+        return cube(sides, self.cell.levels(event.before, sides))
+
+    def _arc(self, event: Event, output: str) -> Arc:
+        cell, pin = self.cell, self.cell.interface.inputs[event.pin]
+        kind = self._sequential_kind(cell.memory, event, output) if cell.memory else "combinational"
+        if FLOATING in (cell.level(event.before, output), cell.level(event.after, output)):
+            kind = "three_state_disable" if cell.level(event.after, output) == FLOATING else "three_state_enable"
+        when = self._cube(event) if kind == "combinational" and not cell.memory else ""
+        return Arc(pin, output, self._edge(event, pin), self._edge(event, output), when, kind)
+
+    def _sequential_kind(self, memory: Memory, event: Event, output: str) -> str:
+        cell, pin = self.cell, self.cell.interface.inputs[event.pin]
+        if pin in memory.forcing:
+            alone = (state for state in range(len(cell.states)) if cell.forced_by(state) == {pin})
+            return "preset" if HIGH in {cell.level(state, output) for state in alone} else "clear"
+        if pin == memory.clock and not cell.interface.clock_gate:
+            return "rising_edge" if memory.level else "falling_edge"
+        return "combinational"
+
+    def _quiet(self, event: Event) -> QuietEdge | None:
+        cell, memory, pin = self.cell, self.cell.memory, self.cell.interface.inputs[event.pin]
+        if memory is None:
+            return QuietEdge(pin, self._edge(event, pin), self._cube(event))
+        if (cell.forced_by(event.before) | cell.forced_by(event.after)) - {pin}:
+            return None
+        if pin == memory.clock or pin in memory.forcing:
+            return QuietEdge(pin, self._edge(event, pin), "")
+        if memory.is_latch:
+            return QuietEdge(pin, self._edge(event, pin), self._cube(event, memory.forcing))
+        # Whenever data changes, a flip-flop's first latch follows it before the next edge. With that latch open,
+        # the event has the whole cost, and the clock's own edges need have none of it.
+        is_open = cell.level(event.before, memory.clock) != memory.level
+        return (
+            QuietEdge(pin, self._edge(event, pin), self._cube(event, [*memory.forcing, memory.clock]))
+            if is_open
+            else None
         )
 
-    def _internal_charges(self, index: int, raw: Arrays, currents: Floats, loads: Floats) -> Floats:
-        """(slew, load, source): charge drawn, less what leaked meanwhile and what went into the loads."""
-        cell, event = self._cell, self._cell.events[index]
-        began, ended = raw["span"][index, ..., :1], raw["span"][index, ..., 1:]
-        charge: Floats = raw["charge"][index] + began * currents[event.before] - ended * currents[event.after]
-        for output in changed_outputs(cell, event):
-            pin = cell.interface.outputs[output]
-            into_load = raw["swing"][index, ..., output] * loads
-            if (source := cell.driver(event.after, pin)) is not None:
-                charge[..., 1 + source] -= into_load
-            elif cell.level(event.after, pin) == HIGH:
-                charge[..., 0] -= into_load
-        return charge
+    def _toggled(self, event: Event) -> frozenset[int]:
+        before, after = self.cell.states[event.before], self.cell.states[event.after]
+        return frozenset(node for node in self.cell.network.gates if before[node] != after[node])
 
-    def _supplied(self, event: Event, charge: Floats) -> Floats:
-        """A pass gate's input that stays high is a supply too."""
-        pins = self._cell.interface
-        high = [pins.inputs.index(pin) for pin in pins.pass_inputs if self._cell.level(event.after, pin) == HIGH]
-        total: Floats = charge[..., [0, *(1 + pin for pin in high if pin != event.pin)]].sum(axis=-1)
-        return total
+    def _varied(self, events: Sequence[Event]) -> list[Event]:
+        """Events that differ in the clock's level or in what toggles, the busiest first."""
+        assert self.cell.memory is not None
+        by_level: dict[int, dict[frozenset[int], Event]] = defaultdict(dict)
+        for event in sorted(
+            events, key=lambda event: (len(self.cell.forced_by(event.before)), -len(self._toggled(event)))
+        ):
+            by_level[self.cell.level(event.before, self.cell.memory.clock)].setdefault(self._toggled(event), event)
+        return [
+            event
+            for kinds in by_level.values()
+            for event in list(kinds.values())[: _EVENTS_FOR_AN_ARC // len(by_level)]
+        ]
 
-    def _capacitance(self, pin: str, edge: str, charges: list[Floats]) -> float:
-        """The mean over the edges that switch an output: those are the ones that timing waits for."""
-        active = [i for arc, indices in self.arcs.items() if (arc.pin, arc.input_edge) == (pin, edge) for i in indices]
-        quiet = [i for q, indices in self.quiet_edges.items() if (q.pin, q.edge) == (pin, edge) for i in indices]
-        source = 1 + self._cell.interface.inputs.index(pin)
-        return float(np.mean([np.abs(charges[index][..., source]).mean() for index in set(active) or quiet]))
+    def _typical(self, events: Sequence[Event]) -> list[Event]:
+        """One for each stored bit, in which as little as possible else happens."""
+        assert self.cell.memory is not None
+        by_bit: dict[int, Event] = {}
+        for event in sorted(events, key=lambda event: len(self._toggled(event))):
+            by_bit.setdefault(self.cell.level(event.before, self.cell.memory.net), event)
+        return list(by_bit.values())
+
+    def _state_name(self, state: int) -> str:
+        cell, pins = self.cell, self.cell.interface
+        names, levels = list(pins.inputs), list(cell.levels(state, pins.inputs))
+        if cell.memory and (pins.clock_gate or pins.three_states):
+            names, levels = [*names, STATE], [*levels, cell.level(state, cell.memory.net) ^ cell.memory.inverted]
+        elif cell.memory:
+            names, levels = [*names, pins.outputs[0]], [*levels, cell.level(state, pins.outputs[0])]
+        return cube(names, levels)

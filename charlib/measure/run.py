@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from charlib.cells.recognise import Unrecognised
+from charlib.cells.cell import Unrecognised
+from charlib.engines.drivers import DRIVERS
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.registry import check_engine
 from charlib.engines.workers import Workers
@@ -16,7 +17,8 @@ from charlib.files import StrPath
 from charlib.measure.axes import Axes
 from charlib.measure.devices import measure_devices
 from charlib.measure.plan import CellPlan, Request
-from charlib.pdk.pdk import Pdk
+from charlib.measure.template import Template
+from charlib.pdk.pdk import CellName, Pdk
 from charlib.pdk.process import Process
 from charlib.tables.library import Failure, Tables
 from charlib.tables.model import CellTables, CornerTables
@@ -33,40 +35,73 @@ def characterize(
     axes: Axes | None = None,
     corners: Sequence[str] = (),
     flavors: Sequence[str] = (),
+    driver: str = "ramp",
+    template: StrPath | None = None,
     engine: str = "ngspice",
     workers: Workers | None = None,
 ) -> Tables:
     """Tables for the cells that match any of the globs `cells`, or for all of them.
 
-    `grid="4d"` adds tables over each stage's widths. The default corner is the PDK's first.
+    `grid="4d"` adds tables over each stage's widths. The default corner is the PDK's first. `driver` is the shape of
+    input edges, "ramp" or "realistic". `template` is a Liberty file to take axes, thresholds and names from.
     A cell that is not recognised, or whose simulation fails, is left out and listed in the result's `failures`.
     """
-    if grid not in GRIDS:
-        raise CharlibError(f'the grid is "2d" or "4d", not "{grid}".')
-    check_engine(engine)
-    pdk = pdk if isinstance(pdk, Pdk) else Pdk(pdk)
-    workers = workers or Workers()
-    axes = _with_defaults(axes or Axes(), pdk)
-    names = pdk.select([cells] if isinstance(cells, str) else cells, flavors)
-    rules = pdk.width_rules if grid == "4d" else None
-    failures: list[Failure] = []
-    planned: dict[str, tuple[Process, list[CellPlan]]] = {}
-    for corner in dict.fromkeys(corners or pdk.corners[:1]):
-        requests = []
-        for name in names:
-            try:
-                requests.append(Request(pdk.cell(name, corner), name.base, name.flavor, pdk.area(name), axes, rules))
-            except Unrecognised as refusal:
-                failures.append(Failure(name.name, corner, str(refusal)))
-        process = pdk.process(corner, (request.cell.circuit for request in requests))
-        planned[corner] = process, plan_cells(requests, process, engine, workers)
-    finished = {}
-    for corner, (process, plans) in planned.items():
-        tables, failed = run_plans(plans, workers, corner, f"Characterizing {corner}")
-        failures += failed
-        # Models may be confidential, so they are stored only where sizing needs them.
-        finished[corner] = CornerTables(corner, process if rules else replace(process, models=""), tables, rules)
-    return Tables(finished, _provenance(pdk, engine, workers), failures)
+    return Campaign(pdk, cells, grid, axes, corners, flavors, driver, template, engine, workers or Workers()).run()
+
+
+class Campaign:
+    """All the jobs of one `characterize`, planned and checked before any long one runs."""
+
+    def __init__(
+        self,
+        pdk: Pdk | StrPath,
+        cells: Sequence[str],
+        grid: str,
+        axes: Axes | None,
+        corners: Sequence[str],
+        flavors: Sequence[str],
+        driver: str,
+        template: StrPath | None,
+        engine: str,
+        workers: Workers,
+    ) -> None:
+        for name, value, known in (("grid", grid, GRIDS), ("driver", driver, tuple(DRIVERS))):
+            if value not in known:
+                raise CharlibError(f'the {name} is "{known[0]}" or "{known[1]}", not "{value}".')
+        check_engine(engine)
+        self._pdk = pdk = pdk if isinstance(pdk, Pdk) else Pdk(pdk)
+        self._engine, self._workers, self._template = engine, workers, Template(template)
+        self._rules = pdk.width_rules if grid == "4d" else None
+        names = pdk.select([cells] if isinstance(cells, str) else cells, flavors)
+        self._template.check_covers([name.base for name in names])
+        self.refused: list[Failure] = []
+        self.corners: dict[str, tuple[Process, list[CellPlan]]] = {}
+        for corner in dict.fromkeys(corners or pdk.corners[:1]):
+            requests = [request for name in names if (request := self._request(name, corner, axes or Axes()))]
+            process = pdk.process(corner, (request.cell.circuit for request in requests))
+            process = replace(process, driver=driver, thresholds=self._template.thresholds or process.thresholds)
+            self.corners[corner] = process, plan_cells(requests, process, engine, workers)
+
+    def _request(self, name: CellName, corner: str, axes: Axes) -> Request | None:
+        pdk, template = self._pdk, self._template
+        try:
+            cell = pdk.cell(name, corner, template.spellings(name.base))
+        except Unrecognised as refusal:
+            self.refused.append(Failure(name.name, corner, str(refusal)))
+            return None
+        base = cell.name if name.name == name.base else name.base
+        axes = _with_defaults(template.axes(name.base, axes), pdk)
+        return Request(cell, base, name.flavor, pdk.area(name) or template.area(name.base), axes, self._rules)
+
+    def run(self) -> Tables:
+        finished, failures = {}, list(self.refused)
+        for corner, (process, plans) in self.corners.items():
+            tables, failed = run_plans(plans, self._workers, corner, f"Characterizing {corner}")
+            failures += failed
+            # Models may be confidential, so they are stored only where sizing needs them.
+            stored = process if self._rules else replace(process, models="")
+            finished[corner] = CornerTables(corner, stored, tables, self._rules, self._template.slew_derate)
+        return Tables(finished, _provenance(self._pdk, self._engine, self._workers) | self._template.names, failures)
 
 
 def plan_cells(requests: Sequence[Request], process: Process, engine: str, workers: Workers) -> list[CellPlan]:
@@ -93,6 +128,7 @@ def _with_defaults(axes: Axes, pdk: Pdk) -> Axes:
         axes,
         slews=axes.slews if len(axes.slews) else own.slews,
         loads=axes.loads if len(axes.loads) else own.loads,
+        constraint_slews=axes.constraint_slews if len(axes.constraint_slews) else own.constraint_slews,
         max_slew=axes.max_slew or own.max_slew,
         points=axes.points or own.points,
     )

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from charlib.arrays import Floats
 from charlib.cells.cell import Cell
 from charlib.cells.circuit import Circuit
 from charlib.cells.switches import HIGH, LOW, Block, solve_network
 from charlib.measure.devices import Figures
 
+Load = TypeVar("Load", float, Floats)
 Link = tuple[int, int, float]
+_ANY_CURRENT, _ANY_CAPACITANCE = 1e-4, 1e-15  # for a cell with no transistors
 _WRONG_WAY = 0.2  # an NMOS passing a high, or a PMOS a low, against the same device passing its own level
 
 
@@ -22,7 +25,7 @@ class Strength(NamedTuple):
     """The sum over the blocks of the time to swing their own load."""
     least_charge: float
 
-    def settle_time(self, supply: float, load: float) -> float:
+    def settle_time(self, supply: float, load: Load) -> Load:
         return 3.0 * (load * supply / self.output_current + self.own_time)
 
 
@@ -55,7 +58,10 @@ def estimate_strength(cell: Cell, circuit: Circuit, figures: Figures, supply: fl
             own_time += sum(capacitance[each] for each in block.nodes) * supply / current
             if outputs & set(targets):
                 output_currents.append(current)
-    return Strength(min(output_currents, default=1.0), own_time, min(charges, default=1e-15))
+    # A cell whose paths are unknown is taken to drive as its weakest transistor does.
+    weakest = min((figures[t.model, t.length].on_current * t.width for t in circuit.transistors), default=_ANY_CURRENT)
+    own_time = own_time or max(sum(capacitance.values()), _ANY_CAPACITANCE) * supply / weakest
+    return Strength(min(output_currents, default=weakest), own_time, min(charges, default=_ANY_CAPACITANCE * supply))
 
 
 def _weakest_current(cell: Cell, circuit: Circuit, figures: Figures, block: Block, targets: list[int]) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from charlib.arrays import Floats
 from charlib.cells.cell import Cell
 from charlib.cells.circuit import Circuit
-from charlib.cells.recognise import recognise
+from charlib.cells.recognise import Hints, recognise
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.workers import Workers
 from charlib.errors import CharlibError
@@ -34,7 +34,8 @@ def restore_cell(tables: CellTables, circuit: Circuit | None = None) -> Cell:
     """The recognised cell behind some tables, or a resized `circuit` of it. Its function must be the tables'."""
     pins = tables.interface
     directions = dict.fromkeys(pins.inputs, "I") | dict.fromkeys(pins.outputs, "O")
-    cell = recognise(circuit or tables.circuit, {pin.lower(): kind for pin, kind in pins.supplies.items()}, directions)
+    supplies = {pin.lower(): kind for pin, kind in pins.supplies.items()}
+    cell = recognise(circuit or tables.circuit, supplies, Hints(directions, pins.kind, pins.clock))
     same_stages = circuit is not None or not tables.stages or cell.stages == tuple(each.stage for each in tables.stages)
     if cell.interface != pins or not same_stages:
         raise CharlibError(

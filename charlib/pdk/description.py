@@ -83,6 +83,7 @@ class ThresholdsSection(_Section):
 class AxesSection(_Section):
     slews: list[Time] = []
     loads: list[Capacitance] = []
+    constraint_slews: list[Time] = []
     max_slew: Time | None = None
     points: int | None = Field(default=None, ge=2, le=30)
 
@@ -90,6 +91,15 @@ class AxesSection(_Section):
 class FlavorSection(_Section):
     devices: dict[str, str]
     suffix: Annotated[str, StringConstraints(pattern=r"^\w+$")] | None = None
+
+
+class OverrideSection(_Section):
+    kind: Literal["combinational", "delay", "physical"] | None = None
+    inputs: list[str] = []
+    outputs: list[str] = []
+    clock: str | None = None
+    functions: dict[str, str] = {}
+    area: Annotated[float, Field(gt=0)] | None = None
 
 
 class SimulatorSection(_Section):
@@ -112,6 +122,7 @@ class Description(_Section):
     devices: dict[str, str] = {}
     flavor: Name = "default"
     flavors: dict[Name, FlavorSection] = {}
+    overrides: dict[str, OverrideSection] = {}
     pins: PinsSection = PinsSection()
     widths: WidthsSection | None = None
     thresholds: ThresholdsSection = ThresholdsSection()

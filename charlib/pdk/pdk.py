@@ -14,14 +14,14 @@ from charlib.cells.cards import CardReader
 from charlib.cells.cell import Cell
 from charlib.cells.circuit import Circuit
 from charlib.cells.reader import Netlists
-from charlib.cells.recognise import recognise
+from charlib.cells.recognise import Hints, recognise
 from charlib.cells.resize import WidthRules
 from charlib.cells.supplies import find_supplies
 from charlib.cells.writer import model_uses
 from charlib.errors import CharlibError, did_you_mean
 from charlib.files import StrPath
 from charlib.liberty.model import Thresholds
-from charlib.pdk.description import read_description
+from charlib.pdk.description import OverrideSection, read_description
 from charlib.pdk.lef import read_areas
 from charlib.pdk.locate import Locator, description_path
 from charlib.pdk.models import ModelLibrary
@@ -52,6 +52,10 @@ class Pdk:
         self._netlists = Netlists([card for path in files for card in self._reader.read(path)])
         if not self._netlists.names:
             raise CharlibError("there is no .subckt in this file. Is it the cells' netlist?", files[0])
+        for pattern in self.description.overrides:
+            if not any(_matches(name, [pattern]) for name in self._netlists.names):
+                near = did_you_mean(pattern, self._netlists.names)
+                raise CharlibError(f'[overrides."{pattern}"] matches no cell.{near}', self.path)
 
     @property
     def corners(self) -> list[str]:
@@ -91,14 +95,29 @@ class Pdk:
                 raise CharlibError(f'no cell of {self.name} matches "{pattern}".{near}')
         return [cell for cell in cells if not patterns or any(_matches(name, patterns) for name in cell[:2])]
 
-    def cell(self, name: CellName | str, corner: str | None = None) -> Cell:
-        """Read and recognise one cell."""
+    def cell(self, name: CellName | str, corner: str | None = None, spellings: Iterable[str] = ()) -> Cell:
+        """Read and recognise one cell. Its name and pins take the letter case that they have in `spellings`."""
         name = self.select([name])[0] if isinstance(name, str) else name
-        directions = self._netlists.declared_directions(name.base)
-        return recognise(self._circuit(name, corner or self.corners[0]), self.supplies, directions)
+        circuit, override = self._circuit(name, corner or self.corners[0]).respelled(spellings), self._override(name)
+        ports = {port.lower(): port for port in circuit.ports}
+        declared = self._netlists.declared_directions(name.base)
+        declared |= dict.fromkeys(override.inputs, "I") | dict.fromkeys(override.outputs, "O")
+        if unknown := [pin for pin in (*override.inputs, *override.outputs) if pin.lower() not in ports]:
+            raise CharlibError(f"[overrides] names the pin {unknown[0]}, which {name.base} does not have.", self.path)
+        directions = {ports[pin.lower()]: direction for pin, direction in declared.items() if pin.lower() in ports}
+        return recognise(circuit, self.supplies, Hints(directions, override.kind, override.clock, override.functions))
 
     def area(self, name: CellName) -> float | None:
-        return self._areas.get(name.base.lower())
+        return self._override(name).area or self._areas.get(name.base.lower())
+
+    def _override(self, name: CellName) -> OverrideSection:
+        """All the sections that match, with the later winning."""
+        matching = [
+            section for pattern, section in self.description.overrides.items() if _matches(name.base, [pattern])
+        ]
+        return OverrideSection(
+            **{key: value for each in matching for key, value in each.model_dump(exclude_unset=True).items()}
+        )
 
     def models(self, corner: str) -> ModelLibrary:
         if corner not in self.description.corners:

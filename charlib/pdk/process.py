@@ -22,6 +22,8 @@ class Process:
     """Pruned model cards."""
     compatibility: str = "hsa"
     """ngspice's `ngbehavior`."""
+    driver: str = "ramp"
+    """The shape of input edges: a key of `DRIVERS`."""
 
     @property
     def library(self) -> ModelLibrary:

@@ -27,6 +27,7 @@ class Arc(NamedTuple):
     output_edge: str
     when: str
     kind: str = "combinational"
+    """Liberty's `timing_type`. An output that turns off "rises" from low and "falls" from high."""
 
 
 class QuietEdge(NamedTuple):
@@ -35,6 +36,26 @@ class QuietEdge(NamedTuple):
     pin: str
     edge: str
     when: str
+
+
+class Check(NamedTuple):
+    """A timing constraint on an edge of `pin`. `kind` is Liberty's `timing_type`, such as `setup_rising`."""
+
+    pin: str
+    edge: str
+    related_pin: str
+    kind: str
+
+
+@dataclass(frozen=True)
+class Constraints:
+    checks: tuple[Check, ...]
+    slews: Floats
+    values: Floats
+    """(check, related pin's slew, pin's slew). A pulse width depends on the second alone."""
+    load: float
+    pushout: float
+    """The share by which the output may be later, at a constraint, than with time to spare."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +131,7 @@ class CellTables:
     """Empty in 2D tables."""
     least: Values | None = field(default=None, repr=False)
     """With every stage at its least widths, for a cell of several stages."""
+    constraints: Constraints | None = field(default=None, repr=False)
 
     @property
     def widths(self) -> Widths:
@@ -122,6 +144,8 @@ class CornerTables:
     process: Process
     cells: Mapping[str, CellTables]
     width_rules: WidthRules | None = None
+    slew_derate: float = 1.0
+    """For Liberty exports alone: their slews are the measured ones over this."""
 
     def cell(self, name: str) -> CellTables:
         if name not in self.cells:

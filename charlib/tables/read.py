@@ -20,7 +20,7 @@ from charlib.liberty.model import Storage, Thresholds
 from charlib.pdk.process import Process
 from charlib.tables.layout import FORMAT, FORMAT_VERSION, VALUE_DIMENSIONS, group_name
 from charlib.tables.library import Failure, Tables
-from charlib.tables.model import Arc, CellTables, CornerTables, QuietEdge, StageTables, Values
+from charlib.tables.model import Arc, CellTables, Check, Constraints, CornerTables, QuietEdge, StageTables, Values
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -66,9 +66,9 @@ def _attributes(group: Any) -> dict[str, Any]:
 def _corner(name: str, group: Any, path: Path) -> CornerTables:
     a = _attributes(group)
     thresholds = Thresholds(a["threshold_slew_low"], a["threshold_slew_high"], a["threshold_delay"])
-    process = Process(a["supply_v"], a["temperature_c"], thresholds, a["models"], a["compatibility"])
+    process = Process(a["supply_v"], a["temperature_c"], thresholds, a["models"], a["compatibility"], a["driver"])
     rules = WidthRules(a["least_width_m"], a["width_grid_m"]) if "least_width_m" in a else None
-    return CornerTables(name, process, _Cells(group, json.loads(a["cells"]), path), rules)
+    return CornerTables(name, process, _Cells(group, json.loads(a["cells"]), path), rules, a["slew_derate"])
 
 
 class _Cells(Mapping[str, CellTables]):
@@ -94,9 +94,6 @@ class _Cells(Mapping[str, CellTables]):
 
 
 def _cell(name: str, group: Any) -> CellTables:
-    def text(variable: str) -> list[str]:
-        return list(group[variable].asstr()[()]) if group[variable].size else []
-
     attributes = _attributes(group)
     stage_count = sum(key.startswith("stage") for key in group)
     return CellTables(
@@ -108,12 +105,28 @@ def _cell(name: str, group: Any) -> CellTables:
         circuit=Circuit.from_json(json.loads(attributes["circuit"])),
         slews=group["slew"][()],
         loads=group["load"][()],
-        arcs=tuple(map(Arc._make, zip(*(text(f"arc_{field}") for field in Arc._fields), strict=True))),
-        quiet_edges=tuple(map(QuietEdge._make, zip(*(text(f"quiet_{f}") for f in QuietEdge._fields), strict=True))),
-        leakage_states=tuple(text("state")),
+        arcs=tuple(map(Arc._make, _labels(group, "arc", Arc._fields))),
+        quiet_edges=tuple(map(QuietEdge._make, _labels(group, "quiet", QuietEdge._fields))),
+        leakage_states=tuple(_text(group["state"])),
         values=_values(group),
         stages=tuple(_stage(group[f"stage{index}"]) for index in range(stage_count)),
         least=_values(group["least"]) if "least" in group else None,
+        constraints=_constraints(group["constraints"]) if "constraints" in group else None,
+    )
+
+
+def _text(dataset: Any) -> list[str]:
+    return list(dataset.asstr()[()]) if dataset.size else []
+
+
+def _labels(group: Any, dimension: str, fields: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    return zip(*(_text(group[f"{dimension}_{field}"]) for field in fields), strict=True)
+
+
+def _constraints(group: Any) -> Constraints:
+    checks, attributes = tuple(map(Check._make, _labels(group, "check", Check._fields))), _attributes(group)
+    return Constraints(
+        checks, group["related_slew"][()], group["constraint"][()], attributes["load_f"], attributes["pushout"]
     )
 
 

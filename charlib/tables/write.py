@@ -15,7 +15,7 @@ import numpy as np
 from charlib.files import atomic_path
 from charlib.tables.layout import FORMAT, FORMAT_VERSION, UNITS, VALUE_DIMENSIONS, group_name
 from charlib.tables.library import Tables
-from charlib.tables.model import EDGES, Arc, CellTables, CornerTables, QuietEdge, StageTables, Values
+from charlib.tables.model import EDGES, Arc, CellTables, Check, CornerTables, QuietEdge, StageTables, Values
 
 _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable."
 _HDF5_VERSIONS = ("v110", "v110")  # the oldest that needs no index of kilobytes for each checksummed array
@@ -90,7 +90,8 @@ def _corner_attributes(corner: CornerTables) -> dict[str, Any]:
     process = corner.process
     attributes: dict[str, Any] = {"supply_v": process.supply, "temperature_c": process.temperature}
     attributes |= {f"threshold_{name}": value for name, value in asdict(process.thresholds).items()}
-    attributes |= {"compatibility": process.compatibility, "models": process.models}
+    attributes |= {"compatibility": process.compatibility, "models": process.models, "driver": process.driver}
+    attributes["slew_derate"] = corner.slew_derate
     if corner.width_rules:
         attributes |= {"least_width_m": corner.width_rules.least, "width_grid_m": corner.width_rules.grid}
     return attributes | {"cells": json.dumps(list(corner.cells))}
@@ -104,12 +105,18 @@ def _write_cell(corner: _Group, cell: CellTables) -> None:
     group = corner.child(group_name(cell.name), attributes)
     group.coordinate("slew", cell.slews)
     group.coordinate("load", cell.loads)
-    group.coordinate("pin", cell.interface.inputs)
+    group.coordinate("pin", cell.interface.loading_pins)
     group.coordinate("edge", EDGES)
     group.coordinate("state", cell.leakage_states)
     group.labels("arc", Arc._fields, cell.arcs)
     group.labels("quiet", QuietEdge._fields, cell.quiet_edges)
     group.values(cell.values)
+    if (found := cell.constraints) is not None:
+        constraints = group.child("constraints", {"load_f": found.load, "pushout": found.pushout})
+        constraints.coordinate("related_slew", found.slews)
+        constraints.coordinate("constrained_slew", found.slews)
+        constraints.labels("check", Check._fields, found.checks)
+        constraints.variable("constraint", ["check", "related_slew", "constrained_slew"], found.values)
     for index, stage in enumerate(cell.stages):
         _write_stage(group, f"stage{index}", stage)
     if cell.least is not None:

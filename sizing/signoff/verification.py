@@ -38,6 +38,7 @@ SMALL_CIRCUIT = 500
 """Cells: up to this many, the whole circuit is simulated by default."""
 _VECTORS_IN_A_JOB = 6
 _SAVING_TOLERANCE = 0.05
+_LEAST_WINDOW = 1e-11
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,11 @@ class CircuitCheck:
 
     @property
     def ngspice_saving(self) -> float:
-        return 1 - self.ngspice_after_w / self.ngspice_before_w
+        return 1 - self.ngspice_after_w / self.ngspice_before_w if self.ngspice_before_w else 0.0
 
     @property
     def model_saving(self) -> float:
-        return 1 - self.model_after_w / self.model_before_w
+        return 1 - self.model_after_w / self.model_before_w if self.model_before_w else 0.0
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,8 @@ def verify(
     corner = Tables.open(run.folder / "cells.h5").corner()
     circuits = {name: cell.circuit for name, cell in corner.cells.items()} | _new_cells(run, corner.process)
     checker = _Checker(run, before, after, circuits, corner.process, workers)
+    if edited := [name for name, cell in corner.cells.items() if _sizes(circuits[name]) != _sizes(cell.circuit)]:
+        checker.problems.append(f"sized.spice has other transistors than sized.lib was made from: {some_of(edited)}.")
     try:
         check_guarantee(before[0].checks(), before[0].delay if options["keep_delay"] else None, after[0])
     except GuaranteeBroken as broken:
@@ -129,6 +132,10 @@ def verify(
     result = Verification(path_checks, circuit, checker.problems, checker.notes)
     write_text(run.folder / VERIFICATION, json.dumps(result.to_json(), indent=1) + "\n")
     return result
+
+
+def _sizes(circuit: Circuit) -> list[tuple[str, str, str]]:
+    return sorted((t.model, f"{t.width:.6g}", f"{t.length:.6g}") for t in circuit.transistors)
 
 
 def _check_connectivity(original: Sources, sized: Sources, run: Run) -> None:
@@ -213,7 +220,9 @@ class _Checker:
         vectors = random_vectors(design, count + 1, self._run.report["options"]["seed"] + 1)
         levels = net_levels(design, vectors)
         # Inputs all change at once, and each vector has just the time to settle.
-        window = max(1.2 * timer.delay + 3 * timer.state.nets[:, SLEW : SLEW + 2].max() for timer in self._timers)
+        window = _LEAST_WINDOW + max(
+            1.2 * timer.delay + 3 * timer.state.nets[:, SLEW : SLEW + 2].max() for timer in self._timers
+        )
         starts = range(0, count, _VECTORS_IN_A_JOB)
         chunks = [(k, levels[:, start : start + _VECTORS_IN_A_JOB + 1]) for k in (0, 1) for start in starts]
         jobs = [self._builders[k].circuit(chunk, window) for k, chunk in chunks]
