@@ -51,12 +51,27 @@ def add_simulation(parser: argparse.ArgumentParser, engine: bool = True) -> None
         metavar="TIME",
         help="when one analysis counts as hung (default: 60s)",
     )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster, such as tcp://head:8786")
+    group.add_argument(
+        "--wait",
+        type=quantity("s"),
+        default=60.0,
+        metavar="TIME",
+        help="how long the cluster may be without workers (default: 60s)",
+    )
 
 
 def workers(arguments: argparse.Namespace) -> Workers:
     from charlib.engines.workers import Workers
 
-    return Workers(jobs=arguments.jobs, cache=not arguments.no_cache, patience=arguments.timeout, progress=True)
+    return Workers(
+        jobs=arguments.jobs,
+        cache=not arguments.no_cache,
+        patience=arguments.timeout,
+        progress=True,
+        scheduler=arguments.scheduler,
+        wait=arguments.wait,
+    )
 
 
 def add_design(parser: argparse.ArgumentParser) -> None:

@@ -3,6 +3,7 @@
 examples:
   charlib characterize demo --cells 'NAND*' -o nand.h5
   charlib characterize sky130 --for-netlist top.v --grid 4d -o tables.h5
+  charlib characterize sky130 --scheduler tcp://head:8786 --dry-run
 """
 
 from __future__ import annotations
@@ -10,8 +11,12 @@ from __future__ import annotations
 import argparse
 import glob
 import re
+import signal
 import sys
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +26,8 @@ from charlib.files import check_outputs, write_text
 from charlib.progress import duration
 
 if TYPE_CHECKING:
+    from charlib.engines.workers import Workers
+    from charlib.measure.run import Campaign
     from charlib.pdk.pdk import Pdk
     from charlib.tables.library import Tables
 
@@ -28,7 +35,9 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     parser.add_argument("pdk", metavar="PDK", help="a PDK file, or a shipped name (see `charlib pdk list`)")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the tables file to write")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="the tables file to write")
+    parser.add_argument("--dry-run", action="store_true", help="count transients and estimate the time; no tables")
+    parser.set_defaults(usage_error=parser.error)
     parser.add_argument("--pdk-root", type=Path, metavar="DIR", help="the folder that holds the PDK's files")
     parser.add_argument("--cells", metavar="GLOB", help="the cells to characterize (default: all)", **several)
     parser.add_argument(
@@ -63,11 +72,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_simulation(parser)
 
 
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM, which would otherwise skip every `finally`."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@_tidy_on_sigterm()
 def run(arguments: argparse.Namespace) -> int:
     from charlib.measure.axes import Axes
-    from charlib.measure.run import characterize
+    from charlib.measure.run import Campaign
     from charlib.pdk.pdk import Pdk
+    from charlib.tables.checks import report_oddities
 
+    if not arguments.output and not arguments.dry_run:
+        arguments.usage_error("the following arguments are required: -o/--output")
     began, pool = time.monotonic(), workers(arguments)
     axes = Axes(
         arguments.slews,
@@ -81,7 +107,8 @@ def run(arguments: argparse.Namespace) -> int:
     pdk = Pdk(arguments.pdk, arguments.pdk_root)
     for corner in arguments.corner or pdk.corners[:1]:
         pdk.models(corner)
-    check_outputs([arguments.output], [*pdk.files, *arguments.for_netlist, *filter(None, [arguments.template])])
+    inputs = [*pdk.files, *arguments.for_netlist, *filter(None, [arguments.template])]
+    check_outputs(filter(None, [arguments.output]), inputs)
     cells = [*arguments.cells, *(name for path in arguments.for_netlist for name in _cells_of(path, pdk))]
     options = {
         "grid": arguments.grid,
@@ -91,17 +118,43 @@ def run(arguments: argparse.Namespace) -> int:
         "driver": arguments.driver,
         "template": arguments.template,
     }
-    tables = characterize(pdk, cells, axes=axes, workers=pool, **options)
+    campaign = Campaign(pdk, cells, axes=axes, workers=pool, **options)
+    if arguments.dry_run:
+        return _dry_run(campaign, pool, bool(cells))
+    _remove_leftovers(arguments.output)
+    tables = campaign.run()
     _report_failures(tables, arguments.output)
     count = len({name for corner in tables.corners.values() for name in corner.cells})
     if not count:
         raise CharlibError("no cell could be characterized, so nothing is written.")
     tables.save(arguments.output)
+    report_oddities(tables)
     work = f"{pool.simulated} jobs simulated, {pool.reused} from the cache"
     took = duration(time.monotonic() - began)
     print(f"Wrote {arguments.output}: {count} cells at {', '.join(tables.corners)}, in {took} ({work}).")
     # A whole library may hold cells that are not logic. Cells asked for by name must all be there.
     return int(any(cells or failure.deck for failure in tables.failures))
+
+
+def _dry_run(campaign: Campaign, pool: Workers, by_name: bool) -> int:
+    from charlib.measure.estimate import estimate
+
+    for failure in campaign.refused:
+        print(f"left out: {failure.cell} at {failure.corner}: {failure.reason}.", file=sys.stderr)
+    plans = [plan for _, plans in campaign.corners.values() for plan in plans]
+    if not plans:
+        raise CharlibError("no cell can be characterized.")
+    print(f"{len({plan.request.cell.name for plan in plans})} cells at {', '.join(campaign.corners)}.", flush=True)
+    found = estimate((job for plan in plans for job in plan.jobs), pool)
+    print(found)
+    return int(bool(found.failed or (by_name and campaign.refused)))
+
+
+def _remove_leftovers(output: Path) -> None:
+    """A run that got SIGKILL while saving left the temporary file of `atomic_path`."""
+    with suppress(OSError):
+        for path in output.parent.glob(f".{glob.escape(output.name[:80])}.{'[0-9a-f]' * 8}.tmp"):
+            path.unlink()
 
 
 def _cells_of(path: Path, pdk: Pdk) -> list[str]:

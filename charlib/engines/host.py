@@ -32,7 +32,7 @@ _LENGTH = struct.Struct("<Q")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # BSIM rewrites these at every analysis, which on a real disk costs a fifth of a short transient.
 _MODEL_LOGS = (*(f"b3v3{v}check.log" for v in ("_1", "2", "3")), *(f"bsim4{v}.out" for v in ("", "v5", "v6", "v7")))
-_START = "import sys; sys.path[:] = sys.argv[1:]; from charlib.engines.host import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[2:]; from charlib.engines.host import serve; serve(int(sys.argv[1]))"
 
 
 class HostLost(Exception):
@@ -49,7 +49,7 @@ class Host:
             (self._folder / name).symlink_to(os.devnull)
         with (self._folder / "log").open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)],
+                [sys.executable, "-c", _START, str(os.getpid()), *map(os.path.abspath, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -90,14 +90,15 @@ class Host:
         return result
 
     def kill(self) -> None:
+        """Safe while another thread is in `call`. That thread may not outlive the program to tidy up."""
         self._process.kill()
+        self._process.wait()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def close(self) -> None:
         self.kill()
-        self._process.wait()
         self._to.close()
         self._from.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
 
 
 def _send(descriptor: int, message: object, patience: float | None = None) -> None:
@@ -123,12 +124,13 @@ def _receive(descriptor: int, patience: float | None) -> Any:
     return pickle.loads(read(_LENGTH.unpack(read(_LENGTH.size))[0]))
 
 
-def serve() -> None:
+def serve(parent: int) -> None:
+    """`parent` is told, not looked up, because it may have been killed while this process started."""
     answers = os.dup(1)
     os.dup2(2, 1)  # whatever ngspice prints must not reach the pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     heartbeat.listen(lambda: _send(answers, None))
-    threading.Thread(target=_leave_with_parent, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_leave_with_parent, args=(parent,), daemon=True).start()
     with suppress(EOFError, BrokenPipeError):
         while True:
             function = _receive(0, None)

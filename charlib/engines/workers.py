@@ -1,29 +1,29 @@
-"""Running jobs in parallel, cached, each in a simulator host."""
+"""Running jobs in parallel, cached, each in a simulator host: here, or on a cluster."""
 
 from __future__ import annotations
 
-import atexit
-import os
-import threading
+import math
+import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol
 
 import joblib
 
-from charlib.engines.cache import Arrays, Cache
-from charlib.engines.host import Host, HostLost
+from charlib.engines.cache import Arrays, Cache, salt_for
+from charlib.engines.host import HostLost
 from charlib.engines.interface import SimulationFailed
-from charlib.engines.session import ngspice_version
+from charlib.engines.pool import Finished, Outcome, Task, ask, attempt, hosts, quietly, simulator_name, timed
 from charlib.errors import CharlibError
 from charlib.progress import Progress
 
-Result = TypeVar("Result")
-_METHOD_VERSION = 1
-"""Part of every cache key. Raise it with any change to how something is simulated or measured."""
+if TYPE_CHECKING:
+    from charlib.engines.cluster import Cluster
 
 
 class Job(Protocol):
@@ -42,7 +42,7 @@ class Job(Protocol):
 
 @dataclass
 class Workers:
-    """How simulations are run. `jobs` is the number of simulators, by default one for each core."""
+    """How simulations are run. `jobs` is the number of simulators, by default one for each core or cluster thread."""
 
     jobs: int | None = None
     cache: bool = True
@@ -50,6 +50,10 @@ class Workers:
     patience: float = 60.0
     """Seconds that one analysis may take before its simulator counts as hung."""
     progress: bool = False
+    scheduler: str | None = None
+    """The address of a Dask scheduler, whose workers then do all the simulating. The cache stays here."""
+    wait: float = 60.0
+    """Seconds that the scheduler may be without workers."""
     simulated: int = field(default=0, init=False)
     """Jobs that were run, as against found in the cache."""
     reused: int = field(default=0, init=False)
@@ -59,23 +63,38 @@ class Workers:
             raise CharlibError(f"the number of jobs must be at least 1, not {self.jobs}.")
         if not self.patience > 0:
             raise CharlibError("the time that an analysis may take must be positive.")
+        if not 0 < self.wait < math.inf:
+            raise CharlibError("the time to wait for workers must be positive.")
+        if self.scheduler is not None:
+            _check_scheduler(self.scheduler)
 
     @property
     def count(self) -> int:
-        return self.jobs or int(joblib.cpu_count())
+        """The simulators that can run at once."""
+        if not self.scheduler:
+            return self.jobs or int(joblib.cpu_count())
+        with self._cluster() as cluster:
+            threads = cluster.threads()
+        return min(self.jobs or threads, threads)
+
+    @property
+    def cores(self) -> int:
+        """The simulators that can run at once at full speed."""
+        return self.count if self.scheduler else min(self.count, int(joblib.cpu_count()))
 
     def warm_up(self) -> None:
         """Start simulators now, to be ready when the work is."""
-        _hosts.warm(min(self.count, 4))
+        if not self.scheduler:
+            hosts.warm(min(self.count, 4))
 
     @cached_property
     def simulator(self) -> str:
         """Such as `ngspice 39`."""
+        if self.scheduler:
+            with self._cluster() as cluster:
+                return cluster.simulator()
         self.warm_up()
-        try:
-            return f"ngspice {_hosts.call(ngspice_version, 60.0)}"
-        except HostLost as lost:
-            raise CharlibError(f"cannot start a simulator: {lost}.") from None
+        return ask(simulator_name)
 
     def run(self, jobs: Sequence[Job], label: str, patience: float = 1.0) -> list[Arrays | SimulationFailed]:
         """Each job's result, or why it has none. `patience` multiplies the time allowed, for large circuits."""
@@ -86,7 +105,7 @@ class Workers:
         self, groups: Sequence[Sequence[Job]], label: str, patience: float = 1.0
     ) -> list[list[Arrays] | SimulationFailed]:
         """The same for groups of jobs that are of use only together. A group is given up at its first failure."""
-        cache = Cache(f"{_METHOD_VERSION} {self.simulator} ", self.cache)
+        cache = self._cache()
         paths = [[cache.path(job.fingerprint()) for job in group] for group in groups]
         jobs: dict[Path, Job] = {}
         users: dict[Path, list[int]] = defaultdict(list)
@@ -99,85 +118,87 @@ class Workers:
         failures: dict[int, SimulationFailed] = {}
         # The longest go first, so that no worker is left alone with one at the end.
         costs = {path: job.cost for path, job in jobs.items() if path not in results}
-        wanted = (
-            path for path in sorted(costs, key=lambda path: -costs[path]) if not failures.keys() >= {*users[path]}
+        order = sorted(costs, key=lambda path: -costs[path])
+        tasks = (
+            (number, partial(timed, jobs[path].run, False))
+            for number, path in enumerate(order)
+            if not failures.keys() >= {*users[path]}
         )
-        calls = (joblib.delayed(_attempt)(path, jobs[path], self.patience * patience) for path in wanted)
-        parallel = joblib.Parallel(
-            self.count, backend="threading", return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs"
-        )
-        with Progress(label, sum(costs.values()), self.progress and bool(costs)) as progress:
-            try:
-                for path, result in parallel(calls):
-                    if isinstance(result, SimulationFailed):
-                        failures = dict.fromkeys(users[path], result) | failures
+        if order:
+            with (
+                Progress(label, sum(costs.values()), self.progress) as progress,
+                closing(self._outcomes(tasks, self.patience * patience, self.jobs)) as outcomes,
+            ):
+                for number, outcome in outcomes:
+                    path = order[number]
+                    if isinstance(outcome, Finished):
+                        results[path] = outcome.arrays
+                        cache.put(path, outcome.arrays)
                     else:
-                        results[path] = result
-                        cache.put(path, result)
+                        if isinstance(outcome, HostLost):
+                            outcome = SimulationFailed(str(outcome), jobs[path].deck())
+                        failures = dict.fromkeys(users[path], outcome) | failures
                     self.simulated += 1
                     progress.advance(costs[path])
-            except BaseException:
-                _hosts.stop()
-                raise
         return [failures.get(number) or [results[path] for path in own] for number, own in enumerate(paths)]
 
+    def split(self, jobs: Iterable[Job]) -> tuple[list[Job], list[Job]]:
+        """The distinct jobs that a run would find in the cache, and those that it would simulate."""
+        cache = self._cache()
+        cached: list[Job] = []
+        missing: list[Job] = []
+        for path, job in {cache.path(job.fingerprint()): job for job in jobs}.items():
+            (missing if cache.get(path) is None else cached).append(job)
+        return cached, missing
 
-def _attempt(key: Path, job: Job, patience: float) -> tuple[Path, Arrays | SimulationFailed]:
-    generation = _hosts.generation
-    for _ in range(2):
-        try:
-            return key, _hosts.call(job.run, patience)
-        except SimulationFailed as failure:
-            return key, failure
-        except HostLost as lost:
-            reason = str(lost)
-            if _hosts.generation != generation:
-                break
-    return key, SimulationFailed(reason, job.deck())
+    def time(self, jobs: Sequence[Job]) -> list[float | None]:
+        """Simulate and cache these jobs, and give the seconds that each took. None for one that failed."""
+        cache = self._cache()
+        seconds: list[float | None] = [None] * len(jobs)
+        tasks = ((number, partial(timed, job.run, True)) for number, job in enumerate(jobs))
+        with closing(self._outcomes(tasks, self.patience, self.cores)) as outcomes:
+            for number, outcome in outcomes:
+                if isinstance(outcome, Finished):
+                    seconds[number] = outcome.seconds
+                    cache.put(cache.path(jobs[number].fingerprint()), outcome.arrays)
+                self.simulated += 1
+        return seconds
 
+    def _cache(self) -> Cache:
+        return Cache(salt_for(self.simulator), self.cache)
 
-class _Hosts:
-    """This process's simulator hosts, which outlive any one run."""
+    def _cluster(self) -> AbstractContextManager[Cluster]:
+        from charlib.engines.cluster import connect
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._idle: list[Host] = []
-        self._busy: set[Host] = set()
-        self.generation = 0
+        assert self.scheduler
+        return connect(self.scheduler, self.wait)
 
-    def warm(self, count: int) -> None:
-        with self._lock:
-            self._idle += [Host() for _ in range(count - len(self._idle) - len(self._busy))]
-
-    def call(self, function: Callable[[], Result], patience: float) -> Result:
-        with self._lock:
-            while self._idle and not self._idle[-1].alive:
-                self._idle.pop().close()
-            host = self._idle.pop() if self._idle else Host()
-            self._busy.add(host)
-        reusable = False
-        try:
-            result = host.call(function, patience)
-            reusable = True
-            return result
-        finally:
-            # After any failure ngspice's state is in doubt.
-            with self._lock:
-                self._busy.discard(host)
-                if reusable:
-                    self._idle.append(host)
-            if not reusable:
-                host.close()
-
-    def stop(self) -> None:
-        with self._lock:
-            self.generation += 1
-            for host in self._busy:
-                host.kill()
-            while self._idle:
-                self._idle.pop().close()
+    def _outcomes(
+        self, tasks: Iterator[Task], patience: float, at_once: int | None
+    ) -> Generator[tuple[int, Outcome], None, None]:
+        """As they finish. A task is taken from `tasks` only when it is about to run."""
+        if not self.scheduler:
+            yield from _run_here(tasks, patience, at_once or self.count)
+            return
+        simulator = self.simulator
+        with self._cluster() as cluster:
+            yield from cluster.run(tasks, patience, at_once, simulator)
 
 
-_hosts = _Hosts()
-atexit.register(_hosts.stop)
-os.register_at_fork(after_in_child=_hosts.__init__)  # type: ignore[misc]
+def _run_here(tasks: Iterator[Task], patience: float, at_once: int) -> Iterator[tuple[int, Outcome]]:
+    parallel = joblib.Parallel(
+        at_once, backend="threading", return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs"
+    )
+    try:
+        yield from quietly(parallel(joblib.delayed(attempt)(task, patience) for task in tasks))
+    except BaseException:
+        hosts.stop()
+        raise
+
+
+def _check_scheduler(address: str) -> None:
+    found = re.fullmatch(r"(?:\w+://)?(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})/?", address)
+    if not found or not 0 < int(found[1]) < 1 << 16:
+        raise CharlibError(f'"{address}" is not the address of a Dask scheduler, such as tcp://head-node:8786.')
+    if not find_spec("distributed"):
+        raise CharlibError("a cluster needs Dask. Install it with: pip install 'charlib-sizing[cluster]'")

@@ -1,6 +1,7 @@
 """Jobs that misbehave. They are in a module of their own so that a simulator host can import them."""
 
 import os
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,8 @@ class Probe:
     fails: bool = False
     ballast: bytes = b""
     cost: float = 1.0
+    gate: str = ""
+    """A file in `folder` to wait for."""
 
     @property
     def attempts(self):
@@ -35,6 +38,8 @@ class Probe:
         (self.folder / f"attempt-{self.number}-{self.attempts}").touch()
         if self.attempts <= self.times:
             os.kill(os.getpid(), self.signal)
+        while self.gate and not (self.folder / self.gate).exists():
+            time.sleep(0.02)
         if self.fails:
             raise SimulationFailed("it fails", self.deck())
         return {"number": np.array([float(self.number)]), "host": np.array([float(os.getpid())])}
