@@ -15,6 +15,8 @@ from charlib.files import atomic_path, cache_dir
 
 log = logging.getLogger("charlib")
 Arrays = dict[str, Floats]
+_METHOD_VERSION = 1
+"""Part of every cache key. Raise it with any change to how something is simulated or measured."""
 _COUNT_FROM_END = -12
 
 
@@ -49,3 +51,7 @@ class Cache:
         except CharlibError:
             self._writable = False
             log.warning("Cannot write to %s, so this run cannot be resumed. Set CHARLIB_CACHE.", self._folder)
+
+
+def salt_for(simulator: str) -> str:
+    return f"{_METHOD_VERSION} {simulator} "
