@@ -2,12 +2,16 @@
 
 Two edges in the right order leave the cell in one state. A constraint is the least time between them at which the cell
 still ends there, no output is later than usual by more than the push-out, and no resting output glitches.
+
+The nodes inside a stack remember the last clock edge for many nanoseconds, which can add a tenth to a setup time. So
+a constraint must hold both from rest and soon after the clock's previous edge.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +32,8 @@ from charlib.tables.model import EDGES, Check
 PULSE = "min_pulse_width"
 _FANOUT = 4
 _RESOLUTION = 5e-4  # of the cell's own time, which is a few times its delay
-_EXPECTED_TRIALS = 14
+_FIRST_STRIDE = 8  # resolutions
+_EXPECTED_TRIALS = 17
 _AT_A_RAIL = 0.3  # of the supply
 
 
@@ -102,6 +107,17 @@ def constraint_load(cell: Cell, figures: Figures) -> float:
     return float(f"{_FANOUT * least:.3g}")
 
 
+def _bisect(passes: Callable[[Bools, Floats], Bools], failing: Floats, passing: Floats, resolution: float) -> None:
+    """Narrow every bracket, in place."""
+    while (open_ := passing - failing > resolution).any():
+        middle = (failing[open_] + passing[open_]) / 2
+        passed = passes(open_, middle)
+        passing[open_], failing[open_] = (
+            np.where(passed, middle, passing[open_]),
+            np.where(passed, failing[open_], middle),
+        )
+
+
 @dataclass(frozen=True)
 class ConstraintJob:
     """Gives `constraint`: (related pin's slew, pin's slew)."""
@@ -121,9 +137,19 @@ class ConstraintJob:
     def cost(self) -> float:
         return self.transients * transient_cost(self.subject.cell)
 
+    @cached_property
+    def _lead_in(self) -> tuple[int, ...]:
+        """A state from which an edge of the clock leads to the race's start, with no change at an output."""
+        cell, start, check = self.subject.cell, self.race.states[0], self.race.check
+        if check.kind == PULSE:
+            return ()
+        clock, outputs = cell.interface.inputs.index(check.related_pin), cell.interface.outputs
+        earlier = (state for state in range(len(cell.states)) if cell.after(state, clock) == start)
+        return tuple(state for state in earlier if cell.levels(state, outputs) == cell.levels(start, outputs))[:1]
+
     def fingerprint(self) -> str:
         subject, race = self.subject, self.race
-        states = [subject.anonymous(state) for state in race.states]
+        states = [subject.anonymous(state) for state in (*self._lead_in, *race.states)]
         settings = race.check.kind, race.first, race.second, self.slews, self.load, self.pushout, subject.process.driver
         return f"constraint {subject.fingerprint} {states} {settings} {self.engine}"
 
@@ -139,17 +165,27 @@ class ConstraintJob:
         allowed = self._allowed_delays(usual, ample)
         if not self._passes(usual, ample, allowed).all():
             raise SimulationFailed(f"its {check.kind} check on {check.pin} fails even with time to spare", self.deck())
+
+        def passes(points: Bools, between: Floats, clocked: bool = False) -> Bools:
+            batch = self._batch(slews[points], between)
+            return self._passes(engine.run(self._clocked(batch) if clocked else batch), between, allowed[points])
+
         least = np.zeros(len(slews)) if check.kind == PULSE else -ample
         failing, passing = least.copy(), ample.copy()
-        while (open_ := passing - failing > _RESOLUTION * self.subject.strength.own_time).any():
-            middle = (failing[open_] + passing[open_]) / 2
-            passes = self._passes(engine.run(self._batch(slews[open_], middle)), middle, allowed[open_])
-            passing[open_], failing[open_] = (
-                np.where(passes, middle, passing[open_]),
-                np.where(passes, failing[open_], middle),
-            )
+        resolution = _RESOLUTION * self.subject.strength.own_time
+        _bisect(passes, failing, passing, resolution)
         if check.kind != PULSE and (failing == least).any():
             raise SimulationFailed(f"its {check.kind} check on {check.pin} passes even in the wrong order", self.deck())
+        if self._lead_in:
+            failing, unsure, stride = passing.copy(), np.full(len(slews), True), _FIRST_STRIDE * resolution
+            while unsure.any():
+                if (passing > 2 * ample).any():
+                    raise SimulationFailed(f"its {check.kind} check on {check.pin} fails once clocked", self.deck())
+                unsure[unsure.copy()] = ~passes(unsure, passing[unsure], True)
+                failing[unsure] = passing[unsure]
+                passing[unsure] += stride
+                stride *= 3
+            _bisect(lambda points, between: passes(points, between, True), failing, passing, resolution)
         return {"constraint": np.array(np.broadcast_to(passing.reshape(-1, len(self.slews)), (len(self.slews),) * 2))}
 
     def _bench(self) -> Bench:
@@ -177,6 +213,19 @@ class ConstraintJob:
         times = np.column_stack([np.zeros(len(between)), between])
         return Batch(
             subject.start(race.states[0], race.states[2]), (race.first, race.second), times, slews, loads, settle
+        )
+
+    def _clocked(self, batch: Batch) -> Batch:
+        """The same race, as soon after the clock's previous edge as the cell has settled."""
+        clock = self.subject.cell.interface.inputs.index(self.race.check.related_pin)
+        at = batch.pins.index(clock)
+        apart = np.maximum(self._ample(batch.slews), self._ample(batch.slews[:, [at, at]]))
+        return replace(
+            batch,
+            start=self.subject.start(self._lead_in[0], self.race.states[2]),
+            pins=(clock, *batch.pins),
+            times=np.column_stack([batch.times.min(axis=1) - apart, batch.times]),
+            slews=batch.slews[:, [at, 0, 1]],
         )
 
     def _delays(self, response: Response, between: Floats) -> Floats:

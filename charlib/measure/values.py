@@ -14,6 +14,8 @@ from charlib.engines.cache import Arrays
 from charlib.measure.rows import Rows
 from charlib.tables.model import EDGES, QuietEdge, Values
 
+_ROUNDING = 1e-16  # watts: what the solver can leave, with either sign, in a cell that leaks nothing
+
 
 class Measured(NamedTuple):
     """One event, by (slew, load)."""
@@ -81,7 +83,8 @@ def row_values(
         sum(each.values()) / len(each) / supply for each in (charges[pin, e] for pin in pins.inputs for e in EDGES)
     ]
     high_sources = np.array([[1, *cell.levels(state, pins.inputs)] for state in range(len(cell.states))])
-    leakage = supply * (currents * high_sources).sum(axis=1) + 0.0  # no negative zero
+    leakage = supply * (currents * high_sources).sum(axis=1)
+    leakage[(leakage <= 0) & (leakage > -_ROUNDING)] = 0.0
     return Values(
         delay=delay,
         transition=transition,
