@@ -8,8 +8,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from charlib.arrays import Floats
 from charlib.errors import CharlibError
+from charlib.liberty.expression import parse_expression
 from charlib.liberty.model import InternalPower, Leakage, LibertyCell, Library, Pin, Table, Timing
+from charlib.liberty.scan import find_scan
 from charlib.tables.model import EDGES, Arc, CellTables, Constraints, CornerTables
 
 
@@ -27,16 +30,16 @@ def to_library(name: str, corner: CornerTables, cells: Iterable[CellTables]) -> 
 
 def to_liberty_cell(tables: CellTables) -> LibertyCell:
     interface, values = tables.interface, tables.values
+    _check_names(tables)
     cell = LibertyCell(tables.name, tables.area, pg_pins=dict(interface.supplies), storage=list(interface.storage))
     cell.leakage = float(values.leakage.mean())
     states = zip(tables.leakage_states, values.leakage.tolist(), strict=True)
     cell.leakages = [Leakage(when, power) for when, power in states if when]
-    # The limits keep a timer from extrapolating, unless the axis is a single point.
-    longest = float(tables.slews[-1]) if len(tables.slews) > 1 else None
-    heaviest = float(tables.loads[-1]) if len(tables.loads) > 1 else None
+    slew_axes = [tables.slews, *([tables.constraints.slews] if tables.constraints else [])]
     for pin in interface.inputs:
-        cell.pins[pin] = Pin(pin, "input", is_clock=pin == interface.clock, max_transition=longest)
+        cell.pins[pin] = Pin(pin, "input", is_clock=pin == interface.clock, max_transition=_limit(slew_axes))
     for pin in interface.outputs:
+        heaviest = _limit([_loads(tables, pin, edge) for edge in EDGES])
         function, off = interface.functions[pin], interface.three_states.get(pin)
         cell.pins[pin] = Pin(pin, "output", function=function, three_state=off, max_capacitance=heaviest)
     for pin, (rise, fall) in zip(interface.loading_pins, values.capacitance.tolist(), strict=True):
@@ -46,13 +49,55 @@ def to_liberty_cell(tables: CellTables) -> LibertyCell:
             cell.pins[pin].attributes[f"clock_gate_{role}_pin"] = "true"
         else:
             cell.attributes["clock_gating_integrated_cell"] = role
-    if interface.kind in ("physical", "delay", "clock-gate"):
+    for scan in filter(None, map(find_scan, interface.storage)):
+        cell.pins[scan.enable].attributes["nextstate_type"] = "scan_enable"
+        cell.pins[scan.data].attributes["nextstate_type"] = "scan_in"
+    unpowered = " | ".join(
+        f"!{pin}" if kind == "primary_power" else pin
+        for pin, kind in interface.supplies.items()
+        if kind.startswith("primary") and _fits_expressions(pin)
+    )
+    for pin in interface.outputs if unpowered else ():
+        cell.pins[pin].attributes["power_down_function"] = unpowered
+    # Not delay cells or clock gates: hold repair and clock gating would then have nothing to insert.
+    if interface.kind == "physical":
         cell.attributes["dont_use"] = "true"
     _add_timings(cell, tables)
     _add_energies(cell, tables)
     if tables.constraints:
         _add_constraints(cell, tables.constraints)
     return cell
+
+
+def _fits_expressions(name: str) -> bool:
+    try:
+        return parse_expression(name).names == {name}
+    except CharlibError:
+        return False
+
+
+def _check_names(tables: CellTables) -> None:
+    """A pin named 1 would be read as a constant, and one named A+B as two pins."""
+    interface = tables.interface
+    variables = [name for storage in interface.storage for name in storage.variables]
+    for pin in (*interface.inputs, *(interface.outputs if variables else ())):
+        if pin in variables or not _fits_expressions(pin):
+            raise CharlibError(
+                f'a Liberty function cannot name the pin "{pin}" of {tables.name}. Rename it in the netlist.'
+            )
+
+
+def _limit(axes: Iterable[Floats]) -> float | None:
+    """What keeps a timer from extrapolating. An axis of one point sets none."""
+    return min((float(axis[-1]) for axis in axes if len(axis) > 1), default=None)
+
+
+def _loads(tables: CellTables, output: str, edge: str) -> Floats:
+    """A timer counts a three-state pin's own capacitance in its load, and the simulated load was on top of that."""
+    pins = tables.interface.loading_pins
+    if output not in pins:
+        return tables.loads
+    return tables.loads + float(tables.values.capacitance[pins.index(output), EDGES.index(edge)])
 
 
 def _sense(arc: Arc) -> str:
@@ -63,7 +108,7 @@ def _sense(arc: Arc) -> str:
     return "positive_unate" if follows else "negative_unate"
 
 
-def _conditions(tables: CellTables) -> list[str | None]:
+def arc_conditions(tables: CellTables) -> list[str | None]:
     """Each arc's `when`, which it does not need if it is the only state in which its pin reaches its output."""
     states = defaultdict(set)
     for arc in tables.arcs:
@@ -73,13 +118,14 @@ def _conditions(tables: CellTables) -> list[str | None]:
 
 def _add_timings(cell: LibertyCell, tables: CellTables) -> None:
     groups: dict[tuple[object, ...], Timing] = {}
-    for row, (arc, when) in enumerate(zip(tables.arcs, _conditions(tables), strict=True)):
+    for row, (arc, when) in enumerate(zip(tables.arcs, arc_conditions(tables), strict=True)):
         key = arc.output, arc.pin, arc.kind, _sense(arc), when
         if key not in groups:
             groups[key] = Timing(*key[1:])
             cell.pins[arc.output].timings.append(groups[key])
+        loads = _loads(tables, arc.output, arc.output_edge)
         for name, values in (("cell_{}", tables.values.delay), ("{}_transition", tables.values.transition)):
-            groups[key].tables[name.format(arc.output_edge)] = Table(tables.slews, tables.loads, values[row])
+            groups[key].tables[name.format(arc.output_edge)] = Table(tables.slews, loads, values[row])
 
 
 def _add_energies(cell: LibertyCell, tables: CellTables) -> None:
@@ -94,10 +140,16 @@ def _add_energies(cell: LibertyCell, tables: CellTables) -> None:
             cell.pins[pin].powers.append(groups[pin, related, when])
         groups[pin, related, when].tables[f"{edge}_power"] = table
 
-    for arc, when, energy in zip(tables.arcs, _conditions(tables), tables.values.energy, strict=True):
-        # An output that turns off does not switch, so that energy is among its enable's quiet edges.
-        if arc.kind != "three_state_disable":
-            add(arc.output, arc.pin, when, arc.output_edge, Table(tables.slews, tables.loads, energy))
+    # An output that turns off does not switch, so that energy is among its enable's quiet edges.
+    driving = {arc[:5] for arc in tables.arcs if arc.kind != "three_state_disable"}
+    for arc, when, energy in zip(tables.arcs, arc_conditions(tables), tables.values.energy, strict=True):
+        if arc.kind == "three_state_disable":
+            continue
+        # Where both edges of a pin give the same output edge, the pin's new level tells their energies apart.
+        if all((arc.pin, arc.output, edge, arc.output_edge, arc.when) in driving for edge in EDGES):
+            when = "&".join(filter(None, [when, arc.pin if arc.input_edge == "rise" else f"!{arc.pin}"]))
+        loads = _loads(tables, arc.output, arc.output_edge)
+        add(arc.output, arc.pin, when, arc.output_edge, Table(tables.slews, loads, energy))
     for edge, energy in zip(tables.quiet_edges, tables.values.quiet_energy, strict=True):
         add(edge.pin, None, edge.when or None, edge.edge, Table(tables.slews, point, energy[:, None]))
 

@@ -9,6 +9,7 @@ from charlib.arrays import Floats
 from charlib.cells.supplies import POWER_TYPES
 from charlib.errors import CharlibError
 from charlib.liberty.model import InternalPower, LibertyCell, Library, Pin, Table, Timing
+from charlib.liberty.scan import find_scan
 
 _TIME, _CAPACITANCE, _ENERGY, _POWER = 1e-9, 1e-12, 1e-12, 1e-9
 _AXES = {
@@ -73,7 +74,7 @@ class _Writer:
         ]
         for signal in cell.pins.values():
             body += _group("pin", [signal.name], self._pin(signal, rails))
-        return _group("cell", [cell.name], body)
+        return _group("cell", [cell.name], [*body, *_test_cell(cell)])
 
     def _pin(self, pin: Pin, rails: list[str]) -> Iterator[str]:
         yield f"direction : {pin.direction};"
@@ -89,6 +90,7 @@ class _Writer:
         yield from _number("max_capacitance", pin.max_capacitance, _CAPACITANCE)
         yield from _number("max_transition", pin.max_transition, self._slew_unit)
         yield from _attributes(pin.attributes)
+        yield from _pulse_widths(pin)
         for timing in pin.timings:
             yield from _group("timing", [], self._timing(timing))
         for power in pin.powers:
@@ -100,6 +102,7 @@ class _Writer:
             yield f"timing_sense : {timing.timing_sense};"
         yield f"timing_type : {timing.timing_type};"
         yield from _text("when", timing.when)
+        yield from _text("sdf_cond", _sdf_condition(timing.when or ""))
         for name, table in timing.tables.items():
             kind = "constraint" if name.endswith("constraint") else "delay"
             yield from self._table(name, table, kind, self._slew_unit if name.endswith("transition") else _TIME)
@@ -124,6 +127,38 @@ class _Writer:
         *rows, last = map(_row, table.values / unit if len(axes) == 2 else [table.values.ravel() / unit])
         values = ["values ( \\", *(f"  {row}, \\" for row in rows), f"  {last});"] if rows else [f"values ({last});"]
         return _group(name, [template], indices + values)
+
+
+def _pulse_widths(pin: Pin) -> Iterator[str]:
+    """Each table's greatest value, for the timers that read only these attributes."""
+    checks = [timing.tables for timing in pin.timings if timing.timing_type == "min_pulse_width"]
+    for level, name in (("high", "rise_constraint"), ("low", "fall_constraint")):
+        widths = (float(tables[name].values.max()) for tables in checks if name in tables)
+        yield from _number(f"min_pulse_width_{level}", max(widths, default=None), _TIME)
+
+
+def _sdf_condition(when: str) -> str | None:
+    """Spelt as in the Verilog models, because SDF annotation matches conditions by their text."""
+    terms = when.split("&")
+    if not all(re.fullmatch(r"!?[A-Za-z_]\w*", term) for term in terms):
+        return None
+    return " && ".join(f"{term.lstrip('!')} == 1'b{int(term[0] != '!')}" for term in terms)
+
+
+def _test_cell(cell: LibertyCell) -> Lines:
+    """A scan flip-flop as it acts with scan off."""
+    scan = find_scan(cell.storage[0]) if len(cell.storage) == 1 else None
+    if scan is None:
+        return []
+    (storage,) = cell.storage
+    roles = {scan.data: "in", scan.enable: "enable" if scan.level else "enable_inverted"}
+    shown = dict(zip(storage.variables, ("out", "out_inverted"), strict=False))
+    body = list(_group("ff", storage.variables, _attributes(storage.attributes | {"next_state": scan.next_state})))
+    for pin in cell.pins.values():
+        role = roles.get(pin.name) or shown.get(pin.function or "")
+        signal = [f"signal_type : test_scan_{role};"] if role else []
+        body += _group("pin", [pin.name], [f"direction : {pin.direction};", *_text("function", pin.function), *signal])
+    return _group("test_cell", [], body)
 
 
 def _group(kind: str, names: Iterable[str], body: Lines) -> Iterator[str]:
