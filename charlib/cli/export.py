@@ -1,8 +1,10 @@
-"""Write tables in another format, chosen by the suffix: .lib, .csv or .json.
+"""Write tables in another format, chosen by the suffix: .lib, .v, .html, .csv or .json.
 
 examples:
   charlib export tables.h5 -o cells.lib
   charlib export tables.h5 --flavor high -o high_vth.lib
+  charlib export tables.h5 --corner ss -o cells.v
+  charlib export tables.h5 -o datasheet.html
 """
 
 from __future__ import annotations
@@ -17,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--flavor", metavar="NAME", help="one threshold flavour, under the cells' plain names (default: all)"
     )
-    parser.add_argument("--corner", metavar="NAME", help="one corner (default: all; for Liberty, the first)")
+    parser.add_argument("--corner", metavar="NAME", help="one corner (default: the first; all for CSV and JSON)")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from charlib.errors import CharlibError, some_of
 from charlib.export.rows import Selection, csv_text, json_text
+from charlib.export.verilog import verilog_text
 from charlib.files import StrPath, check_outputs, write_text
 from charlib.liberty.convert import to_library
 from charlib.liberty.write import liberty_text
@@ -18,13 +20,19 @@ log = logging.getLogger("charlib")
 
 
 def export_tables(tables: Tables, path: StrPath, *, flavor: str | None = None, corner: str | None = None) -> int:
-    """Write Liberty (`.lib`), CSV or JSON, and return the number of cells.
+    """Write Liberty (`.lib`), CSV, JSON, Verilog (`.v`) or a datasheet (`.html`), and return the number of cells.
 
     `flavor` gives one threshold flavour under the cells' plain names. Without it, every flavour is written, each under
-    its own names. Liberty holds one corner; the other formats hold all unless `corner` is given.
+    its own names. CSV and JSON hold every corner unless `corner` is given; the others hold one, by default the first.
     """
     path = Path(path)
-    writers = {".lib": _liberty, ".csv": lambda _, selection: csv_text(selection), ".json": json_text}
+    writers = {
+        ".lib": _liberty,
+        ".csv": lambda _, selection: csv_text(selection),
+        ".json": json_text,
+        ".v": lambda _, selection: verilog_text(*_one_corner(selection, "A Verilog file"), origin(tables)),
+        ".html": _datasheet,
+    }
     if path.suffix.lower() not in writers:
         raise CharlibError(f"the suffix chooses the format, and must be one of {', '.join(writers)}.", path)
     check_outputs([path], [tables.path] if tables.path else [])
@@ -46,10 +54,20 @@ def _cells(corner: CornerTables, flavor: str | None, tables: Tables) -> list[Cel
     return [replace(cell, name=cell.base) for cell in cells if cell.flavor == flavor]
 
 
-def _liberty(tables: Tables, selection: Selection) -> str:
-    corner, cells = selection[0]
+def _one_corner(selection: Selection, holder: str) -> tuple[CornerTables, Sequence[CellTables]]:
     if len(selection) > 1:
-        log.warning("A Liberty file holds one corner: this is %s. Choose another with --corner.", corner.name)
+        log.warning("%s holds one corner: this is %s. Choose another with --corner.", holder, selection[0][0].name)
+    return selection[0]
+
+
+def _datasheet(tables: Tables, selection: Selection) -> str:
+    from charlib.export.datasheet import datasheet_text
+
+    return datasheet_text(tables, *_one_corner(selection, "A datasheet"), origin(tables))
+
+
+def _liberty(tables: Tables, selection: Selection) -> str:
+    corner, cells = _one_corner(selection, "A Liberty file")
     if bare := [cell.name for cell in cells if cell.area is None]:
         log.warning("These cells have no area, which synthesis needs: %s. Name a LEF in the PDK file.", some_of(bare))
     library = to_library(f"{tables.provenance['pdk']}_{corner.name}", corner, cells)

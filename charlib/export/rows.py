@@ -7,12 +7,13 @@ import io
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from charlib.tables.library import Tables
-from charlib.tables.model import EDGES, CellTables, CornerTables, Values
+from charlib.tables.model import EDGES, CellTables, Constraints, CornerTables, Values
 
 EXPORT_VERSION = 1
 _UNITS = {
@@ -22,9 +23,12 @@ _UNITS = {
     "quiet_energy": ("fJ", 1e-15),
     "capacitance": ("fF", 1e-15),
     "leakage": ("nW", 1e-9),
+    "constraint": ("ns", 1e-9),
 }
-_COLUMNS = ("corner", "cell", "quantity", "from", "to", "input_edge", "output_edge", "when", "stage")
-_COLUMNS_OF_NUMBERS = ("wp_um", "wn_um", "slew_ns", "load_ff", "value")
+_COLUMNS = ("corner", "cell", "quantity", "from", "to", "input_edge", "output_edge", "when", "kind", "stage")
+_COLUMNS_OF_NUMBERS = ("wp_um", "wn_um", "slew_ns", "load_ff", "related_slew_ns", "value")
+Entry = tuple[str, Sequence[str], Sequence[float | None], float]
+"""A quantity, its labels, its point on the axes, and its value."""
 Selection = Sequence[tuple[CornerTables, Sequence[CellTables]]]
 
 
@@ -35,7 +39,8 @@ def csv_text(selection: Selection) -> str:
     for corner, cells in selection:
         for cell in cells:
             for stage, wp, wn, values in _width_points(cell):
-                for quantity, labels, point, value in _entries(cell, values):
+                constraints = () if stage else _constraint_entries(cell.constraints)
+                for quantity, labels, point, value in chain(_entries(cell, values), constraints):
                     unit, scale = _UNITS[quantity]
                     words = map(_as_text, (corner.name, cell.name, quantity, *labels, stage))
                     numbers = ("" if x is None else f"{x:.7g}" for x in (wp, wn, *point, value / scale))
@@ -57,18 +62,30 @@ def _width_points(cell: CellTables) -> Iterator[tuple[str, float | None, float |
             yield tables.stage.name, wps[p], wns[n], cell.values.filled(flat[p, n])
 
 
-def _entries(cell: CellTables, values: Values) -> Iterator[tuple[str, Sequence[str], Sequence[float | None], float]]:
+def _entries(cell: CellTables, values: Values) -> Iterator[Entry]:
     slews, loads = (cell.slews * 1e9).tolist(), (cell.loads * 1e15).tolist()
     for quantity in ("delay", "transition", "energy"):
         for (row, i, j), value in np.ndenumerate(getattr(values, quantity)):
-            yield quantity, cell.arcs[row][:5], (slews[i], loads[j]), value
+            yield quantity, cell.arcs[row], (slews[i], loads[j], None), value
     for (row, i), value in np.ndenumerate(values.quiet_energy):
         pin, edge, when = cell.quiet_edges[row]
-        yield "quiet_energy", (pin, "", edge, "", when), (slews[i], None), value
+        yield "quiet_energy", (pin, "", edge, "", when, ""), (slews[i], None, None), value
     for (row, i), value in np.ndenumerate(values.capacitance):
-        yield "capacitance", (cell.interface.loading_pins[row], "", EDGES[i], "", ""), (None, None), value
+        yield "capacitance", (cell.interface.loading_pins[row], "", EDGES[i], "", "", ""), (None, None, None), value
     for when, value in zip(cell.leakage_states, values.leakage, strict=True):
-        yield "leakage", ("", "", "", "", when), (None, None), value
+        yield "leakage", ("", "", "", "", when, ""), (None, None, None), value
+
+
+def _constraint_entries(constraints: Constraints | None) -> Iterator[Entry]:
+    if constraints is None:
+        return
+    slews = (constraints.slews * 1e9).tolist()
+    for (row, related, own), value in np.ndenumerate(constraints.values):
+        check = constraints.checks[row]
+        is_pulse = check.kind == "min_pulse_width"
+        if not (is_pulse and related):
+            point = slews[own], constraints.load * 1e15, None if is_pulse else slews[related]
+            yield "constraint", (check.related_pin, check.pin, check.edge, "", "", check.kind), point, value
 
 
 def json_text(tables: Tables, selection: Selection) -> str:
@@ -77,6 +94,8 @@ def json_text(tables: Tables, selection: Selection) -> str:
             "supply_v": corner.process.supply,
             "temperature_c": corner.process.temperature,
             "thresholds": asdict(corner.process.thresholds),
+            "driver": corner.process.driver,
+            "left_out": {each.cell: each.reason for each in tables.failures if each.corner == corner.name},
             "cells": {cell.name: _cell(cell) for cell in cells},
         }
         for corner, cells in selection
@@ -106,7 +125,19 @@ def _cell(cell: CellTables) -> dict[str, Any]:
         "quiet_edges": [edge._asdict() for edge in cell.quiet_edges],
         "leakage_states": cell.leakage_states,
         **_values(cell.values),
+        "capacitance_pins": cell.interface.loading_pins,
+        "constraints": _constraints(cell.constraints) if cell.constraints else None,
         "stages": stages,
+    }
+
+
+def _constraints(constraints: Constraints) -> dict[str, Any]:
+    return {
+        "checks": [check._asdict() for check in constraints.checks],
+        "slews_ns": _rounded(constraints.slews * 1e9),
+        "load_ff": _rounded(constraints.load * 1e15),
+        "pushout": constraints.pushout,
+        "constraint_ns": _rounded(constraints.values * 1e9),
     }
 
 
