@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
+from more_cells import MORE_CELLS, unsimulated
+from small_pdk import small_pdk
 
 from charlib import Axes, Pdk, Tables, Workers, characterize
 from charlib.cli.main import main
@@ -69,13 +71,36 @@ def tables(common, demo, example):
 
 @pytest.fixture(scope="session")
 def flat_tables(common, demo):
-    """One cell of each build in 2D, in both flavours. The flip-flop is refused."""
-    cells = ["INVX1", "NAND2X1", "XOR2X1", "MUX2X1", "HAX1", "TIEHI", "DFFX1"]
+    """One cell of each build in 2D, in both flavours."""
+    cells = ["INVX1", "NAND2X1", "XOR2X1", "MUX2X1", "HAX1", "TIEHI"]
 
     def make(path):
         characterize(demo, cells, axes=Axes(points=3), workers=Workers(2)).save(path)
 
     return Tables.open(made_once(common / "2d.h5", make))
+
+
+@pytest.fixture(scope="session")
+def kinds(common, demo):
+    """One cell of every kind that the demo process has, and gates enough to map a design."""
+    cells = ["DFF*", "DLATCHX1", "CLKGATEX1", "TBUFX1", "TIE*", "DECAP", "FILL", "INVX1", "BUFX1", "NAND2X1", "NOR2X1"]
+
+    def make(path):
+        axes = Axes([4e-11, 1.5e-10], [5e-15, 3e-14], constraint_slews=[4e-11])
+        characterize(demo, cells, flavors=["low"], axes=axes, workers=Workers(1)).save(path)
+
+    return Tables.open(made_once(common / "kinds.h5", make))
+
+
+@pytest.fixture(scope="session")
+def more(tmp_path_factory):
+    """A PDK of the kinds of cell that the demo process lacks."""
+    return small_pdk(tmp_path_factory.mktemp("more"), MORE_CELLS)
+
+
+@pytest.fixture(scope="session")
+def more_kinds(more):
+    return unsimulated(more)
 
 
 @pytest.fixture(scope="session")
