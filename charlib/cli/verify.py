@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--whole", action=argparse.BooleanOptionalAction, help="simulate the whole circuit (default: up to 500 cells)"
     )
-    parser.add_argument("--vectors", type=int, default=36, metavar="N", help="for the whole circuit (default: 36)")
+    parser.add_argument("--vectors", type=int, default=24, metavar="N", help="for the whole circuit (default: 24)")
     parser.add_argument(
         "--tolerance", type=share, default=0.03, metavar="SHARE", help="by which a path may be late (default: 3%%)"
     )

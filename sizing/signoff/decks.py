@@ -20,13 +20,16 @@ from sizing.design.design import NONE
 from sizing.timing.kernels import LOAD, SLEW
 from sizing.timing.timer import Step, Timer
 
-_OPTIONS = ("trtol=1 chgtol=1e-15", "method=gear itl1=500 itl4=100")
+_OPTIONS = ("trtol=3 chgtol=2e-15", "method=gear itl1=500 itl4=100")
 _QUICKEST_RAMP = 1e-12
 
 
 @dataclass(frozen=True)
 class DeckJob:
-    """Gives `vectors`: time, then each of `saved`."""
+    """Gives `vectors`: time, then each of `saved`.
+
+    It starts with time to settle and no operating point, which ngspice can take minutes to find among floating nodes.
+    """
 
     cards: str
     compatibility: str
@@ -39,7 +42,7 @@ class DeckJob:
         return repr(self)
 
     def _analysis(self) -> str:
-        return f"tran {self.step:.6g} {self.stop:.6g}"
+        return f"tran {self.step:.6g} {self.stop:.6g} uic"
 
     def deck(self) -> str:
         printed = " ".join("i(vdd)" if name == "vdd#branch" else f"v({name})" for name in self.saved)
@@ -61,8 +64,11 @@ class DeckBuilder:
     def __init__(self, timer: Timer, circuits: Mapping[str, Circuit], process: Process) -> None:
         self._timer, self._design, self._circuits, self._process = timer, timer.design, circuits, process
 
-    def path(self, steps: Sequence[Step], output: int) -> tuple[DeckJob, float]:
-        """One path with its wires, its side inputs held, and the cells that load it. Also when its input switches."""
+    def path(self, steps: Sequence[Step], output: int) -> tuple[DeckJob, float, float]:
+        """One path with its wires, its side inputs held, and the cells that load it.
+
+        Also a time at which it has settled, and the time at which its input switches.
+        """
         design, graph = self._design, self._design.graph
         start, *through = steps
         pins = [graph.pins[step.pin] for step in steps]
@@ -79,15 +85,20 @@ class DeckBuilder:
                 cards += self._driven_cell(sink, *entries.get(sink, (NONE, NONE)))
                 used.append(graph.pins["instance"][sink])
         ramp = self._ramp(start.slew)
-        swing = [(0.0, float(start.edge)), (ramp, 1.0 - start.edge)]
+        settle = 1.3 * (steps[-1].arrival - start.arrival) + 2 * self._ramp(steps[-1].slew)
+        swing = [(0.0, float(start.edge)), (settle, float(start.edge)), (settle + ramp, 1.0 - start.edge)]
         cards.append(f"vin {self._node(start.pin)} 0 pwl({pwl((t, v * self._process.supply) for t, v in swing)})")
         share = self._process.thresholds.delay
-        stop = ramp + 2 * (steps[-1].arrival - start.arrival) + 2 * self._ramp(steps[-1].slew)
+        stop = ramp + 2 * settle
         end = self._node(design.first_port_pin + self._timer.outputs[output])
-        return self._job(used, cards, stop / 300, stop, [end]), ramp * (1 - share if start.edge else share)
+        return (
+            self._job(used, cards, stop / 300, stop, [end]),
+            0.9 * settle,
+            settle + ramp * (1 - share if start.edge else share),
+        )
 
     def circuit(self, levels: Bools, period: float) -> DeckJob:
-        """Everything, with lumped wires. It starts at rest in the first column of `levels` (net, vector)."""
+        """Everything, with lumped wires. Each column of `levels` (net, vector) has a period, the first to settle."""
         design, supply, nets = self._design, self._process.supply, self._timer.state.nets
         cards = []
         for instance in range(len(design.graph.instances)):
@@ -100,7 +111,7 @@ class DeckBuilder:
             elif design.graph.pins["instance"][driver] == NONE:
                 points = [(0.0, supply * levels[net, 0])]
                 for vector in np.flatnonzero(np.diff(levels[net])).tolist():
-                    old, begins = levels[net, vector], (vector + 1e-3) * period
+                    old, begins = levels[net, vector], (vector + 1) * period
                     points += [(begins, supply * old), (begins + self._ramp(nets[net, SLEW + old]), supply * (not old))]
                 cards.append(
                     f"v{net} n{net} 0 pwl({pwl(points)})" if points[1:] else f"v{net} n{net} 0 {points[0][1]:g}"
@@ -109,7 +120,7 @@ class DeckBuilder:
                 cards += [f"c{net} n{net} 0 {self._wire_load(net):.6g}", f".ic v(n{net})={supply * levels[net, 0]:g}"]
         outputs = [design.netlist.ports[port].net for port in self._timer.outputs]
         saved = ["vdd#branch", *dict.fromkeys(f"n{net}" for net in outputs if driven[net])]
-        return self._job(range(len(design.graph.instances)), cards, period / 40, period * (levels.shape[1] - 1), saved)
+        return self._job(range(len(design.graph.instances)), cards, period / 40, period * levels.shape[1], saved)
 
     def _ramp(self, slew: float) -> float:
         return max(

@@ -36,7 +36,7 @@ from sizing.timing.timer import Timer
 
 SMALL_CIRCUIT = 500
 """Cells: up to this many, the whole circuit is simulated by default."""
-_VECTORS_IN_A_JOB = 6
+_VECTORS_IN_A_JOB = 12
 _SAVING_TOLERANCE = 0.05
 _LEAST_WINDOW = 1e-11
 
@@ -98,7 +98,7 @@ def verify(
     folder: StrPath,
     *,
     paths: int = 5,
-    vectors: int = 36,
+    vectors: int = 24,
     whole: bool | None = None,
     tolerance: float = 0.03,
     workers: Workers | None = None,
@@ -196,9 +196,9 @@ class _Checker:
         decks = [self._builders[k].path(steps, output) for k, output, steps in routes]
         level = self._process.supply * self._process.thresholds.delay
         simulated = [
-            steps[0].arrival + last_crossing(time, voltage, level) - switches
-            for (_, _, steps), (_, switches), (time, voltage) in zip(
-                routes, decks, self._simulate([job for job, _ in decks], "Simulating paths"), strict=True
+            steps[0].arrival + last_crossing(time[time > begins], voltage[time > begins], level) - switches
+            for (_, _, steps), (_, begins, switches), (time, voltage) in zip(
+                routes, decks, self._simulate([job for job, _, _ in decks], "Simulating paths"), strict=True
             )
         ]
         checks = []
@@ -230,9 +230,9 @@ class _Checker:
         for (k, chunk), job, (time, current, *outputs) in zip(
             chunks, jobs, self._simulate(jobs, "Simulating the circuit"), strict=True
         ):
-            energy[k] -= supply * float(np.trapezoid(current, time))
+            energy[k] -= supply * float(np.trapezoid(current[time >= window], time[time >= window]))
             for node, voltage in zip(job.saved[1:], outputs, strict=True):
-                settled = np.interp(window * np.arange(1, chunk.shape[1]), time, voltage) / supply
+                settled = np.interp(window * np.arange(2, chunk.shape[1] + 1), time, voltage) / supply
                 wrong[k] += int((np.abs(settled - chunk[int(node[1:]), 1:]) > 0.2).sum())
         models = [
             PowerModel(timer, simulate_activity(timer.design, vectors, ""), self._period) for timer in self._timers

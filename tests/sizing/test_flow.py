@@ -135,7 +135,7 @@ def test_the_noise_margin_is_settable(run):
         result = run(clocked(0.12, *DRIVEN), noise_margin=share)
         return min(variant["noise_margin_v"] for variant in result.variants.values())
 
-    assert least(0.25) < 0.35 * 1.2 <= least(0.35)
+    assert least(0.2) < 0.3 * 1.2 <= least(0.3)
 
 
 def test_a_failing_setup_check_gets_no_worse_while_the_rest_shrinks(run):

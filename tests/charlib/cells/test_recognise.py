@@ -27,8 +27,15 @@ DEMO_FUNCTIONS = {
     "TIEHI": {"Y": lambda: True},
     "TIELO": {"Y": lambda: False},
 }
-DEMO_REFUSALS = {"TBUF": "floats", "DECAP": "no output", "FILL": "no output"}
-DEMO_REFUSALS |= dict.fromkeys(("DFF", "DFFR", "DLATCH", "CLKGATE"), "stores state")
+DEMO_KINDS = {
+    "DFF": ("flip-flop", {"clocked_on": "CLK", "next_state": "D"}),
+    "DFFR": ("flip-flop", {"clocked_on": "CLK", "next_state": "D", "clear": "!RN"}),
+    "DLATCH": ("latch", {"enable": "G", "data_in": "D"}),
+    "CLKGATE": ("clock-gate", {"enable": "!CLK", "data_in": "EN"}),
+    "TBUF": ("tristate", {}),
+    "DECAP": ("physical", {}),
+    "FILL": ("physical", {}),
+}
 NAND = [pmos(1, "Y", "A", "VDD"), pmos(2, "VDD", "B", "Y"), nmos(3, "x", "A", "Y"), nmos(4, "x", "B", "VSS")]
 
 
@@ -40,12 +47,12 @@ def assert_functions(cell, expected):
         assert truth_table(pins.functions[output], pins.inputs).tolist() == [function(*s) for s in states], cell.name
 
 
-def test_every_demo_cell_has_the_function_of_its_name_or_is_refused(demo):
+def test_every_demo_cell_has_the_function_of_its_name(demo):
     for name in demo.select([], ["low"]):
         family = re.sub(r"X\d$", "", name.name)
-        if family in DEMO_REFUSALS:
-            with pytest.raises(Unrecognised, match=DEMO_REFUSALS[family]):
-                demo.cell(name)
+        if family in DEMO_KINDS:
+            found = demo.cell(name).interface
+            assert (found.kind, found.storage[0].attributes if found.storage else {}) == DEMO_KINDS[family]
         else:
             assert_functions(demo.cell(name), DEMO_FUNCTIONS[family])
 
@@ -57,8 +64,6 @@ def test_osu035_functions_are_those_of_the_vendors_liberty():
     for name in pdk.cell_names:
         theirs = vendor.cells[name.name]
         if theirs.storage or any(pin.three_state for pin in theirs.pins.values()):
-            with pytest.raises(Unrecognised):
-                pdk.cell(name)
             continue
         ours = pdk.cell(name).interface
         directions = dict.fromkeys(ours.inputs, "input") | dict.fromkeys(ours.outputs, "output")

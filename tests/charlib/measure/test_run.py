@@ -59,9 +59,14 @@ def test_only_what_changed_is_simulated_again(tmp_path):
     assert run(wide, shift="0.02")[0] == everything
 
 
-def test_a_refused_cell_is_listed_and_has_no_numbers(flat_tables):
-    assert [failure.cell for failure in flat_tables.failures] == ["DFFX1", "DFFX1_HVT"]
-    assert "DFFX1" not in flat_tables.corner().cells
+def test_a_refused_cell_is_listed_and_has_no_numbers(tmp_path, charlib):
+    keeper = subcircuit("KEEPER Z VDD VSS", inverter("n", "Z"), inverter("Z", "n"))
+    pdk = small_pdk(tmp_path / "pdk", INVERTER + keeper)
+    tables = characterize(pdk, axes=Axes(points=2))
+    assert [(failure.cell, "bus keeper" in failure.reason) for failure in tables.failures] == [("KEEPER", True)]
+    assert list(tables.corner().cells) == ["INV"]
+    outcome = charlib("characterize", pdk.path, "--cells", "KEEPER", "-o", "t.h5")
+    assert (outcome.status, "nothing is written" in outcome.err) == (1, True)
 
 
 def test_models_are_stored_only_where_sizing_needs_them(tables, flat_tables):

@@ -63,7 +63,6 @@ def test_a_folder_that_is_not_the_runs_own_is_refused(sized_copy, name, pattern,
         verify(sized_copy)
 
 
-@pytest.mark.xfail(strict=True, raises=CharlibError, reason="with no delay, the whole-circuit deck runs for no time")
 @pytest.mark.parametrize(
     "body", ["assign y = a;", "assign y = 1'b0;", "TIEHI u (.Y(y));", "NAND2X1 u (.A(a), .B(1'b0), .Y(y));"]
 )
