@@ -15,7 +15,15 @@ from charlib.files import read_text
 _COMMENT = re.compile(r";|(?:^|\s)(?:\$|//)")
 _FILE_AND_SECTION = re.compile(r"""\S+\s+(?:"([^"]+)"|'([^']+)'|(\S+))\s*(\S+)?""")
 _ASSIGNED_NAME = re.compile(r"([A-Za-z_][\w.]*(?:\([\w\s,]*\))?)\s*=(?!=)")
+_CDL_CARD = re.compile(r"\*\.(?:(?i:pininfo)|CONNECT|GLOBAL)\b")  # in lower case, the last two are cards commented out
+_CDL_MODEL = re.compile(r"\$\[([^\s\]]+)\]|\$\.model\s*=\s*(\S+)", re.IGNORECASE)
+_CDL_SIZE = re.compile(r"\$([wl])\s*=\s*(\S+)", re.IGNORECASE)
+_CDL_PINS = re.compile(r"\$pins\b", re.IGNORECASE)
+_SYNONYMS = {".macro": ".subckt", ".eom": ".ends"}
 _MOST_NESTED_FILES = 50
+
+BY_NAME = "pins:"
+"""The word after which a subcircuit's nets are given as `port=net`: CDL's `$PINS`."""
 
 
 class Card(NamedTuple):
@@ -24,6 +32,28 @@ class Card(NamedTuple):
     """The first word, in lower case."""
     path: str
     line: int
+    comment: str = ""
+
+    def cdl_model(self) -> tuple[str | None, dict[str, str]]:
+        """The model and the size that CDL hides in a comment: `$[model] $W=1u $L=2u`."""
+        named = _CDL_MODEL.search(self.comment)
+        if not named:
+            return None, {}
+        return named[1] or named[2], {key.lower(): value for key, value in _CDL_SIZE.findall(self.comment)}
+
+    def included(self) -> tuple[Path, str | None] | None:
+        """The file and section that an `.include` or a `.lib` call names."""
+        if not (self.keyword.startswith(".inc") or self.keyword == ".lib") or self.opens_section():
+            return None
+        match = _FILE_AND_SECTION.match(self.text)
+        if not match:
+            raise self.error(f"{self.keyword} needs a file name.")
+        target = Path(self.path).parent / os.path.expandvars(match[1] or match[2] or match[3])
+        return target.resolve(), match[4] if self.keyword == ".lib" else None
+
+    def opens_section(self) -> str | None:
+        words = self.text.split() if self.keyword == ".lib" else []
+        return words[1].lower() if len(words) == 2 and not re.search(r"['\"./]", words[1]) else None
 
     def error(self, message: str) -> CharlibError:
         return CharlibError(message, self.path, self.line)
@@ -49,22 +79,31 @@ class Scope:
 
 def split_cards(text: str, path: str) -> list[Card]:
     """The cards of one file's own text."""
-    pieces: list[tuple[int, list[str]]] = []
+    pieces: list[tuple[int, list[str], list[str]]] = []
+    runs_on = False
     for number, line in enumerate(text.split("\n"), start=1):
         line = line.strip()
-        if line[:9].lower() == "*.pininfo":
+        if line[:2] == "*." and _CDL_CARD.match(line):
             line = line[1:]
         if not line or line[0] == "*":
             continue
-        continued = line[0] == "+"
-        line = line[continued:]
-        if ("$" in line or ";" in line or "//" in line) and (comment := _COMMENT.search(line)):
-            line = line[: comment.start()]
+        continued, comment = runs_on or line[0] == "+", ""
+        line = line.removeprefix("+")
+        if "$" in line or ";" in line or "//" in line:
+            line = _CDL_PINS.sub(BY_NAME, line)
+            if start := _COMMENT.search(line):
+                line, comment = line[: start.start()], line[start.start() :]
+        if runs_on := line.endswith((" \\", "\\\\")):
+            line = line.rstrip("\\")
         if continued and pieces:
             pieces[-1][1].append(line)
+            pieces[-1][2].append(comment)
         elif line.strip():
-            pieces.append((number, [line]))
-    cards = [Card(" ".join(parts).strip(), parts[0].split()[0].lower(), path, number) for number, parts in pieces]
+            pieces.append((number, [line], [comment]))
+    cards = []
+    for number, parts, comments in pieces:
+        keyword, comment = parts[0].split()[0].lower(), " ".join(filter(None, comments))
+        cards.append(Card(" ".join(parts).strip(), _SYNONYMS.get(keyword, keyword), path, number, comment))
     for card in cards:
         if card.keyword.startswith(".control"):
             raise card.error("a .control block can run commands, so it is not read. Remove it from this file.")
@@ -83,33 +122,34 @@ class CardReader:
     def _expand(self, path: Path, section: str | None, chain: tuple[tuple[Path, str | None], ...]) -> Iterator[Card]:
         chain = (*chain, (path, section))
         for card in self._section(path, section):
-            if not card.keyword.startswith(".inc") and card.keyword != ".lib":
+            if not (included := card.included()):
                 yield card
                 continue
-            match = _FILE_AND_SECTION.match(card.text)
-            if not match:
-                raise card.error(f"{card.keyword} needs a file name.")
-            target = (path.parent / os.path.expandvars(match[1] or match[2] or match[3])).resolve()
-            inner = match[4] if card.keyword == ".lib" else None
+            target, inner = included
             if (target, inner) in chain or len(chain) > _MOST_NESTED_FILES:
                 raise card.error(f"{target.name} includes itself. Remove the circular {card.keyword}.")
             if not target.is_file():
                 raise card.error(f"the included file {target} does not exist.")
             yield from self._expand(target, inner, chain)
 
-    def _section(self, path: Path, wanted: str | None) -> list[Card]:
+    def sections(self, path: Path) -> dict[str | None, list[Card]]:
+        """One file's own cards by `.lib` section. Those outside any are under None."""
         if path not in self.files:
             self.files[path] = split_cards(read_text(path), str(path))
         sections: dict[str | None, list[Card]] = {None: []}
         current = None
         for card in self.files[path]:
-            if card.keyword == ".lib" and len(words := card.text.split()) == 2 and not re.search(r"['\"./]", words[1]):
-                current = words[1].lower()
+            if opened := card.opens_section():
+                current = opened
                 sections.setdefault(current, [])
             elif card.keyword == ".endl":
                 current = None
             elif card.keyword != ".end":
                 sections[current].append(card)
+        return sections
+
+    def _section(self, path: Path, wanted: str | None) -> list[Card]:
+        sections = self.sections(path)
         names = [name for name in sections if name]
         if wanted is not None and wanted.lower() not in sections:
             known = f"It has: {', '.join(names[:12])}." if names else "It has no .lib sections."

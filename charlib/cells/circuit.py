@@ -10,6 +10,8 @@ Parameters = tuple[tuple[str, float], ...]
 
 LENGTH_POWERS = {"w": 1, "l": 1, "pd": 1, "ps": 1, "sa": 1, "sb": 1, "sd": 1, "sc": 1, "ad": 2, "as": 2}
 """The power of length in each transistor parameter that has one."""
+FINGER_COUNTS = ("nf", "ng")
+"""The parameters that may say how many fingers share a transistor's width."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,12 @@ class Transistor:
 
     @property
     def fingers(self) -> int:
-        return round(dict(self.parameters).get("nf", 1))
+        return next((round(value) for key, value in self.parameters if key in FINGER_COUNTS), 1)
 
 
 @dataclass(frozen=True)
 class Element:
-    """A resistor, capacitor or diode (`kind` r, c or d). Its parameters stay as the netlist gave them."""
+    """A resistor, capacitor or diode (`kind` r, c or d). Its parameters are in its model's units."""
 
     name: str
     kind: str

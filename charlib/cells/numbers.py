@@ -41,6 +41,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": max,
     "min": min,
     "pow": math.pow,
+    "pwr": lambda base, power: math.copysign(abs(base) ** power, base),
     **{name: getattr(math, name) for name in ("ceil", "exp", "floor", "log", "sqrt")},
 }
 
@@ -69,6 +70,12 @@ def evaluate(text: str, parameter: Callable[[str], float]) -> float:
     if not math.isfinite(value):
         raise ValueError(f'"{text}" is not finite')
     return value
+
+
+def whole_number(value: float, name: str) -> int:
+    if value < 1 or value != round(value):
+        raise ValueError(f"{name}={value:g} is not a positive whole number")
+    return round(value)
 
 
 def _value(node: ast.expr, parameter: Callable[[str], float]) -> Any:

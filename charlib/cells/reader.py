@@ -3,28 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from charlib.cells.cards import Card, Scope, nest
-from charlib.cells.circuit import LENGTH_POWERS, Circuit, Element, Transistor
-from charlib.cells.numbers import evaluate, spice_number
-from charlib.errors import did_you_mean
-from charlib.pdk.models import Device, ModelLibrary
-from charlib.units import format_quantity
+from charlib.cells.cards import BY_NAME, Card, Scope, nest
+from charlib.cells.circuit import Circuit, Element, Transistor
+from charlib.cells.instances import SHORT_OHMS, DeviceMap, Instance
+from charlib.cells.numbers import evaluate, spice_number, whole_number
+from charlib.errors import CharlibError
+from charlib.pdk.models import ModelLibrary
 
-_LVS_ONLY = frozenset({"topography", "area", "perim", "mult", "a", "p", "r", "ng", "isantenna"})
-_STRESS = frozenset({"sa", "sb", "sd", "sc", "sca", "scb", "scc"})
-_BSIM3_PARAMETERS = frozenset({"ad", "as", "pd", "ps", "nrd", "nrs", "delvto", "mulu0", "geo"})
-_BSIM4_PARAMETERS = (_BSIM3_PARAMETERS | _STRESS | {"nf", "min", "geomod", "rgeomod"}) - {"geo"}
-_BSIM4_LEVELS = (14, 54)
-_SHORT_OHMS = 1e-3
 _MOST_DEPTH = 40
 _MOST_DEVICES = 20_000
-_SAFE_KEY = re.compile(r"\w+")
-
-IGNORE, SHORT = "ignore", "short"
-"""What a PDK file can map a device to, in place of a model."""
+_NAME = re.compile(r"[A-Za-z_][\w.]*")
+_NO_DEVICES = (".param", ".pininfo", ".global", ".opt", ".prot", ".unprot")
 
 
 class Netlists:
@@ -40,7 +32,29 @@ class Netlists:
                 where = f"{first.header.path}:{first.header.line}"
                 raise again.header.error(f"{name} is also defined, differently, at {where}. Keep one of the two.")
         declarations = [card for card in self.top.cards if card.keyword == ".global"]
-        self.globals = {word.lower() for card in declarations for word in card.text.split()[1:]}
+        self.globals = {word.partition(":")[0].lower() for card in declarations for word in card.text.split()[1:]}
+        options = [card for card in cards if card.keyword.startswith(".opt")]
+        self.width_first = any("wl" in card.text.lower().split() for card in options)
+        self._scales = {card.path: scale for card in options if (scale := self._scale_of(card))}
+
+    def _scale_of(self, card: Card) -> float | None:
+        if not (text := card.fields()[1].get("scale")):
+            return None
+        try:
+            scale = evaluate(text if text[0] in "'{" else text.split()[0], _Parameters(self.top, {}, None))
+        except ValueError as error:
+            raise card.error(f"scale: {error}.") from None
+        if scale <= 0:
+            raise card.error("scale must be positive.")
+        return scale
+
+    def scale(self, card: Card) -> float | None:
+        """The `.option scale` of the card's own file, or else of the others."""
+        if card.path in self._scales:
+            return self._scales[card.path]
+        if len(set(self._scales.values())) > 1:
+            raise ValueError("the other netlists differ in their .option scale, so this file needs its own")
+        return next(iter(self._scales.values()), None)
 
     @property
     def names(self) -> list[str]:
@@ -64,22 +78,40 @@ class Netlists:
         pairs = (word.rpartition(":") for card in cards for word in card.text.split()[1:])
         return {pin: direction.upper() for pin, _, direction in pairs}
 
-    def circuit(self, name: str, models: ModelLibrary, devices: Mapping[str, str]) -> Circuit:
-        """Flatten one subcircuit. `devices` maps the netlist's device names, in lower case, to models."""
-        scope = self.top.subcircuits[name.lower()]
-        assert scope.header is not None
-        _, spelled, *ports = scope.header.fields()[0]
+    def circuit(self, name: str, models: ModelLibrary, mapped: Mapping[str, Sequence[str]]) -> Circuit:
+        """Flatten one subcircuit. `mapped` takes the netlist's device names to models, in lower case."""
+        devices = DeviceMap(models, mapped)
+        flat = self._flatten(name, devices)
+        parts: list[Transistor | Element] = []
+        for part in flat.parts:
+            if isinstance(part, Element):
+                parts.append(part)
+                continue
+            try:
+                parts += devices.build(part)
+            except ValueError as error:
+                raise _refusal(part.card, error) from None
+        transistors = tuple(part for part in parts if isinstance(part, Transistor))
+        elements = tuple(part for part in parts if isinstance(part, Element))
+        spelled, *ports = self._header(name)
+        return Circuit(spelled, tuple(ports), transistors, elements, tuple(flat.globals.values()))
+
+    def instances(self, name: str, devices: Container[str]) -> list[Instance]:
+        """The cards of one subcircuit that need a model. A subcircuit that is among `devices` is not expanded."""
+        return [part for part in self._flatten(name, devices).parts if isinstance(part, Instance)]
+
+    def _header(self, name: str) -> list[str]:
+        header = self.top.subcircuits[name.lower()].header
+        assert header is not None
+        _, spelled, *ports = (word for word in header.fields()[0] if word != "/")
         if len({port.lower() for port in ports}) < len(ports):
-            raise scope.header.error(f"{spelled} names a port twice.")
-        flattener = _Flattener(self, models, devices)
-        flattener.expand(scope, "", {port.lower(): port for port in ports}, {}, _Parameters(self.top, {}, None), 1, 0)
-        return Circuit(
-            spelled,
-            tuple(ports),
-            tuple(flattener.transistors),
-            tuple(flattener.elements),
-            tuple(flattener.globals.values()),
-        )
+            raise header.error(f"{spelled} names a port twice.")
+        return [spelled, *ports]
+
+    def _flatten(self, name: str, devices: Container[str]) -> _Flattener:
+        flattener, ports = _Flattener(self, devices), {port.lower(): port for port in self._header(name)[1:]}
+        flattener.expand(self.top.subcircuits[name.lower()], "", ports, {}, _Parameters(self.top, {}, None), 1, 0)
+        return flattener
 
 
 class _Parameters:
@@ -91,6 +123,9 @@ class _Parameters:
         for card in scope.cards:
             if card.keyword.startswith(".param"):
                 self._texts |= card.fields()[1]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._values or name in self._texts or (self._outer is not None and name in self._outer)
 
     def __call__(self, name: str) -> float:
         if name not in self._values:
@@ -107,11 +142,10 @@ class _Parameters:
 @dataclass
 class _Flattener:
     netlists: Netlists
-    models: ModelLibrary
-    devices: Mapping[str, str]
-    transistors: list[Transistor] = field(default_factory=list)
-    elements: list[Element] = field(default_factory=list)
+    devices: Container[str]
+    parts: list[Element | Instance] = field(default_factory=list)
     globals: dict[str, str] = field(default_factory=dict)
+    total: int = 0
 
     def expand(
         self,
@@ -136,35 +170,44 @@ class _Flattener:
             return nets.setdefault(key, prefix + word)
 
         for card in scope.cards:
+            if card.keyword == ".connect":
+                first, *others = map(net, card.text.split()[1:] or ["0"])
+                self.parts += [Element(f"{prefix}connect{card.line}", "r", (first, to), SHORT_OHMS) for to in others]
+                continue
             if card.keyword[0] == ".":
-                if not card.keyword.startswith((".param", ".pininfo", ".global")):
+                if not card.keyword.startswith(_NO_DEVICES):
                     raise card.error(f"{card.keyword} inside a cell is not supported.")
                 continue
             words, values = card.fields()
-            words = [word for word in words if word != "/"]
+            by_name = BY_NAME in words
+            words = [word for word in words if word not in ("/", BY_NAME)]
             try:
-                count = copies * _whole(evaluate(values.pop("m", "1"), parameters), "m")
-                if count + len(self.transistors) + len(self.elements) > _MOST_DEVICES or depth > _MOST_DEPTH:
-                    raise ValueError(f"a cell may have {_MOST_DEVICES} devices and {_MOST_DEPTH} levels at most")
                 target = words[-1].lstrip("/").lower() if len(words) > 1 else ""
                 inner = scope.subcircuits.get(target) or self.netlists.top.subcircuits.get(target)
-                if card.keyword[0] == "x" and inner and inner.header and not self._is_device(target):
-                    ports = inner.header.fields()[0][2:]
+                header = inner.header if inner and card.keyword[0] == "x" and target not in self.devices else None
+                ports = [word for word in header.fields()[0][2:] if word != "/"] if header else []
+                if by_name:
+                    if missing := [port for port in ports if port.lower() not in values]:
+                        raise ValueError(f"$PINS gives no net for {missing[0]}")
+                    words[1:-1] = [values.pop(port.lower()) for port in ports]
+                count = copies * whole_number(evaluate(values.pop("m", "1"), parameters), "m")
+                if count + self.total > _MOST_DEVICES or depth > _MOST_DEPTH:
+                    raise ValueError(f"a cell may have {_MOST_DEVICES} devices and {_MOST_DEPTH} levels at most")
+                if inner and header:
                     if len(ports) != len(words) - 2:
                         raise ValueError(f"{words[-1]} has {len(ports)} ports, but {len(words) - 2} nets are given")
                     connected = {port.lower(): net(word) for port, word in zip(ports, words[1:-1], strict=True)}
                     passed = {key: evaluate(text, parameters) for key, text in values.items()}
                     self.expand(inner, f"{prefix}{words[0]}/", connected, passed, parameters, count, depth + 1)
                 else:
-                    self._add_device(prefix, words, values, net, parameters, count)
+                    self.total += count
+                    self._add_device(card, prefix, words, values, net, parameters, count)
             except ValueError as error:
-                raise card.error(f"{card.text.split()[0]}: {error}.") from None
-
-    def _is_device(self, name: str) -> bool:
-        return name in self.devices or self.models.device(name) is not None
+                raise _refusal(card, error) from None
 
     def _add_device(
         self,
+        card: Card,
         prefix: str,
         words: list[str],
         values: dict[str, str],
@@ -177,106 +220,37 @@ class _Flattener:
             raise ValueError("only transistors, resistors, capacitors, diodes and subcircuits are supported in a cell")
         if len(words) < 3:
             raise ValueError("this card is cut short")
-        names = [prefix + words[0] + (f"#{copy}" if copy else "") for copy in range(count)]
-        has_model = len(words) > 3 and self._is_device(words[3].lower())
-        if letter in "rc" and not has_model:
-            text = " ".join(words[3:4]) or values.get(letter, "")
-            if text.lower() != SHORT:
-                value = evaluate(text, parameters)
-                value = max(value, _SHORT_OHMS) if letter == "r" else value
-                self.elements += [Element(name, letter, (net(words[1]), net(words[2])), value) for name in names]
-                return
-        at = {"m": 5, "d": 3, "r": 3, "c": 3}.get(letter, len(words) - 1)
-        if at >= len(words):
-            raise ValueError(f"this card needs {at - 1} nets and a model")
-        spelled, nets = words[at].lstrip("/"), tuple(map(net, words[1:at]))
-        model = self.devices.get(spelled.lower(), spelled.lower())
-        if model == IGNORE:
-            return
-        if model == SHORT:
-            self.elements.append(Element(names[0], "r", nets[:2], _SHORT_OHMS))
-            return
-        device = self.models.device(model)
-        if device is None:
-            near = did_you_mean(model, [*self.models.names, *self.netlists.names])
-            raise ValueError(
-                f'"{model}" is no subcircuit of the netlists, and no transistor, diode, resistor or capacitor of the'
-                f" models.{near} Map it to a model under [devices] in the PDK file"
-            )
-        if len(nets) != device.terminals:
-            raise ValueError(f"{model} has {device.terminals} terminals, but {len(nets)} nets are given")
-        if not all(map(_SAFE_KEY.fullmatch, values)):
-            raise ValueError("a parameter's name is not a plain word")
-        if device.kind in ("nmos", "pmos"):
-            values = dict(zip("lw", words[at + 1 :], strict=False)) | values
-            for transistor in self._transistors(device, nets, values, parameters):
-                self.transistors += [replace(transistor, name=name + transistor.name) for name in names]
-        else:
-            if len(words) > at + 1 and spice_number(words[at + 1]) is not None:
-                values = {"area": words[at + 1]} | values
-            numbers = tuple((key, evaluate(text, parameters)) for key, text in values.items())
-            self.elements += [Element(name, device.kind, nets, None, device.name, numbers) for name in names]
+        name, (hidden_model, hidden_size) = prefix + words[0], card.cdl_model()
 
-    def _transistors(
-        self, device: Device, nets: tuple[str, ...], values: dict[str, str], parameters: _Parameters
-    ) -> list[Transistor]:
-        if len(nets) != 4:
-            raise ValueError(
-                f"{device.name} has {len(nets)} terminals; only drain, gate, source and bulk are supported"
-            )
-        if "w" not in values or "l" not in values:
-            raise ValueError("a transistor needs both W and L")
-        accepted = _accepted(device, values)
-        if unknown := sorted(set(values) - accepted - _LVS_ONLY - _STRESS - {"w", "l", "nf"}):
-            raise ValueError(f"{device.name} takes no parameter {', '.join(unknown)}")
-        numbers = {
-            key: evaluate(text, parameters) for key, text in values.items() if key in accepted | {"w", "l", "nf"}
-        }
-        # No transistor is a millimetre long, or a thousandth of a micron, so the length tells the unit.
-        unit = 1e-6 if numbers["l"] >= 1e-3 else 1.0
-        numbers = {key: float(f"{value * unit ** LENGTH_POWERS.get(key, 0):.12g}") for key, value in numbers.items()}
-        width, length = numbers.pop("w"), numbers.pop("l")
-        if not (1e-9 <= width < 1e-1 and 1e-9 <= length < 1e-3):
-            raise ValueError(f"W={values['w']} and L={values['l']} are no transistor's size, in metres or in microns")
-        fingers = _whole(numbers.get("nf", 1), "nf")
-        if not self.models.covers(device.name, (width / fingers, length)):
-            bins = self.models.bins(device.name)
-            least_w, most_w, least_l, most_l = (
-                format_quantity(pick(limits[column] for limits in bins), "m")
-                for column, pick in enumerate((min, max) * 2)
-            )
-            raise ValueError(
-                f"W={format_quantity(width / fingers, 'm')}, L={format_quantity(length, 'm')} is in no bin of"
-                f" {device.name}, whose bins span W {least_w} to {most_w} and L {least_l} to {most_l}"
-            )
-        drain, gate, source, bulk = nets
-        is_pmos = device.kind == "pmos"
-        whole = Transistor("", drain, gate, source, bulk, device.name, is_pmos, width, length, tuple(numbers.items()))
-        return [whole] if "nf" in accepted else split_fingers(whole)
+        def is_model(word: str) -> bool:
+            return word in self.devices or (bool(_NAME.fullmatch(word)) and word.lower() not in parameters)
+
+        at = {"m": 5, "d": 3, "r": 3, "c": 3}.get(letter, len(words) - 1)
+        if letter in "rc" and len(words) > 4 and words[4] in self.devices and is_model(words[3]):
+            at = 4  # it has a substrate terminal
+        text = " ".join(words[3:4]) or values.get(letter, "")
+        if letter in "rc" and text and not any(map(is_model, words[3:4])):
+            value = evaluate(text, parameters)
+            value, nets = max(value, SHORT_OHMS) if letter == "r" else value, (net(words[1]), net(words[2]))
+            self.parts += [Element(name + (f"#{k}" if k else ""), letter, nets, value) for k in range(count)]
+            return
+        if hidden_model and letter != "x" and at <= len(words):
+            named = any(map(is_model, words[at : at + 1]))
+            words, values = [*words[:at], hidden_model, *words[at + named :]], hidden_size | values
+        if at >= len(words):
+            raise ValueError(f"this card needs {at - 1} nets and a {'value or a ' if letter in 'rc' else ''}model")
+        unnamed = {"m": "wl" if self.netlists.width_first else "lw", "d": ("area", "pj")}.get(letter, letter)
+        positional = [word for word in words[at + 1 :] if word.lower() != "off"]
+        if len(positional) > len(unnamed):
+            raise ValueError(f'"{positional[len(unnamed)]}" needs a name, as in name=value')
+        values = dict(zip(unnamed, positional, strict=False)) | values
+        model, terminals = words[at].lstrip("/"), tuple(map(net, words[1:at]))
+        self.parts.append(Instance(card, name, model, terminals, values, parameters, count, self.netlists.scale(card)))
+
+
+def _refusal(card: Card, error: ValueError) -> CharlibError:
+    return card.error(f"{card.text.split()[0]}: {error}.")
 
 
 def _is_plain_passive(card: Card) -> bool:
     return card.keyword[0] in "rc" and spice_number("".join(card.text.split()[3:4])) is not None
-
-
-def _accepted(device: Device, given: Collection[str]) -> frozenset[str]:
-    if device.parameters is not None:
-        return device.parameters - {"mult"}
-    if device.level is None:
-        return frozenset(given) - _LVS_ONLY
-    return _BSIM4_PARAMETERS if device.level in _BSIM4_LEVELS else _BSIM3_PARAMETERS
-
-
-def _whole(value: float, name: str) -> int:
-    if value < 1 or value != round(value):
-        raise ValueError(f"{name}={value:g} is not a positive whole number")
-    return round(value)
-
-
-def split_fingers(transistor: Transistor) -> list[Transistor]:
-    """A transistor with `nf` as that many of one finger each."""
-    count = transistor.fingers
-    shares = {"ad": 1 / count, "as": 1 / count, "pd": 1 / count, "ps": 1 / count, "nrd": count, "nrs": count}
-    parameters = tuple((key, value * shares.get(key, 1)) for key, value in transistor.parameters if key != "nf")
-    finger = replace(transistor, width=transistor.width / count, parameters=parameters)
-    return [replace(finger, name=transistor.name + (f"#f{index}" if index else "")) for index in range(count)]

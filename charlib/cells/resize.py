@@ -16,7 +16,7 @@ import numpy as np
 from charlib.arrays import Floats
 from charlib.cells.cell import Cell, Stage
 from charlib.cells.circuit import Circuit, Transistor
-from charlib.cells.reader import split_fingers
+from charlib.cells.instances import split_fingers
 from charlib.cells.switches import GROUND, POWER, Network, components
 
 Widths = tuple[tuple[float, float], ...]

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from charlib.cells.circuit import LENGTH_POWERS, Circuit, Transistor
+from charlib.cells.circuit import FINGER_COUNTS, LENGTH_POWERS, Circuit, Transistor
 from charlib.pdk.models import Device, ModelLibrary, Size
 
 _BSIM3_LEVELS = (8, 49)
@@ -27,6 +27,8 @@ def device_cards(circuit: Circuit, models: ModelLibrary, node: Callable[[str], s
     for transistor, count in Counter(replace(t, name="") if merge else t for t in transistors).items():
         device = _device(models, transistor.model)
         values = (("w", transistor.width), ("l", transistor.length), *transistor.parameters)
+        if device.letter == "n" and "nfin" in dict(values):
+            values = values[1:]  # a FinFET's model counts fins, and has no width
         text = " ".join(f"{key}={value / models.scale ** LENGTH_POWERS.get(key, 0):.10g}" for key, value in values)
         # A subcircuit with an `m` of its own decides what that means, so we cannot rely on it.
         if count > 1 and device.letter in "mx" and "m" not in (device.parameters or ()):
@@ -92,5 +94,5 @@ def _device(models: ModelLibrary, name: str) -> Device:
 
 def _symmetric(parameters: dict[str, float]) -> bool:
     pairs = (("ad", "as"), ("pd", "ps"), ("nrd", "nrs"))
-    one_finger = parameters.get("nf", 1) == 1 and not {"geo", "geomod"} & set(parameters)
+    one_finger = all(parameters.get(key, 1) == 1 for key in FINGER_COUNTS) and not {"geo", "geomod"} & set(parameters)
     return one_finger and all(parameters.get(drain) == parameters.get(source) for drain, source in pairs)

@@ -1,15 +1,19 @@
-"""List or install PDKs.
+"""List or install PDKs, or write the file that describes a new one.
 
 examples:
   charlib pdk list
   charlib pdk install sky130
+  charlib pdk init --models models/*.lib --netlists cells.cdl --lef cells.lef --supply 1.1V -o my.toml
 """
 
 from __future__ import annotations
 
 import argparse
+import shlex
 from pathlib import Path
+from typing import Any
 
+from charlib.cli.arguments import quantity
 from charlib.cli.output import print_table
 from charlib.errors import CharlibError
 
@@ -23,6 +27,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--archive", type=Path, metavar="WHEEL", help="a copy of the download, for a machine that is offline"
     )
     install.set_defaults(action=_install)
+    init = actions.add_parser("init", help="write a PDK file from models and netlists, and say what is guessed")
+    files: dict[str, Any] = {"nargs": "+", "action": "extend", "type": Path, "metavar": "FILE"}
+    init.add_argument("--models", required=True, help="SPICE model files", **files)
+    init.add_argument("--netlists", required=True, help="the cells, in SPICE or CDL", **files)
+    init.add_argument("--lef", default=[], help="the cells' LEF, for areas and the grid", **files)
+    init.add_argument("--osdi", default=[], help="compiled Verilog-A modules that the models need", **files)
+    init.add_argument("--supply", type=quantity("V"), required=True, metavar="VOLTS", help="such as 1.1V")
+    init.add_argument("--temperature", type=quantity("C"), metavar="T", help="as in --temperature=-40C (default: 25C)")
+    init.add_argument(
+        "--section", nargs="+", action="extend", default=[], metavar="NAME", help="the first corner's .lib sections"
+    )
+    init.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the PDK file to write")
+    init.set_defaults(action=_init)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -37,6 +54,26 @@ def _list(_: argparse.Namespace) -> None:
     descriptions = map(read_description, shipped_pdks().values())
     rows = [(each.name, " ".join(each.corners), each.about) for each in descriptions]
     print_table([("name", "corners", ""), *rows], text_columns=3)
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    from charlib.pdk.draft import Sources, write_draft
+
+    files = arguments.models, arguments.netlists, arguments.lef, arguments.osdi
+    report = write_draft(Sources(*files, arguments.supply, arguments.temperature, arguments.section), arguments.output)
+    print(
+        f"Wrote {arguments.output}: {report.readable} of {report.readable + len(report.unreadable)} cells can be read."
+    )
+    print("These are guesses, marked GUESS in the file. Check them before you trust its tables:")
+    for guess in report.guesses:
+        print(f"  - {guess}")
+    for name, cause in list(report.unreadable.items())[:3]:
+        print(f"{name} cannot be read: {cause}")
+    if not report.usable:
+        raise CharlibError(
+            "no cell with transistors can be read yet. Correct [devices] or the models.", arguments.output
+        )
+    print(f"Next: charlib cells {shlex.quote(str(arguments.output))}")
 
 
 def _install(arguments: argparse.Namespace) -> None:

@@ -19,7 +19,10 @@ import numpy as np
 
 from charlib.arrays import Floats
 from charlib.engines import heartbeat
+from charlib.engines.interface import SimulationFailed
 from charlib.errors import CharlibError
+from charlib.pdk.models import SINGLE_USE
+from charlib.pdk.osdi import Module, modules_in
 
 _LIBRARY_NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.0.dylib", "libngspice.dylib")
 _LIBRARY_FOLDERS = ("", "/usr/local/lib", "/opt/homebrew/lib")
@@ -82,10 +85,15 @@ class Session:
         self.version = banner[1].decode() if banner else "unknown"
         self._commands = 0
         self._loaded: tuple[str, str] | None = None
+        self._modules: set[Module] = set()
+        self._single_use = self._used = False
+        self._alterations: dict[str, str] = {}
         for setting in ("num_threads=1", "no_mem_check", "nomoremode", "norefvalue"):
             self.command(f"set {setting}")
 
     def command(self, text: str) -> None:
+        if self._single_use and text.startswith("alter "):
+            self._alterations[text.split()[1]] = text
         self._commands += 1
         if self._commands % _COMMANDS_BETWEEN_CLEARS == 0:
             self._library.ngSpice_Command(self._ffi.NULL)
@@ -95,18 +103,50 @@ class Session:
         """Make `deck` the circuit, unless it is already."""
         if self._loaded == (deck, compatibility):
             return
+        for module in modules_in(deck):
+            self._load_module(module, deck)
+        self._single_use, self._alterations = SINGLE_USE in deck, {}
+        self._read(deck, compatibility)
+
+    def _load_module(self, module: Module, deck: str) -> None:
+        if module in self._modules:
+            return
+        if not module.path.is_file():
+            reason = f"the OSDI module {module.name} is not on this machine. Run `charlib cells` on its PDK file there"
+            raise SimulationFailed(reason, deck)
+        if any(other.name == module.name for other in self._modules):
+            # ngspice cannot unload a module, and would go on using the first one's equations.
+            raise SimulationFailed(f"another build of {module.name} is already loaded. Start a new process", deck)
+        self._messages.clear()
+        self.command(f"osdi '{module.path}'")
+        said = b"\n".join(self._messages).decode(errors="replace")
+        if "no such command" in said:
+            fix = "Build it with --enable-osdi, and set NGSPICE_LIBRARY_PATH to that library"
+            raise SimulationFailed(f"it was built without OSDI, which {module.name} needs. {fix}", deck)
+        if trouble := summarise(said):
+            raise SimulationFailed(f"the OSDI module {module.name} does not load ({trouble})", deck)
+        self._modules.add(module)
+
+    def _read(self, deck: str, compatibility: str) -> None:
         if self._loaded:
             self.command("destroy all")
             self.command("remcirc")
+            # ngspice keeps these options as variables, which would outlive their circuit.
+            self.command("unset scale scalm wnflag")
         self.command(f"set ngbehavior={compatibility}" if re.fullmatch(r"\w+", compatibility) else "unset ngbehavior")
         self._messages.clear()
         lines = [self._ffi.new("char[]", line.encode()) for line in [*deck.splitlines(), ".end"] if line]
         self._library.ngSpice_Circ(self._ffi.new("char *[]", [*lines, self._ffi.NULL]))
-        self._loaded = deck, compatibility
+        self._loaded, self._used = (deck, compatibility), False
         self._load_messages = list(self._messages)
 
     def analyse(self, command: str, names: list[str]) -> Floats | None:
         """Run an analysis and return these vectors as rows; None if it gave none."""
+        if self._single_use and self._used and self._loaded:
+            self._read(*self._loaded)
+            for alteration in list(self._alterations.values()):
+                self.command(alteration)
+        self._used = True
         self._messages.clear()
         self.command(command)
         heartbeat.beat()

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from charlib.cells.circuit import Circuit, Transistor
+from charlib.cells.circuit import Circuit, Element, Transistor
 from charlib.cells.writer import device_cards
 from charlib.engines.cache import Arrays
 from charlib.engines.deck import preamble
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.session import session
 from charlib.engines.workers import Workers
-from charlib.errors import CharlibError
+from charlib.errors import CharlibError, some_of
 from charlib.pdk.process import Process
+from charlib.units import format_quantity
 
 _SWEEP_POINTS = 100
 _RAMP = 1e-9
+_DIODE_FARADS = 1e-19, 1e-10  # a wrong unit of area misses by a factor of 1e12
+_JUNCTION = re.compile(r"\bcj\w*\s*=", re.IGNORECASE)
 
 
 class DeviceFigures(NamedTuple):
@@ -43,9 +47,75 @@ def measure_devices(circuits: Iterable[Circuit], process: Process, workers: Work
     figures = {}
     for key, result in zip(samples, workers.run(jobs, "Probing the models"), strict=True):
         if isinstance(result, SimulationFailed):
-            raise CharlibError(f"{workers.simulator} cannot run the model {key[0]}: {result.reason}.")
+            cause = f"{result.reason.rstrip('.')}.{_advice(key[0], process)}"
+            raise CharlibError(f"{workers.simulator} cannot run the model {key[0]}: {cause}")
         figures[key] = DeviceFigures(*result["figures"].tolist())
     return figures
+
+
+def _advice(model: str, process: Process) -> str:
+    library = process.library
+    device = library.device(model)
+    if device and not device.is_built_in and not library.modules:
+        what = f"level {device.level}" if device.level else "a Verilog-A model"
+        return (
+            f" It is {what}, which is not built into ngspice. Compile its Verilog-A source with OpenVAF, use model"
+            " cards of that type, and name the module as `osdi` under [simulator] in the PDK file."
+        )
+    if undefined := library.undefined([model]):
+        return f" Nothing defines {some_of(undefined)}: add the file or section that does to the corner's models."
+    return ""
+
+
+def faulty_passives(circuits: Sequence[Circuit], process: Process, workers: Workers) -> dict[str, str]:
+    """Circuits' names to the cause, where a diode, resistor or capacitor with a model does not run or is absurd."""
+
+    def alone(element: Element) -> Element:
+        return replace(element, name="", nets=tuple("a" if k == 1 else "0" for k in range(len(element.nets))))
+
+    samples = list(dict.fromkeys(alone(e) for circuit in circuits for e in circuit.elements if e.model))
+    probes = [Circuit("", (), (), (sample,)) for sample in samples]
+    jobs = [_PassiveJob(probe, process.pruned_to([probe])) for probe in probes]
+    causes = {}
+    for sample, job, result in zip(samples, jobs, workers.run(jobs, "Probing the models"), strict=True):
+        if isinstance(result, SimulationFailed):
+            causes[sample] = f"{workers.simulator} cannot run its model {sample.model}: {result.reason.rstrip('.')}"
+        elif sample.kind == "d":
+            farads, (least, most) = float(result["capacitance"][0]), _DIODE_FARADS
+            if farads > most or (farads < least and _JUNCTION.search(job.process.models)):
+                size = " ".join(f"{key}={value:g}" for key, value in sample.parameters) or "no size"
+                causes[sample] = (
+                    f"its diode {sample.model} with {size} comes to {format_quantity(farads, 'F', 2)}, so the netlist"
+                    ' and the model differ in their units. Correct the netlist, or map the diode to "ignore"'
+                )
+    return {c.name: causes[alone(e)] for c in circuits for e in c.elements if e.model and alone(e) in causes}
+
+
+@dataclass(frozen=True)
+class _PassiveJob:
+    """Gives `capacitance`: the charge per volt, as the second terminal rises to the supply."""
+
+    circuit: Circuit
+    process: Process
+    cost: float = 1.0
+
+    def fingerprint(self) -> str:
+        return self.deck()
+
+    def _cards(self) -> str:
+        devices = device_cards(self.circuit, self.process.library, str, merge=False)
+        source = f"va a 0 pwl(0 0 {_RAMP} {self.process.supply:g})"
+        return "\n".join([*preamble(self.process, "charlib passive probe"), *devices, source, ".option gmin=1e-19"])
+
+    def deck(self) -> str:
+        return f"{self._cards()}\n.op\n.end\n"
+
+    def run(self) -> Arrays:
+        session().load(self._cards(), self.process.compatibility)
+        ramp = session().analyse(f"tran {_RAMP / 100} {_RAMP}", ["time", "va#branch"])
+        if ramp is None:
+            raise SimulationFailed(session().complaint() or "it gave no result", self.deck())
+        return {"capacitance": np.array([abs(np.trapezoid(ramp[1], ramp[0])) / self.process.supply])}
 
 
 @dataclass(frozen=True)
@@ -63,6 +133,8 @@ class _DeviceJob:
         )
         width = min(max(5 * sample.length, w_min), w_max - 2e-9)  # a bin stops short of its limit
         transistor = Transistor("", "d", "g", "0", "0", sample.model, sample.is_pmos, width, sample.length)
+        if fins := dict(sample.parameters).get("nfin"):
+            transistor = replace(transistor, width=sample.width / fins, parameters=(("nfin", 1.0),))
         circuit = Circuit("", (), (transistor,))
         return cls(circuit, process.pruned_to([circuit]))
 
@@ -90,11 +162,17 @@ class _DeviceJob:
         (transistor,) = self.circuit.transistors
         supply = self.process.supply
         on = -supply if transistor.is_pmos else supply
-        session().load("\n".join(self._cards()), self.process.compatibility)
-        sweep = session().analyse(f"dc vg 0 {on:g} {on / _SWEEP_POINTS:.9g}", ["g", "vd#branch"])
+        sweeps = []
+        for title in ("", "* again\n"):
+            session().load(title + "\n".join(self._cards()), self.process.compatibility)
+            sweeps.append(session().analyse(f"dc vg 0 {on:g} {on / _SWEEP_POINTS:.9g}", ["g", "vd#branch"]))
+        sweep, again = sweeps
         ramp = session().analyse(f"tran {_RAMP / 100} {_RAMP}", ["time", "vg2#branch"])
-        if sweep is None or ramp is None:
+        if sweep is None or again is None or ramp is None:
             raise SimulationFailed(session().complaint() or "it gave no result", self.deck())
+        if not np.isclose(sweep[1, -1], again[1, -1], rtol=1e-6, atol=0):
+            reason = "its current differs each time that it is loaded. Turn off the models' Monte Carlo and mismatch"
+            raise SimulationFailed(reason, self.deck())
         gate, current = np.abs(sweep)
         if current[-1] < 3 * current[0] or current[-1] < 1e-15:
             raise SimulationFailed(f"it does not turn on at {supply:g} V", self.deck())

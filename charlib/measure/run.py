@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -12,19 +13,21 @@ from charlib.engines.drivers import DRIVERS
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.registry import check_engine
 from charlib.engines.workers import Workers
-from charlib.errors import CharlibError
+from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.measure.axes import Axes
-from charlib.measure.devices import measure_devices
+from charlib.measure.devices import faulty_passives, measure_devices
 from charlib.measure.plan import CellPlan, Request
 from charlib.measure.template import Template
-from charlib.pdk.pdk import CellName, Pdk
+from charlib.pdk.pdk import CellName, Pdk, Unreadable
 from charlib.pdk.process import Process
 from charlib.tables.library import Failure, Tables
 from charlib.tables.model import CellTables, CornerTables
 from charlib.version import __version__
 
 GRIDS = ("2d", "4d")
+
+log = logging.getLogger("charlib")
 
 
 def characterize(
@@ -45,6 +48,7 @@ def characterize(
     `grid="4d"` adds tables over each stage's widths. The default corner is the PDK's first. `driver` is the shape of
     input edges, "ramp" or "realistic". `template` is a Liberty file to take axes, thresholds and names from.
     A cell that is not recognised, or whose simulation fails, is left out and listed in the result's `failures`.
+    So is one that cannot be read, unless `cells` asks for it: that is an error, before anything is simulated.
     """
     return Campaign(pdk, cells, grid, axes, corners, flavors, driver, template, engine, workers or Workers()).run()
 
@@ -77,10 +81,33 @@ class Campaign:
         self.refused: list[Failure] = []
         self.corners: dict[str, tuple[Process, list[CellPlan]]] = {}
         for corner in dict.fromkeys(corners or pdk.corners[:1]):
-            requests = [request for name in names if (request := self._request(name, corner, axes or Axes()))]
+            requests = self._requests(names, corner, axes or Axes(), bool(cells))
             process = pdk.process(corner, (request.cell.circuit for request in requests))
             process = replace(process, driver=driver, thresholds=self._template.thresholds or process.thresholds)
+            faulty = faulty_passives([request.cell.circuit for request in requests], process, workers)
+            self.refused += [Failure(name, corner, cause) for name, cause in faulty.items()]
+            requests = [request for request in requests if request.cell.name not in faulty]
             self.corners[corner] = process, plan_cells(requests, process, engine, workers)
+
+    def _requests(self, names: Sequence[CellName], corner: str, axes: Axes, asked_for: bool) -> list[Request]:
+        requests, unreadable = [], {}
+        for name in names:
+            try:
+                request = self._request(name, corner, axes)
+            except Unreadable as error:
+                if asked_for:
+                    raise
+                unreadable[name.name] = error
+                self.refused.append(Failure(name.name, corner, str(error).rstrip(".")))
+            else:
+                requests += [request] if request else []
+        if unreadable:
+            first = next(iter(unreadable.values()))
+            # Fillers and taps read whatever the models are, so they do not show that the library is usable.
+            if not any(request.cell.circuit.transistors for request in requests):
+                raise first
+            log.warning("%s cannot be read at %s, and will be left out. %s", some_of(unreadable), corner, first)
+        return requests
 
     def _request(self, name: CellName, corner: str, axes: Axes) -> Request | None:
         pdk, template = self._pdk, self._template
@@ -89,6 +116,8 @@ class Campaign:
         except Unrecognised as refusal:
             self.refused.append(Failure(name.name, corner, str(refusal)))
             return None
+        if self._rules and any("nfin" in dict(t.parameters) for t in cell.circuit.transistors):
+            raise CharlibError(f"{name.name} has FinFETs, whose drive is set by fins and not by width. Use --grid 2d.")
         base = cell.name if name.name == name.base else name.base
         axes = _with_defaults(template.axes(name.base, axes), pdk)
         return Request(cell, base, name.flavor, pdk.area(name) or template.area(name.base), axes, self._rules)

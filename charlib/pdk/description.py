@@ -31,6 +31,7 @@ Time = Annotated[float, _in("s"), Field(gt=0)]
 Capacitance = Annotated[float, _in("F"), Field(gt=0)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
+Models = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)]
 
 
 class _Section(BaseModel):
@@ -52,6 +53,8 @@ class CornerSection(_Section):
 
 class CellsSection(_Section):
     netlists: list[str] = Field(min_length=1)
+    extracted: list[str] = []
+    extracted_ignore: list[str] = []
     lef: list[str] = []
     exclude: list[str] = []
 
@@ -89,7 +92,7 @@ class AxesSection(_Section):
 
 
 class FlavorSection(_Section):
-    devices: dict[str, str]
+    devices: dict[str, Models]
     suffix: Annotated[str, StringConstraints(pattern=r"^\w+$")] | None = None
 
 
@@ -104,6 +107,7 @@ class OverrideSection(_Section):
 
 class SimulatorSection(_Section):
     compatibility: Annotated[str, StringConstraints(pattern=r"^[a-z0-9]*$")] = "hsa"
+    osdi: list[str] = []
 
 
 class InstallSection(_Section):
@@ -119,7 +123,7 @@ class Description(_Section):
     files: dict[str, list[str]] = {}
     cells: CellsSection
     corners: dict[Name, CornerSection] = Field(min_length=1)
-    devices: dict[str, str] = {}
+    devices: dict[str, Models] = {}
     flavor: Name = "default"
     flavors: dict[Name, FlavorSection] = {}
     overrides: dict[str, OverrideSection] = {}

@@ -1,4 +1,4 @@
-"""Cell areas from LEF."""
+"""Cell areas and the manufacturing grid from LEF."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from charlib.files import read_text
 
 _MACRO = re.compile(r"^[ \t]*MACRO\s+(?!\S+\s+(?:STRING|INTEGER|REAL)\b)(\S+)", re.MULTILINE | re.IGNORECASE)
 _SIZE = re.compile(r"\bSIZE\s+([\d.]+(?:e[-+]?\d+)?)\s+BY\s+([\d.]+(?:e[-+]?\d+)?)\s*;", re.IGNORECASE)
+_GRID = re.compile(r"^[ \t]*MANUFACTURINGGRID\s+(\d*\.?\d+)\s*;", re.MULTILINE | re.IGNORECASE)
 
 
 def read_areas(path: Path) -> dict[str, float]:
@@ -27,3 +28,9 @@ def read_areas(path: Path) -> dict[str, float]:
             line = text.count("\n", 0, macro.end()) + 1
             raise CharlibError(f"the macro {macro[1]} has no valid SIZE. Is the file cut short?", path, line) from None
     return areas
+
+
+def read_grid(path: Path) -> float | None:
+    """The manufacturing grid in metres, if the file states one."""
+    found = _GRID.search(read_text(path))
+    return float(f"{found[1]}e-6") if found else None

@@ -45,6 +45,7 @@ class Locator:
             raise CharlibError("the PDK root is not a folder.", root)
         self._asked = [Path(root), Path(root) / name] if root is not None else []
         from_environment = [Path(os.environ["PDK_ROOT"]) / sub for sub in ("", name) if os.environ.get("PDK_ROOT")]
+        self._warned: set[str] = set()
         self._roots = [*self._asked, source.parent, *from_environment, install_dir(name)]
 
     def find(self, pattern: str, required: bool = True) -> list[Path]:
@@ -57,7 +58,8 @@ class Locator:
             for each in patterns:
                 names = [each] if (root / each).is_file() else sorted(glob.glob(each, root_dir=root))
                 if found := [root / name for name in names if (root / name).is_file()]:
-                    if self._asked and root not in (*self._asked, self._source.parent):
+                    if self._asked and root not in (*self._asked, self._source.parent) and each not in self._warned:
+                        self._warned.add(each)
                         log.warning("%s has no %s, so the copy under %s is used.", self._asked[0], each, root)
                     return found
         if not required:

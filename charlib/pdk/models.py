@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from charlib.cells.cards import Card, Scope, nest, split_cards
 from charlib.cells.numbers import spice_number
+from charlib.pdk.osdi import Module, modules_in
 
 Size = tuple[float, float]
 """A width and a length."""
@@ -25,6 +26,16 @@ _BIN_SUFFIX = re.compile(r"\.\d+$")
 _BIN_SLACK = 1.001e-9  # ngspice takes a size within 1 nm of a bin's edge as inside it
 _KINDS = {"nmos": "nmos", "pmos": "pmos", "d": "d", "r": "r", "res": "r", "c": "c"}
 _MODEL_OPTIONS = ("scale", "tnom", "wnflag", "defl", "defw", "defad", "defas")
+_BUILT_IN_LEVELS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 14, 49, 54, 55, 56, 57, 58, 60, 68, 73)
+_DIODE_MODEL = re.compile(r"^\.model\s+\S+\s+d\b", re.MULTILINE | re.IGNORECASE)
+_MULTIPLIED_DIODE = re.compile(r"^d.*\sm\s*=", re.MULTILINE | re.IGNORECASE)
+_EXPRESSION = re.compile(r"\{[^}]*\}|'[^']*'|=\s*[a-z_]\w*(?=\s|$)")
+_VARIABLE = re.compile(r"(?<![\w.])[a-z_]\w*(?![\w.]|\s*\()")
+_DEFINED = re.compile(r"(\w+)\s*=(?!=)")
+_ARGUMENTS = re.compile(r"(?:^\.(?:func|param)\s+\w+|\b[vi])\s*\(([^)]*)\)", re.MULTILINE)
+
+SINGLE_USE = "* load afresh for each analysis: ngspice scales the area of a diode again at every one"
+"""A line in the models' text that tells a session so."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,17 @@ class Device:
     parameters: frozenset[str] | None
     """What a subcircuit accepts. None for a plain model."""
     level: int | None = None
+    core: str = ""
+    """The name of the model inside a subcircuit, or of the plain model."""
+
+    @property
+    def is_transistor(self) -> bool:
+        return self.kind in ("nmos", "pmos")
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether ngspice has this transistor's equations without an OSDI module."""
+        return self.level in _BUILT_IN_LEVELS
 
 
 class _Model:
@@ -69,15 +91,16 @@ class _Model:
     def kind(self) -> str | None:
         if self.type in _KINDS:
             return _KINDS[self.type]
-        # Compiled Verilog-A transistors (OSDI) state their polarity as type = +1 or -1.
-        return {1.0: "nmos", -1.0: "pmos"}.get(self.number("type") or 0.0)
+        # Compiled Verilog-A transistors (OSDI) state their polarity as type = +1 or -1, or as devtype = 1 or 0.
+        polarity = {1.0: "nmos", 0.0: "pmos", None: None}.get(self.number("devtype"))
+        return polarity or {1.0: "nmos", -1.0: "pmos"}.get(self.number("type") or 0.0)
 
 
 class ModelLibrary:
     """The model cards of one corner."""
 
-    def __init__(self, cards: list[Card]) -> None:
-        self._top = nest(cards)
+    def __init__(self, cards: list[Card], modules: Sequence[Module] = ()) -> None:
+        self._top, self.modules = nest(cards), tuple(modules)
         self._models: dict[int, dict[str, list[_Model]]] = {}
         self._parameters: dict[str, str] = {}
         self._options: dict[str, str] = {}
@@ -110,6 +133,27 @@ class ModelLibrary:
         if name not in self._devices:
             self._devices[name] = self._classify(name)
         return self._devices[name]
+
+    def find(self, name: str) -> Device | None:
+        """The same, but `name` may lack the model's `library__` prefix, as in CDL, if only one model fits."""
+        return self.device(name) or self.device(self._full_names.get(name.lower(), name))
+
+    @cached_property
+    def _full_names(self) -> dict[str, str]:
+        names = defaultdict(set)
+        for name in self.names:
+            names[name.partition("__")[2]].add(name)
+        return {short: full.pop() for short, full in names.items() if short and len(full) == 1}
+
+    def defines(self, parameter: str) -> bool:
+        return parameter in self._parameters
+
+    def undefined(self, names: Iterable[str]) -> list[str]:
+        """Parameters that these devices use, and that nothing seems to define."""
+        text = self.text(dict.fromkeys(names)).lower()
+        used = {name for expression in _EXPRESSION.findall(text) for name in _VARIABLE.findall(expression)}
+        arguments = re.findall(r"\w+", " ".join(_ARGUMENTS.findall(text)))
+        return sorted(used - {*_DEFINED.findall(text), *arguments, "temper", "time", "hertz", "pi"})
 
     def bins(self, name: str) -> list[tuple[float, float, float, float]]:
         """The (least width, most width, least length, most length) of each of a device's bins; empty if it has none."""
@@ -156,7 +200,10 @@ class ModelLibrary:
         for name in kept:
             visit(name)
         options = [f".option {name}={value}" for name, value in self._options.items()]
-        return "\n".join([*options, *definitions.values()])
+        notes, body = [module.comment for module in self.modules], "\n".join(definitions.values())
+        if _DIODE_MODEL.search(body) and (self.scale != 1 or _MULTIPLIED_DIODE.search(body)):
+            notes.append(SINGLE_USE)
+        return "\n".join([*notes, *options, *definitions.values()])
 
     def _models_in(self, scope: Scope) -> dict[str, list[_Model]]:
         if id(scope) not in self._models:
@@ -202,14 +249,18 @@ class ModelLibrary:
                 return None
             is_transistor = kind in ("nmos", "pmos")
             letter = kind if not is_transistor else "m" if level else "n"
-            return Device(name, kind, letter, 4 if is_transistor else 2, None, level)
+            return Device(name, kind, letter, 4 if is_transistor else 2, None, level, name)
         letters = {card.keyword[0] for card in wrapper.cards}
         kind = kind or next((letter for letter in "rc" if letter in letters), None)
         if kind is None:
             return None
         words, accepted = wrapper.header.fields()
+        if kind == "d" and _conducts(wrapper, words[2:4]):
+            kind = "r"  # a diffused resistor, with its junction
         inner = [key for card in wrapper.cards if card.keyword.startswith(".param") for key in card.fields()[1]]
-        return Device(name, kind, "x", len(words) - 2, frozenset([*accepted, *inner]), level)
+        return Device(
+            name, kind, "x", len(words) - 2, frozenset([*accepted, *inner]), level, core[0].family if core else ""
+        )
 
 
 @lru_cache(maxsize=256)
@@ -219,11 +270,20 @@ def parse_models(text: str) -> ModelLibrary:
     for card in cards:
         if card.keyword.startswith((".inc", ".lib")):
             raise card.error("stored models cannot include files.")
-    return ModelLibrary(cards)
+    return ModelLibrary(cards, modules_in(text))
+
+
+def _conducts(scope: Scope, ports: list[str]) -> bool:
+    """Whether resistors alone join two ports."""
+    resistors = [set(card.text.lower().split()[1:3]) for card in scope.cards if card.keyword[0] == "r"]
+    reached = {port.lower() for port in ports[:1]}
+    for _ in resistors:
+        reached = reached.union(*(ends for ends in resistors if ends & reached))
+    return len(ports) == 2 and ports[1].lower() in reached
 
 
 def _scope_text(scope: Scope, dropped: set[Card]) -> str:
     assert scope.header is not None
     lines = [card.text for card in scope.cards if card not in dropped]
     inner = [_scope_text(nested, dropped) for nested in scope.subcircuits.values()]
-    return "\n".join([scope.header.text, *inner, *lines, ".ends"])
+    return "\n".join([re.sub(r"(?i)^\.macro", ".subckt", scope.header.text), *inner, *lines, ".ends"])

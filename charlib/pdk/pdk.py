@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,19 +14,27 @@ from typing import NamedTuple
 from charlib.cells.cards import CardReader
 from charlib.cells.cell import Cell
 from charlib.cells.circuit import Circuit
+from charlib.cells.instances import DeviceMap
 from charlib.cells.reader import Netlists
 from charlib.cells.recognise import Hints, recognise
 from charlib.cells.resize import WidthRules
 from charlib.cells.supplies import find_supplies
 from charlib.cells.writer import model_uses
-from charlib.errors import CharlibError, did_you_mean
+from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.files import StrPath
 from charlib.liberty.model import Thresholds
 from charlib.pdk.description import OverrideSection, read_description
 from charlib.pdk.lef import read_areas
 from charlib.pdk.locate import Locator, description_path
 from charlib.pdk.models import ModelLibrary
+from charlib.pdk.osdi import store_module
 from charlib.pdk.process import Process
+
+log = logging.getLogger("charlib")
+
+
+class Unreadable(CharlibError):
+    """One cell's netlist cannot be read with these models. The message has the file, the line and the cause."""
 
 
 class CellName(NamedTuple):
@@ -48,14 +57,34 @@ class Pdk:
         self._locator = Locator(self.path, self.name, self.description.files, root, hint)
         self._reader = CardReader()
         self._models: dict[str, ModelLibrary] = {}
-        files = [path for pattern in self.description.cells.netlists for path in self._locator.find(pattern)]
-        self._netlists = Netlists([card for path in files for card in self._reader.read(path)])
-        if not self._netlists.names:
-            raise CharlibError("there is no .subckt in this file. Is it the cells' netlist?", files[0])
+        cells = self.description.cells
+        extracted = self._find(cells.extracted)
+        plain = [path for pattern in cells.netlists for path in self._locator.find(pattern, required=not extracted)]
+        self._plain, self._extracted = self._read_netlists(plain), self._read_netlists(extracted)
+        self._subcircuits = list({name.lower(): name for name in (*self._plain.names, *self._extracted.names)}.values())
         for pattern in self.description.overrides:
-            if not any(_matches(name, [pattern]) for name in self._netlists.names):
-                near = did_you_mean(pattern, self._netlists.names)
+            if not any(_matches(name, [pattern]) for name in self._subcircuits):
+                near = did_you_mean(pattern, self._subcircuits)
                 raise CharlibError(f'[overrides."{pattern}"] matches no cell.{near}', self.path)
+        if extracted:
+            count = len({*self._extracted.names} - self._extracted.helpers)
+            log.warning("%s extracted cells are used, from %s.", count, extracted[0].parent)
+
+    def _find(self, patterns: Iterable[str]) -> list[Path]:
+        # An entry of [files] lists places that a file may be, so a copy of the PDK may lack it.
+        return [path for pattern in patterns for path in self._locator.find(pattern, required=pattern[:1] != "{")]
+
+    def _read_netlists(self, files: Sequence[Path]) -> Netlists:
+        netlists = Netlists([card for path in files for card in self._reader.read(path)])
+        if files and not netlists.names:
+            raise CharlibError("there is no .subckt in this file. Is it the cells' netlist?", files[0])
+        return netlists
+
+    def _is_extracted(self, name: CellName) -> bool:
+        return name.base.lower() in self._extracted.top.subcircuits
+
+    def _netlists(self, name: CellName) -> Netlists:
+        return self._extracted if self._is_extracted(name) else self._plain
 
     @property
     def corners(self) -> list[str]:
@@ -65,22 +94,25 @@ class Pdk:
     @property
     def files(self) -> list[Path]:
         """Every file read so far."""
-        return [self.path, *self._reader.files, *self._lef_files]
+        return [self.path, *self._reader.files, *self._lef_files, *self._osdi_files]
 
     @cached_property
     def cell_names(self) -> list[CellName]:
         """Every cell in every flavour, less the excluded ones and the subcircuits that only serve other cells."""
         excluded = self.description.cells.exclude
-        helpers = self._netlists.helpers
-        bases = [name for name in self._netlists.names if name not in helpers and not _matches(name, excluded)]
-        bases = [name for name in bases if self.models(self.corners[0]).device(name) is None]
+        helpers, devices = self._plain.helpers | self._extracted.helpers, self._devices(self.corners[0])
+        bases = [name for name in self._subcircuits if name not in helpers and not _matches(name, excluded)]
+        bases = [name for name in bases if name not in devices]
         names = [CellName(base, base, self.description.flavor) for base in bases]
         for flavor, section in self.description.flavors.items():
             names += [CellName(base + (section.suffix or f"_{flavor}"), base, flavor) for base in bases]
         return names
 
     def select(self, patterns: Sequence[str], flavors: Sequence[str] = ()) -> list[CellName]:
-        """The cells that match any glob, or all of them. A glob that matches a cell takes its other flavours too."""
+        """The cells that match any glob, or all of them. A glob that matches a cell takes its other flavours too.
+
+        Where there are extracted cells, the others are taken only if a glob asks for them.
+        """
         known = [self.description.flavor, *self.description.flavors]
         for flavor in flavors:
             if flavor not in known:
@@ -88,19 +120,24 @@ class Pdk:
         cells = [cell for cell in self.cell_names if not flavors or cell.flavor in flavors]
         for pattern in patterns:
             if not any(_matches(name, [pattern]) for cell in cells for name in cell[:2]):
-                if excluded := [name for name in self._netlists.names if _matches(name, [pattern])]:
+                if excluded := [name for name in self._subcircuits if _matches(name, [pattern])]:
                     raise CharlibError(f"{excluded[0]} is excluded, or is only a part of other cells.", self.path)
                 ending = [cell.name for cell in cells if _matches(cell.name, [f"*_{pattern}"])]
                 near = did_you_mean(ending[0] if ending else pattern, (cell.name for cell in cells))
                 raise CharlibError(f'no cell of {self.name} matches "{pattern}".{near}')
-        return [cell for cell in cells if not patterns or any(_matches(name, patterns) for name in cell[:2])]
+        if not patterns:
+            return [cell for cell in cells if self._is_extracted(cell)] or cells
+        cells = [cell for cell in cells if any(_matches(name, patterns) for name in cell[:2])]
+        if self._extracted.names and (plain := [cell.name for cell in cells if not self._is_extracted(cell)]):
+            log.warning("there is no extracted netlist of %s, so the plain one is used.", some_of(plain))
+        return cells
 
     def cell(self, name: CellName | str, corner: str | None = None, spellings: Iterable[str] = ()) -> Cell:
         """Read and recognise one cell. Its name and pins take the letter case that they have in `spellings`."""
         name = self.select([name])[0] if isinstance(name, str) else name
-        circuit, override = self._circuit(name, corner or self.corners[0]).respelled(spellings), self._override(name)
+        circuit, override = self.circuit(name, corner).respelled(spellings), self._override(name)
         ports = {port.lower(): port for port in circuit.ports}
-        declared = self._netlists.declared_directions(name.base)
+        declared = self._netlists(name).declared_directions(name.base)
         declared |= dict.fromkeys(override.inputs, "I") | dict.fromkeys(override.outputs, "O")
         if unknown := [pin for pin in (*override.inputs, *override.outputs) if pin.lower() not in ports]:
             raise CharlibError(f"[overrides] names the pin {unknown[0]}, which {name.base} does not have.", self.path)
@@ -126,7 +163,13 @@ class Pdk:
         if corner not in self._models:
             entries = self.description.corners[corner].models
             files = [(path, entry.section) for entry in entries for path in self._locator.find(entry.file)]
-            self._models[corner] = ModelLibrary([card for file in files for card in self._reader.read(*file)])
+            cards = [card for file in files for card in self._reader.read(*file)]
+            for path, section in files:
+                own = self._reader.sections(path.resolve())
+                if section is None and len(own) > 1 and not own[None]:
+                    known = some_of(filter(None, own), 12)
+                    raise CharlibError(f"{path.name} has only .lib sections ({known}). Name one of them.", self.path)
+            self._models[corner] = ModelLibrary(cards, [store_module(path) for path in self._osdi_files])
         return self._models[corner]
 
     def process(self, corner: str, circuits: Iterable[Circuit]) -> Process:
@@ -145,11 +188,24 @@ class Pdk:
             raise CharlibError('4D tables need [widths], such as least = "0.42um" and grid = "0.005um".', self.path)
         return WidthRules(widths.least, widths.grid)
 
-    def _circuit(self, name: CellName, corner: str) -> Circuit:
-        flavor = self.description.flavors.get(name.flavor)
-        devices = self.description.devices | (flavor.devices if flavor else {})
-        lower_case = {key.lower(): model.lower() for key, model in devices.items()}
-        return replace(self._netlists.circuit(name.base, self.models(corner), lower_case), name=name.name)
+    def circuit(self, name: CellName, corner: str | None = None) -> Circuit:
+        """Read one cell, without recognising it."""
+        devices = self._devices(corner or self.corners[0], name.flavor)
+        try:
+            circuit = self._netlists(name).circuit(name.base, devices.models, devices.mapped)
+        except CharlibError as error:
+            raise Unreadable(str(error)) from None
+        ignored = {key.lower() for key in self.description.cells.extracted_ignore if self._is_extracted(name)}
+        transistors = tuple(
+            replace(t, parameters=tuple(pair for pair in t.parameters if pair[0] not in ignored))
+            for t in circuit.transistors
+        )
+        return replace(circuit, name=name.name, transistors=transistors)
+
+    def _devices(self, corner: str, flavor: str = "") -> DeviceMap:
+        section = self.description.flavors.get(flavor)
+        entries = [*self.description.devices.items(), *(section.devices.items() if section else ())]
+        return DeviceMap(self.models(corner), {key.lower(): [m.lower() for m in models] for key, models in entries})
 
     @cached_property
     def supplies(self) -> dict[str, str]:
@@ -162,15 +218,17 @@ class Pdk:
         circuits = []
         for name in (name for name in self.cell_names if name.name == name.base):
             # A cell that cannot be read has no vote; its error is reported if it is asked for.
-            with suppress(CharlibError):
-                circuits.append(self._circuit(name, self.corners[0]))
+            with suppress(Unreadable):
+                circuits.append(self.circuit(name))
         return find_supplies(circuits) | declared
 
     @cached_property
     def _lef_files(self) -> list[Path]:
-        # An entry of [files] lists places that a file may be, so a copy of the PDK may lack it.
-        patterns = self.description.cells.lef
-        return [path for pattern in patterns for path in self._locator.find(pattern, required=pattern[:1] != "{")]
+        return self._find(self.description.cells.lef)
+
+    @cached_property
+    def _osdi_files(self) -> list[Path]:
+        return [path for pattern in self.description.simulator.osdi for path in self._locator.find(pattern)]
 
     @cached_property
     def _areas(self) -> dict[str, float]:

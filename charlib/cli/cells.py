@@ -1,0 +1,89 @@
+"""Show what each cell of a PDK is recognised as, or why it is not. Nothing is simulated.
+
+examples:
+  charlib cells demo
+  charlib cells sky130 --cells '*__dfrtp_*' --json
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from charlib.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from charlib.pdk.pdk import CellName, Pdk
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("pdk", metavar="PDK", help="a PDK file, or a shipped name (see `charlib pdk list`)")
+    parser.add_argument("--pdk-root", type=Path, metavar="DIR", help="the folder that holds the PDK's files")
+    parser.add_argument(
+        "--cells", nargs="+", action="extend", default=[], metavar="GLOB", help="the cells to show (default: all)"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from charlib.pdk.pdk import Pdk
+
+    pdk = Pdk(arguments.pdk, arguments.pdk_root)
+    cells = {name.name: _describe(pdk, name) for name in pdk.select(arguments.cells)}
+    if arguments.json:
+        print_json({"pdk": pdk.name, "cells": cells})
+    else:
+        _print(cells)
+    refused = [cell for cell in cells.values() if "reason" in cell]
+    return int(len(refused) == len(cells) or bool(refused and arguments.cells))
+
+
+def _describe(pdk: Pdk, name: CellName) -> dict[str, Any]:
+    from charlib.cells.cell import Unrecognised
+    from charlib.pdk.pdk import Unreadable
+
+    try:
+        cell = pdk.cell(name)
+    except (Unreadable, Unrecognised) as error:
+        kind = "unreadable" if isinstance(error, Unreadable) else "unrecognised"
+        return {"kind": kind, "flavor": name.flavor, "reason": str(error).rstrip(".")}
+    pins = cell.interface
+    return {
+        "kind": pins.kind,
+        "flavor": name.flavor,
+        "inputs": pins.inputs,
+        "outputs": pins.outputs,
+        "supplies": pins.supplies,
+        "functions": pins.functions,
+        "three_states": pins.three_states,
+        "storage": [{"kind": each.kind, "variables": each.variables, **each.attributes} for each in pins.storage],
+        "stages": [{"name": s.name, "wp_um": round(s.wp * 1e6, 6), "wn_um": round(s.wn * 1e6, 6)} for s in cell.stages],
+        "transistors": len(cell.circuit.transistors),
+        "area_um2": pdk.area(name),
+    }
+
+
+def _print(cells: dict[str, dict[str, Any]]) -> None:
+    rows = [("cell", "kind", "pins", "stages", "function")]
+    for name, cell in cells.items():
+        if "reason" not in cell:
+            pins = " ".join([*cell["inputs"], *(["->", *cell["outputs"]] if cell["outputs"] else [])])
+            rows.append((name, cell["kind"], pins, str(len(cell["stages"])), _behaviour(cell)))
+    if len(rows) > 1:
+        print_table(rows, text_columns=5)
+    for name, cell in cells.items():
+        if "reason" in cell:
+            print(f"{name} is {cell['kind']}: {cell['reason']}.")
+    kinds = Counter(cell["kind"] for cell in cells.values())
+    print(f"{len(cells)} cells: {', '.join(f'{count} {kind}' for kind, count in kinds.most_common()) or 'none'}.")
+
+
+def _behaviour(cell: dict[str, Any]) -> str:
+    parts = [f"{pin} = {function}" for pin, function in cell["functions"].items()]
+    parts += [f"{pin} off when {condition}" for pin, condition in cell["three_states"].items()]
+    for storage in cell["storage"]:
+        rules = ", ".join(f"{key}: {value}" for key, value in storage.items() if key not in ("kind", "variables"))
+        parts.append(f"{storage['kind']} {storage['variables'][0]} ({rules})")
+    return "; ".join(parts)

@@ -1,0 +1,204 @@
+"""Guessing which model files and `.lib` sections make each corner."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from charlib.cells.cards import Card, CardReader
+from charlib.errors import CharlibError, did_you_mean, some_of
+from charlib.pdk.models import ModelLibrary
+from charlib.pdk.survey import Need
+
+_TYPICAL = "tt"
+_CORNER_WORDS = {
+    _TYPICAL: ("tt", "typ", "typical", "nom", "nominal", "tm", "t"),
+    "ss": ("ss", "slow", "wcs", "s"),
+    "ff": ("ff", "fast", "bcs", "f"),
+    "sf": ("sf", "snfp"),
+    "fs": ("fs", "fnsp"),
+}
+_CORNER_OF = {word: corner for corner, words in _CORNER_WORDS.items() for word in words}
+_RANDOM = re.compile(r"(?<![a-z])(mc|mm|mis|mismatch|stat|statistical|monte\w*)(?![a-z])")
+_LARGEST_SIBLING = 1_000_000  # bytes
+
+
+class Part(NamedTuple):
+    """One entry of a corner's `models`."""
+
+    path: Path
+    section: str | None
+
+    def __str__(self) -> str:
+        return f"section {self.section} of {self.path.name}" if self.section else self.path.name
+
+
+@dataclass
+class _Family:
+    """Parts that hold the same devices, by corner: `diode_tt` and `diode_ss`, or `nom/a.inc` and `ss/a.inc`."""
+
+    stem: str
+    parts: dict[str, Part] = field(default_factory=dict)
+    words: dict[str, str] = field(default_factory=dict)
+    """What each corner is called here."""
+
+    def at(self, corner: str) -> Part:
+        return self.parts.get(corner) or self.parts.get(_TYPICAL) or next(iter(self.parts.values()))
+
+
+class CornerGuess:
+    """`first` is the default corner's name, `corners` every corner's parts, and `library` the default's models."""
+
+    def __init__(self, reader: CardReader, paths: Sequence[Path], asked: Sequence[str]) -> None:
+        self._reader, self._paths = reader, list(dict.fromkeys(path.resolve() for path in paths))
+        self.notes: list[str] = []
+        self._called = self._calls()
+        parts = [part for path in self._paths for part in self._entries(path)]
+        self._asked = [self._asked_part(name) for name in asked]
+        self._corner = (_split(self._asked[0])[1] if self._asked else "") or _TYPICAL
+        families = _families(parts)
+        covered = {(part.path, _split(part)[0]) for part in self._asked}
+        families = [f for f in families if (f.at(_TYPICAL).path, f.stem) not in covered]
+        self._chosen = [family for family in families if not family.at(_TYPICAL).section]
+        self._optional = [f for f in families if f not in self._chosen and not _RANDOM.search(f.stem)]
+        self._optional.sort(key=lambda family: (_TYPICAL not in family.parts, bool(family.stem)))
+        for part in self._asked:
+            own = next((f for f in _families(parts) if part in f.parts.values()), _Family(""))
+            own.parts[self._corner], own.words[self._corner] = part, _split(part)[2] or part.section or ""
+            self._chosen.append(own)
+        self.library = self._load(self._corner)
+
+    def _calls(self) -> set[Part]:
+        """Everything that the given files include, at any depth. None of it needs an entry of its own."""
+        called: set[Part] = set()
+        files = list(self._paths)
+        for path in files:
+            for card in (card for cards in self._reader.sections(path).values() for card in cards):
+                if target := card.included():
+                    called.add(Part(target[0], target[1] and target[1].lower()))
+                    if target[0] not in files and target[0].is_file():
+                        files.append(target[0])
+        return called
+
+    def _entries(self, path: Path) -> list[Part]:
+        sections = self._reader.sections(path)
+        parts = [Part(path, name) for name, cards in sections.items() if name or cards or len(sections) == 1]
+        # A corner's section may be called too, as `tt_mismatch` calls `tt`.
+        return [p for p in parts if p not in self._called or (p.section and not _split(p)[0])]
+
+    def _asked_part(self, name: str) -> Part:
+        known = {section: path for path in self._paths[::-1] for section in self._reader.sections(path) if section}
+        if name.lower() not in known:
+            has = f"They have: {some_of(known, 12)}." if known else "They have no .lib sections."
+            raise CharlibError(f'the models have no section "{name}".{did_you_mean(name, known)} {has}')
+        return Part(known[name.lower()], name.lower())
+
+    def _cards(self, family: _Family, corner: str) -> list[Card]:
+        return self._reader.read(*family.at(corner))
+
+    def _load(self, corner: str) -> ModelLibrary:
+        return ModelLibrary([card for family in self._chosen for card in self._cards(family, corner)])
+
+    def _add(self, family: _Family) -> None:
+        self._chosen.append(family)
+        self._optional = [other for other in self._optional if other is not family]
+        self.library = self._load(self._corner)
+
+    def _candidates(self) -> Iterable[tuple[_Family, ModelLibrary]]:
+        for family in list(self._optional):
+            # A section that nothing needs may be broken without harm.
+            with suppress(CharlibError):
+                yield family, ModelLibrary(self._cards(family, self._corner))
+
+    def add_devices(self, needs: Sequence[Need]) -> None:
+        """Take the sections that have the netlists' devices by name, and then any that is needed for transistors."""
+        for family, library in self._candidates():
+            missing = [need.name for need in needs if not self.library.find(need.name)]
+            if not missing:
+                break
+            if any(map(library.find, missing)):
+                self._add(family)
+        for family, library in self._candidates():
+            lacking = {"nmos", "pmos"} - _kinds(self.library)
+            if not lacking:
+                break
+            if lacking & _kinds(library):
+                self._add(family)
+        if not {"nmos", "pmos"} & _kinds(self.library):
+            for family in self._optional[:1]:
+                self._cards(family, self._corner)  # its error is the likely cause
+            raise CharlibError(f"there is no transistor model in {some_of(path.name for path in self._paths)}.")
+
+    def add_parameters(self, models: Sequence[str]) -> None:
+        """Take the sections, or else the files beside the given ones, that define what these models lack."""
+        undefined = self.library.undefined(models)
+        if undefined:
+            folders = dict.fromkeys(path.parent for path in self._paths)
+            siblings = [path for folder in folders for path in sorted(folder.iterdir()) if path not in self._paths]
+            small = [path for path in siblings if path.is_file() and path.stat().st_size < _LARGEST_SIBLING]
+            self._optional += [_Family("", {_TYPICAL: Part(path, None)}) for path in small]
+        for family, library in self._candidates():
+            if not undefined:
+                return
+            if found := [name for name in undefined if library.defines(name)]:
+                self.notes.append(f"{family.at(self._corner)} is added, because it defines {some_of(found, 3)}.")
+                self._add(family)
+                undefined = self.library.undefined(models)
+        if undefined:
+            self.notes.append(f"The models seem to need {some_of(undefined)}. Add the file that defines them.")
+
+    def corners(self, models: Sequence[str]) -> dict[str, list[Part]]:
+        """Each corner that the transistors' files have, the default first."""
+        holders = [f for f in self._chosen if any(map(ModelLibrary(self._cards(f, self._corner)).device, models))]
+        self._note_clashes(holders, models)
+        varied = [family for family in (*holders, *self._chosen) if len(family.parts) > 1 or family in holders]
+        words = {corner: word for family in varied[::-1] for corner, word in family.words.items() if word}
+        first = self._corner if self._corner in words else next(iter(words), self._corner)
+        corners = {}
+        for corner in dict.fromkeys([first, *(corner for corner in _CORNER_WORDS if corner in words)]):
+            parts = [family.at(corner) for family in self._chosen]
+            with suppress(CharlibError):
+                self._load(corner)
+                word = words.get(corner, "")
+                name = re.sub(r"[^\w-]", "_", word) if len(word) > 1 else corner if word else "typical"
+                # Files of switches and parameters go first, as in a deck.
+                corners[name] = sorted(parts, key=lambda part: part.section is not None)
+        return corners
+
+    def _note_clashes(self, holders: list[_Family], models: Sequence[str]) -> None:
+        libraries = {family.at(self._corner): ModelLibrary(self._cards(family, self._corner)) for family in holders}
+        for model in models:
+            texts = {library.text({model: None}): part for part, library in libraries.items() if library.device(model)}
+            if len(texts) > 1:
+                places = " and ".join(f"{part.path.parent.name}/{part.path.name}" for part in texts.values())
+                raise CharlibError(f"{model} is defined differently in {places}. Give the files of one corner.")
+
+
+def _kinds(library: ModelLibrary) -> set[str]:
+    return {device.kind for name in library.names if (device := library.device(name))}
+
+
+def _split(part: Part) -> tuple[str, str, str]:
+    """A part's name without its corner's word; that corner; and the word."""
+    words = re.findall(r"[a-z0-9]+", (part.section or f"{part.path.parent.name}/{part.path.name}").lower())
+    found = [word for word in words if word in _CORNER_OF and (part.section or len(word) > 1)]
+    if not found:
+        return "_".join(words), "", ""
+    return "_".join(word for word in words if word != found[-1]), _CORNER_OF[found[-1]], found[-1]
+
+
+def _families(parts: Iterable[Part]) -> list[_Family]:
+    families: dict[tuple[Path, str], _Family] = {}
+    for part in parts:
+        stem, corner, word = _split(part)
+        key = part.path if part.section or not corner else part.path.parent.parent, stem
+        family = families.setdefault(key, _Family(stem))
+        if (corner or "other") not in family.parts:
+            family.parts[corner or "other"] = part
+            if corner:
+                family.words[corner] = word
+    return list(families.values())
