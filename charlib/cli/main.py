@@ -15,10 +15,12 @@ from charlib.version import __version__
 
 COMMANDS = {
     "demo": "run the whole flow on a made-up process",
-    "pdk": "list or install PDKs",
+    "pdk": "list, install or describe PDKs",
+    "cells": "show what each cell of a PDK is recognised as",
     "characterize": "simulate a PDK's cells into a tables file",
     "query": "look up one delay, slew and energy",
     "export": "write tables as Liberty, CSV or JSON",
+    "compare": "compare two libraries, each Liberty or tables",
     "analyze": "report a design's timing and power",
     "size": "narrow a routed design's transistors to save power",
     "verify": "check a sizing run in ngspice",
