@@ -20,6 +20,7 @@ from charlib.cells.cell import Cell
 from charlib.cells.circuit import Circuit, Transistor
 from charlib.cli.output import print_table
 from charlib.engines.deck import BenchDeck
+from charlib.engines.interface import Bench
 from charlib.engines.session import session
 from charlib.files import write_text
 from charlib.measure.bench import Subject
@@ -79,7 +80,9 @@ def print_leakages(process: str, pdk: Pdk) -> None:
         cell, vendor = pdk.cell(PREFIXES[process] + name), vendor_library(process).cells[PREFIXES[process] + name]
         corner = pdk.process(pdk.corners[0], [cell.circuit])
         subject, powers = Subject(cell, cell.circuit, corner, {}), []
-        deck = BenchDeck(subject._bare_bench)
+        pins = cell.interface
+        rails = tuple(pins.power_pins), tuple(pins.ground_pins)
+        deck = BenchDeck(Bench(cell.circuit, corner, *rails, pins.inputs, pins.outputs, pins.outputs, 0.0))
         for gmin in ("1e-19", "1e-12"):
             currents = []
             for state in range(len(cell.states)):
