@@ -21,3 +21,9 @@ def inline_kernel(function: Function) -> Function:
     return cast(
         Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)(function)
     )
+
+
+def numeric_kernel(function: Function) -> Function:
+    """An inline kernel whose sums may be reordered and fused."""
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(Function, numba.njit(fastmath={"contract", "reassoc", "arcp", "nsz"}, **options)(function))

@@ -121,6 +121,15 @@ class Cell:
         group = joined.get(network.node[output], -1)
         return next((index for index, node in enumerate(network.inputs) if joined.get(node) == group), None)
 
+    def drives(self, event: Event) -> int:
+        """How many outputs an event takes to a new level."""
+        before, after = self.states[event.before], self.states[event.after]
+        return sum(after[node] not in (before[node], FLOATING) for node in self._output_nodes)
+
+    @cached_property
+    def _output_nodes(self) -> list[int]:
+        return [self.network.node[pin] for pin in self.interface.outputs]
+
     def forced_by(self, state: int) -> set[str]:
         """The set and reset pins that are active."""
         forcing = self.memory.forcing if self.memory else {}

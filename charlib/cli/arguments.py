@@ -39,7 +39,11 @@ def share(text: str) -> float:
 def add_simulation(parser: argparse.ArgumentParser, engine: bool = True) -> None:
     group = parser.add_argument_group("simulation")
     if engine:
-        group.add_argument("--engine", default="ngspice", help="ngspice (the default)")
+        group.add_argument(
+            "--engine",
+            default="ngspice",
+            help="ngspice (the default), or fast: tabulated transistors, checked by ngspice",
+        )
     group.add_argument(
         "-j", "--jobs", type=int, metavar="N", help="simulators to run at once (default: one for each core)"
     )

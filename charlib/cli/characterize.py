@@ -89,6 +89,7 @@ def _tidy_on_sigterm() -> Iterator[None]:
 def run(arguments: argparse.Namespace) -> int:
     from charlib.measure.axes import Axes
     from charlib.measure.run import Campaign
+    from charlib.measure.spot_checks import spot_check_summary
     from charlib.pdk.pdk import Pdk
     from charlib.tables.checks import report_oddities
 
@@ -122,6 +123,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.dry_run:
         return _dry_run(campaign, pool, bool(cells))
     _remove_leftovers(arguments.output)
+    _say_if_long(campaign, pool)
     tables = campaign.run()
     _report_failures(tables, arguments.output)
     count = len({name for corner in tables.corners.values() for name in corner.cells})
@@ -129,6 +131,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise CharlibError("no cell could be characterized, so nothing is written.")
     tables.save(arguments.output)
     report_oddities(tables)
+    if summary := spot_check_summary(tables):
+        print(summary)
     work = f"{pool.simulated} jobs simulated, {pool.reused} from the cache"
     took = duration(time.monotonic() - began)
     print(f"Wrote {arguments.output}: {count} cells at {', '.join(tables.corners)}, in {took} ({work}).")
@@ -136,8 +140,17 @@ def run(arguments: argparse.Namespace) -> int:
     return int(any(cells or failure.deck for failure in tables.failures))
 
 
+def _say_if_long(campaign: Campaign, pool: Workers) -> None:
+    from charlib.measure.estimate import estimate, fast_engine_hint, may_be_long
+
+    if campaign.engine == "ngspice" and may_be_long(campaign.jobs, pool):
+        found = estimate(campaign.jobs, pool)
+        if found.seconds and (hint := fast_engine_hint(campaign, found)):
+            print(f"This will take about {duration(found.seconds)}. {hint}", file=sys.stderr, flush=True)
+
+
 def _dry_run(campaign: Campaign, pool: Workers, by_name: bool) -> int:
-    from charlib.measure.estimate import estimate
+    from charlib.measure.estimate import estimate, fast_engine_hint
 
     for failure in campaign.refused:
         print(f"left out: {failure.cell} at {failure.corner}: {failure.reason}.", file=sys.stderr)
@@ -145,8 +158,10 @@ def _dry_run(campaign: Campaign, pool: Workers, by_name: bool) -> int:
     if not plans:
         raise CharlibError("no cell can be characterized.")
     print(f"{len({plan.request.cell.name for plan in plans})} cells at {', '.join(campaign.corners)}.", flush=True)
-    found = estimate((job for plan in plans for job in plan.jobs), pool)
+    found = estimate(campaign.jobs, pool)
     print(found)
+    if hint := fast_engine_hint(campaign, found):
+        print(hint)
     return int(bool(found.failed or (by_name and campaign.refused)))
 
 

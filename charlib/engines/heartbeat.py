@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 _INTERVAL = 0.25
 _listener: Callable[[], None] | None = None
@@ -21,3 +23,21 @@ def beat() -> None:
     if _listener and time.monotonic() - _last > _INTERVAL:
         _last = time.monotonic()
         _listener()
+
+
+@contextmanager
+def steadily() -> Iterator[None]:
+    """Beat throughout a long step that cannot hang, such as compiling."""
+    finished = threading.Event()
+
+    def keep_beating() -> None:
+        while not finished.wait(_INTERVAL):
+            beat()
+
+    thread = threading.Thread(target=keep_beating, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()

@@ -35,10 +35,10 @@ class Subject:
 
     @property
     def bench(self) -> Bench:
-        return replace(self._bare_bench, least_charge=self.strength.least_charge)
+        return replace(self.bare_bench, least_charge=self.strength.least_charge)
 
     @property
-    def _bare_bench(self) -> Bench:
+    def bare_bench(self) -> Bench:
         pins = self.cell.interface
         power, ground = tuple(pins.power_pins), tuple(pins.ground_pins)
         return Bench(self.circuit, self.process, power, ground, pins.inputs, pins.outputs, pins.outputs, 0.0)
@@ -47,7 +47,7 @@ class Subject:
     def fingerprint(self) -> str:
         """Free of names, so a cell that is only renamed is not simulated again."""
         sources = [""] * len(self.cell.interface.inputs)
-        return BenchDeck(self._bare_bench).text(
+        return BenchDeck(self.bare_bench).text(
             sources, 0.0, [repr(self.process.thresholds), self.process.compatibility]
         )
 

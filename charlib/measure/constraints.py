@@ -23,7 +23,7 @@ from charlib.engines.cache import Arrays
 from charlib.engines.drivers import edge_shape
 from charlib.engines.interface import Batch, Bench, Response, SimulationFailed
 from charlib.engines.ngspice import NgspiceEngine
-from charlib.engines.registry import make_engine
+from charlib.engines.registry import EngineMaker, make_engine
 from charlib.measure.bench import Subject
 from charlib.measure.devices import Figures
 from charlib.measure.events import transient_cost
@@ -135,7 +135,7 @@ class ConstraintJob:
 
     @property
     def cost(self) -> float:
-        return self.transients * transient_cost(self.subject.cell)
+        return self.transients * transient_cost(self.subject.cell, self.engine)
 
     @cached_property
     def _lead_in(self) -> tuple[int, ...]:
@@ -157,9 +157,9 @@ class ConstraintJob:
         slews = self._slew_pairs()
         return NgspiceEngine(self._bench()).deck(self._batch(slews, self._ample(slews)))
 
-    def run(self) -> Arrays:
+    def run(self, engine_for: EngineMaker | None = None) -> Arrays:
         bench, slews, check = self._bench(), self._slew_pairs(), self.race.check
-        engine = make_engine(self.engine, bench)
+        engine = engine_for(bench) if engine_for else make_engine(self.engine, bench)
         ample = self._ample(slews)
         usual = engine.run(self._batch(slews, ample))
         allowed = self._allowed_delays(usual, ample)

@@ -9,10 +9,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from charlib.engines.registry import FAST, REFERENCE
 from charlib.engines.workers import Job, Workers
+from charlib.measure.run import Campaign
 from charlib.progress import duration
 
 _SECONDS_AROUND_A_JOB = 0.004  # to send it to its simulator, and to cache its result
+_SECONDS_FOR_A_COST = 4e-4
+_SECONDS_TO_START = 15.0  # for the fast engine to sample the transistors
+_LONG = 120.0
 _LARGEST_ROUND = 16
 _GOLDEN = 0.6180339887  # its multiples cover the unit interval evenly, wherever they stop
 
@@ -74,6 +79,22 @@ def estimate(jobs: Iterable[Job], workers: Workers, budget: float = 3.0) -> Esti
         seconds=_seconds(kinds, cores, workers.cache),
         cores=cores,
     )
+
+
+def may_be_long(jobs: Iterable[Job], workers: Workers) -> bool:
+    """Whether a run is worth timing a sample of."""
+    return sum(job.cost for job in jobs) * _SECONDS_FOR_A_COST / workers.cores > _LONG / 2
+
+
+def fast_engine_hint(campaign: Campaign, found: Estimate) -> str:
+    """What a long run on ngspice would take with the fast engine. Empty if it is not such a run."""
+    if campaign.engine != REFERENCE or not found.seconds or found.seconds < _LONG:
+        return ""
+    fast = [plan.on(FAST) for _, plans in campaign.corners.values() for plan in plans[:: max(len(plans) // 8, 1)]]
+    cells = sum(len(plans) for _, plans in campaign.corners.values())
+    cost = sum(job.cost for plan in fast for job in plan.jobs) * cells / len(fast)
+    seconds = _SECONDS_TO_START + found.seconds * cost / sum(job.cost for job in campaign.jobs)
+    return f"With --engine fast it would take roughly {duration(seconds)}." if 2 * seconds < found.seconds else ""
 
 
 class _Kind:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,17 +12,17 @@ from charlib.arrays import Floats
 from charlib.cells.cell import Cell, Event
 from charlib.cells.switches import FLOATING, HIGH, LOW
 from charlib.engines.cache import Arrays
-from charlib.engines.dc import static_currents
+from charlib.engines.dc import DcBench
 from charlib.engines.interface import Batch, Bench, Response, SimulationFailed, Start
 from charlib.engines.ngspice import NgspiceEngine
-from charlib.engines.registry import make_engine
+from charlib.engines.registry import ENGINES, REFERENCE, EngineMaker, make_engine
 from charlib.measure.bench import Subject
 
 _JOB_COST = 6000  # a second or two
 
 
-def transient_cost(cell: Cell) -> float:
-    return 4.0 + len(cell.circuit.transistors) + len(cell.circuit.elements) / 10
+def transient_cost(cell: Cell, engine: str = REFERENCE) -> float:
+    return (4.0 + len(cell.circuit.transistors) + len(cell.circuit.elements) / 10) / ENGINES[engine]
 
 
 def changed_outputs(cell: Cell, event: Event) -> list[int]:
@@ -62,8 +63,8 @@ class LeakageJob:
     def run(self) -> Arrays:
         subject = self.subject
         states = range(len(subject.cell.states))
-        bench = subject.bench
-        return {"currents": np.array([static_currents(bench, subject.start(s), subject.expected(s)) for s in states])}
+        at_rest = [(subject.start(state), subject.expected(state)) for state in states]
+        return {"currents": DcBench(subject.bare_bench).all_static_currents(at_rest)}
 
 
 @dataclass(frozen=True)
@@ -78,13 +79,13 @@ class EventJob:
     loads: tuple[float, ...]
     engine: str
 
-    @property
+    @cached_property
     def transients(self) -> int:
         return sum(len(self.slews) * len(self._loads(event)) for event in self.events)
 
     @property
     def cost(self) -> float:
-        return self.transients * transient_cost(self.subject.cell)
+        return self.transients * transient_cost(self.subject.cell, self.engine)
 
     def fingerprint(self) -> str:
         subject = self.subject
@@ -94,9 +95,9 @@ class EventJob:
     def deck(self) -> str:
         return NgspiceEngine(self._bench()).deck(self._batch(self.events[0]))
 
-    def run(self) -> Arrays:
+    def run(self, engine_for: EngineMaker | None = None) -> Arrays:
         bench = self._bench()
-        engine = make_engine(self.engine, bench)
+        engine = engine_for(bench) if engine_for else make_engine(self.engine, bench)
         rows = [self._read(bench, event, engine.run(self._batch(event))) for event in self.events]
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
@@ -115,9 +116,7 @@ class EventJob:
         return replace(bench, probes=tuple(dict.fromkeys((*bench.outputs, *gates))))
 
     def _loads(self, event: Event) -> tuple[float, ...]:
-        cell = self.subject.cell
-        after = cell.levels(event.after, cell.interface.outputs)
-        return self.loads if any(after[index] != FLOATING for index in changed_outputs(cell, event)) else self.loads[:1]
+        return self.loads if self.subject.cell.drives(event) else self.loads[:1]
 
     def _batch(self, event: Event) -> Batch:
         subject, loads = self.subject, self._loads(event)
@@ -208,12 +207,12 @@ def event_jobs(
     subject: Subject, events: Sequence[Event], slews: Floats, loads: Floats, engine: str
 ) -> Iterator[EventJob]:
     """The events, in order, in jobs short enough to balance and to lose."""
-    axes = tuple(slews.tolist()), tuple(loads.tolist())
+    axes, cell = (tuple(slews.tolist()), tuple(loads.tolist())), subject.cell
     taken: list[Event] = []
     cost = 0.0
     for event in events:
         taken.append(event)
-        cost += EventJob(subject, (event,), *axes, engine).cost
+        cost += len(slews) * (len(loads) if cell.drives(event) else 1) * transient_cost(cell, engine)
         if cost >= _JOB_COST or event == events[-1]:
             yield EventJob(subject, tuple(taken), *axes, engine)
             taken, cost = [], 0.0

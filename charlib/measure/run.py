@@ -10,9 +10,11 @@ from datetime import UTC, datetime
 
 from charlib.cells.cell import Unrecognised
 from charlib.engines.drivers import DRIVERS
+from charlib.engines.fast.devices import sample_jobs
+from charlib.engines.fast.sampling import SampleJob
 from charlib.engines.interface import SimulationFailed
-from charlib.engines.registry import check_engine
-from charlib.engines.workers import Workers
+from charlib.engines.registry import FAST, REFERENCE, check_engine
+from charlib.engines.workers import Job, Workers
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.measure.axes import Axes
@@ -22,7 +24,7 @@ from charlib.measure.template import Template
 from charlib.pdk.pdk import CellName, Pdk, Unreadable
 from charlib.pdk.process import Process
 from charlib.tables.library import Failure, Tables
-from charlib.tables.model import CellTables, CornerTables
+from charlib.tables.model import CellTables, CornerTables, EngineReport
 from charlib.version import __version__
 
 GRIDS = ("2d", "4d")
@@ -74,7 +76,7 @@ class Campaign:
                 raise CharlibError(f'the {name} is "{known[0]}" or "{known[1]}", not "{value}".')
         check_engine(engine)
         self._pdk = pdk = pdk if isinstance(pdk, Pdk) else Pdk(pdk)
-        self._engine, self._workers, self._template = engine, workers, Template(template)
+        self.engine, self._workers, self._template = engine, workers, Template(template)
         self._rules = pdk.width_rules if grid == "4d" else None
         names = pdk.select([cells] if isinstance(cells, str) else cells, flavors)
         self._template.check_covers([name.base for name in names])
@@ -122,6 +124,14 @@ class Campaign:
         axes = _with_defaults(template.axes(name.base, axes), pdk)
         return Request(cell, base, name.flavor, pdk.area(name) or template.area(name.base), axes, self._rules)
 
+    @property
+    def jobs(self) -> list[Job]:
+        """All that a run would do, if no cell fell back to ngspice."""
+        everything: list[Job] = []
+        for _, plans in self.corners.values():
+            everything += [*samples_for(plans), *(job for plan in plans for job in plan.jobs)]
+        return everything
+
     def run(self) -> Tables:
         finished, failures = {}, list(self.refused)
         for corner, (process, plans) in self.corners.items():
@@ -130,7 +140,7 @@ class Campaign:
             # Models may be confidential, so they are stored only where sizing needs them.
             stored = process if self._rules else replace(process, models="")
             finished[corner] = CornerTables(corner, stored, tables, self._rules, self._template.slew_derate)
-        return Tables(finished, _provenance(self._pdk, self._engine, self._workers) | self._template.names, failures)
+        return Tables(finished, _provenance(self._pdk, self.engine, self._workers) | self._template.names, failures)
 
 
 def plan_cells(requests: Sequence[Request], process: Process, engine: str, workers: Workers) -> list[CellPlan]:
@@ -141,14 +151,32 @@ def plan_cells(requests: Sequence[Request], process: Process, engine: str, worke
 def run_plans(
     plans: Sequence[CellPlan], workers: Workers, corner: str, label: str
 ) -> tuple[dict[str, CellTables], list[Failure]]:
-    tables, failures = {}, []
+    """A cell that the fast engine cannot do, or does too differently from ngspice, is done again by ngspice."""
+    for plan in (plan for plan in plans if plan.report.fallback):
+        log.warning("%s falls back to ngspice at %s: %s.", plan.request.cell.name, corner, plan.report.fallback)
+    workers.run(samples_for(plans), "Sampling the transistors")
+    tables, failures, again = {}, [], []
     for plan, results in zip(plans, workers.run_groups([plan.jobs for plan in plans], label), strict=True):
         name = plan.request.cell.name
-        if isinstance(results, SimulationFailed):
-            failures.append(Failure(name, corner, results.reason, results.deck))
-        else:
+        if not isinstance(results, SimulationFailed):
             tables[name] = plan.tables(iter(results))
-    return tables, failures
+            if plan.engine == FAST and tables[name].made_by.fallback:
+                again.append(plan.on(REFERENCE, tables.pop(name).made_by))
+        elif plan.engine == FAST:
+            again.append(plan.on(REFERENCE, EngineReport(fallback=results.reason)))
+        else:
+            failures.append(Failure(name, corner, results.reason, results.deck))
+    if again:
+        redone, failed = run_plans(again, workers, corner, f"{label}, on ngspice")
+        tables, failures = tables | redone, failures + failed
+    names = (plan.request.cell.name for plan in plans)
+    return {name: tables[name] for name in names if name in tables}, failures
+
+
+def samples_for(plans: Sequence[CellPlan]) -> list[SampleJob]:
+    """What the fast engine needs first."""
+    fast = [plan for plan in plans if plan.engine == FAST]
+    return sample_jobs((t for plan in fast for t in plan.transistors), fast[0].process) if fast else []
 
 
 def _with_defaults(axes: Axes, pdk: Pdk) -> Axes:

@@ -70,7 +70,7 @@ def row_values(
         if arc.kind != "three_state_disable":
             # Liberty counts a pin's energy with no `when` at each of its edges, and adds up the outputs' energies.
             always = quiet.get(QuietEdge(arc.pin, arc.input_edge, ""), np.zeros(shape[0]))[:, None]
-            energy[row] = _mean([(supply * measured[e].supplied - always) / _driven_outputs(cell, e) for e in events])
+            energy[row] = _mean([(supply * measured[e].supplied - always) / cell.drives(e) for e in events])
     # A pin's capacitance is from the edges that switch an output, where it has any: timing waits for those.
     charges: dict[tuple[str, str], dict[Event, float]] = {}
     for arc, events in rows.arcs.items():
@@ -97,9 +97,3 @@ def row_values(
 
 def _mean(arrays: Sequence[Floats]) -> Floats:
     return sum(arrays[1:], arrays[0]) / len(arrays)
-
-
-def _driven_outputs(cell: Cell, event: Event) -> int:
-    return sum(
-        cell.level(event.after, pin) not in (cell.level(event.before, pin), FLOATING) for pin in cell.interface.outputs
-    )

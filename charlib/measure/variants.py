@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from charlib.arrays import Floats
 from charlib.cells.cell import Cell
 from charlib.cells.circuit import Circuit
@@ -13,11 +15,10 @@ from charlib.engines.interface import SimulationFailed
 from charlib.engines.workers import Workers
 from charlib.errors import CharlibError
 from charlib.measure.axes import Axes
-from charlib.measure.bench import Subject
 from charlib.measure.devices import measure_devices
-from charlib.measure.noise import NoiseJob
 from charlib.measure.plan import Request
 from charlib.measure.run import plan_cells, run_plans
+from charlib.measure.stage import StageProbe
 from charlib.tables.library import Failure
 from charlib.tables.model import CellTables, CornerTables
 
@@ -47,12 +48,12 @@ def restore_cell(tables: CellTables, circuit: Circuit | None = None) -> Cell:
 def noise_margins(cells: Sequence[Cell], corner: CornerTables, workers: Workers) -> list[Floats | SimulationFailed]:
     """For each cell, (stage, low or high): margins in volts, from ngspice's transfer curves."""
     figures = measure_devices((cell.circuit for cell in cells), corner.process, workers)
-    jobs = [
-        NoiseJob(Subject.of(cell, cell.circuit, corner.process, figures), tuple(range(len(cell.stages))))
-        for cell in cells
-    ]
-    results = workers.run(jobs, "Checking noise margins")
-    return [result if isinstance(result, SimulationFailed) else result["margins"] for result in results]
+    groups = []
+    for cell in cells:
+        probes = (StageProbe(cell, stage, figures) for stage in cell.stages)
+        groups.append([p.job(cell.circuit, corner.process, p.worst_swings(cell.circuit, True), False) for p in probes])
+    results = workers.run_groups(groups, "Checking noise margins")
+    return [each if isinstance(each, SimulationFailed) else np.array([r["margins"] for r in each]) for each in results]
 
 
 def characterize_variants(

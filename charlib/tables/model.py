@@ -113,6 +113,20 @@ class StageTables:
 
 
 @dataclass(frozen=True)
+class EngineReport:
+    """Which engine made a cell's tables and, if the fast one was tried, how it compared with ngspice."""
+
+    engine: str = "ngspice"
+    points: int = 0
+    """Those that ngspice ran again."""
+    mean_errors: Mapping[str, float] = field(default_factory=dict)
+    """By quantity, as shares."""
+    worst_errors: Mapping[str, float] = field(default_factory=dict)
+    fallback: str = ""
+    """Why the fast engine's tables were not used."""
+
+
+@dataclass(frozen=True)
 class CellTables:
     name: str
     base: str
@@ -132,6 +146,7 @@ class CellTables:
     least: Values | None = field(default=None, repr=False)
     """With every stage at its least widths, for a cell of several stages."""
     constraints: Constraints | None = field(default=None, repr=False)
+    made_by: EngineReport = field(default_factory=EngineReport)
 
     @property
     def widths(self) -> Widths:

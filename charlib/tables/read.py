@@ -20,7 +20,17 @@ from charlib.liberty.model import Storage, Thresholds
 from charlib.pdk.process import Process
 from charlib.tables.layout import FORMAT, FORMAT_VERSION, VALUE_DIMENSIONS, group_name
 from charlib.tables.library import Failure, Tables
-from charlib.tables.model import Arc, CellTables, Check, Constraints, CornerTables, QuietEdge, StageTables, Values
+from charlib.tables.model import (
+    Arc,
+    CellTables,
+    Check,
+    Constraints,
+    CornerTables,
+    EngineReport,
+    QuietEdge,
+    StageTables,
+    Values,
+)
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -111,6 +121,7 @@ def _cell(name: str, group: Any) -> CellTables:
         values=_values(group),
         stages=tuple(_stage(group[f"stage{index}"]) for index in range(stage_count)),
         least=_values(group["least"]) if "least" in group else None,
+        made_by=EngineReport(**json.loads(attributes["made_by"])),
         constraints=_constraints(group["constraints"]) if "constraints" in group else None,
     )
 

@@ -100,6 +100,7 @@ def _corner_attributes(corner: CornerTables) -> dict[str, Any]:
 def _write_cell(corner: _Group, cell: CellTables) -> None:
     attributes: dict[str, Any] = {"base": cell.base, "flavor": cell.flavor}
     attributes |= {"interface": json.dumps(asdict(cell.interface)), "circuit": json.dumps(cell.circuit.to_json())}
+    attributes["made_by"] = json.dumps(asdict(cell.made_by))
     if cell.area is not None:
         attributes["area_um2"] = cell.area
     group = corner.child(group_name(cell.name), attributes)

@@ -1,8 +1,8 @@
-"""Noise margins of a stage: the pull-down to pull-up ratios that bound them, and transfer curves that check them."""
+"""One stage alone, at rest: its noise margins, the ratios of β that bound them, and its leakage."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
@@ -15,12 +15,12 @@ from charlib.cells.cell import Cell, Stage
 from charlib.cells.circuit import Circuit
 from charlib.cells.switches import GROUND, HIGH, LOW, POWER, Levels
 from charlib.engines.cache import Arrays
-from charlib.engines.dc import transfer_curve
+from charlib.engines.dc import DcBench
 from charlib.engines.deck import BenchDeck
 from charlib.engines.interface import Bench, Start
-from charlib.measure.bench import Subject
 from charlib.measure.devices import Figures
 from charlib.measure.strength import conductance
+from charlib.pdk.process import Process
 
 _WIRE = 1e4
 _RUNNER_UP = 0.7
@@ -33,14 +33,20 @@ class Swing(NamedTuple):
     down: Levels
 
 
-class StageNoise:
+class StageProbe:
     """A stack is as strong as its series and parallel paths make it, so every way to switch the stage is tried."""
 
     def __init__(self, cell: Cell, stage: Stage, figures: Figures) -> None:
         self._cell, self._stage, self._figures = cell, stage, figures
         self._output = cell.network.node[stage.name]
         self._block = next(block for block in cell.network.blocks if self._output in block.nodes)
+        self._reads = [node for node in self._block.reads if node not in (GROUND, POWER)]
         self.swings = list(dict.fromkeys(self._swings()))
+        rests = [
+            (tuple(int(state[node] == HIGH) for node in self._reads), state[self._output]) for state in cell.states
+        ]
+        self._rests = sorted(set(rests))
+        self._rest_of_state = [self._rests.index(rest) for rest in rests]
 
     def _swings(self) -> Iterator[Swing]:
         block, position = self._block, self._block.nodes.index(self._output)
@@ -103,60 +109,83 @@ class StageNoise:
         members = (self._cell.circuit.transistors[index] for index in self._stage.transistors)
         return min(self._figures[t.model, t.length].threshold for t in members if t.is_pmos == is_pmos)
 
-    def worst_swings(self, circuit: Circuit) -> list[Swing]:
-        """The swings that are worst for either margin, with the runners-up: the square law only roughly ranks them."""
+    def worst_swings(self, circuit: Circuit, thorough: bool) -> list[Swing]:
+        """The swings that are worst for either margin by the square law, which only roughly ranks them.
+
+        `thorough` gives all the runners-up, and otherwise only the first and the last: the two ends of a stack.
+        """
+        if not self.swings:
+            return []
         up, down = self.betas(circuit, True), self.betas(circuit, False)
-        chosen = np.zeros(len(self.swings), dtype=bool)
+        chosen: set[int] = set()
         for turning_on, holding in ((down, up), (up, down)):
             ratios = turning_on[:, 1] / holding[:, 0]
-            chosen |= ratios > _RUNNER_UP * ratios.max()
-        return [swing for swing, worst in zip(self.swings, chosen, strict=True) if worst]
+            worst = np.flatnonzero(ratios > _RUNNER_UP * ratios.max()).tolist()
+            chosen |= set(worst if thorough else [worst[0], int(np.argmax(ratios)), worst[-1]])
+        return [self.swings[index] for index in sorted(chosen)]
 
-    def bench(self, subject: Subject) -> tuple[Bench, list[int]]:
-        """The stage alone, with a source on each gate, and the node of each source."""
-        network, pins = self._cell.network, self._cell.interface
-        stage = self.members(subject.circuit)
-        # Wires' resistance does not move a transfer curve.
-        name = {net: network.names[node] for net, node in network.node.items()}
+    def job(self, circuit: Circuit, process: Process, swings: Sequence[Swing], with_leakage: bool) -> StageJob:
+        network = self._cell.network
+
+        def name(net: str) -> str:
+            # Wires' resistance changes nothing at rest.
+            return network.names[network.node[net]]
+
         transistors = tuple(
-            replace(t, drain=name[t.drain], gate=name[t.gate], source=name[t.source], bulk=name[t.bulk])
-            for t in stage.transistors
+            replace(t, drain=name(t.drain), gate=name(t.gate), source=name(t.source), bulk=name(t.bulk))
+            for t in self.members(circuit).transistors
         )
-        reads = [node for node in self._block.reads if node not in (GROUND, POWER)]
-        circuit = Circuit(pins.kind, (), transistors)
-        inputs, outputs = tuple(network.names[node] for node in reads), (network.names[self._output],)
-        return Bench(circuit, subject.process, (network.names[POWER],), (), inputs, outputs, outputs, 0.0), reads
+        stage, output = Circuit("", (), transistors), network.names[self._output]
+        inputs = tuple(network.names[node] for node in self._reads)
+        bench = Bench(stage, process.pruned_to([stage]), (network.names[POWER],), (), inputs, (output,), (output,), 0.0)
+        sweeps = tuple(
+            (Start(tuple(up[n] for n in self._reads)), tuple(k for k, n in enumerate(self._reads) if up[n] != down[n]))
+            for up, down in swings
+        )
+        return StageJob(bench, sweeps, tuple(self._rests) if with_leakage else ())
+
+    def cell_currents(self, currents: Floats) -> Floats:
+        """(state, source) of the whole cell, from a job's `currents`."""
+        inputs = self._cell.network.inputs
+        own = currents[self._rest_of_state]
+        result = np.zeros((len(own), 1 + len(inputs)))
+        result[:, 0] = own[:, 0]
+        for source, node in enumerate(self._reads, start=1):
+            if node in inputs:
+                result[:, 1 + inputs.index(node)] = own[:, source]
+            else:
+                result[:, 0] += own[:, source] * [state[node] == HIGH for state in self._cell.states]
+        return result
 
 
 @dataclass(frozen=True)
-class NoiseJob:
-    """Gives `margins`: the worst low and high margins of each of `stages`, in volts; the supply if it has none."""
+class StageJob:
+    """Gives `margins`, the worst low and high noise margins in volts (the supply if there are no `sweeps`), and
+    `currents` for each of `rests`. Many cells share a stage, and so share these jobs.
+    """
 
-    subject: Subject
-    stages: tuple[int, ...]
+    bench: Bench
+    sweeps: tuple[tuple[Start, tuple[int, ...]], ...]
+    rests: tuple[tuple[tuple[int, ...], int], ...]
+    """Each is the inputs' levels and the output's."""
     transients: int = 0
 
     @property
     def cost(self) -> float:
-        return 20.0 * len(self.subject.circuit.transistors)
+        return (2 + len(self.sweeps) + len(self.rests) / 8) * (4 + len(self.bench.circuit.transistors))
 
     def fingerprint(self) -> str:
-        return f"noise margins {self.subject.fingerprint} {self.stages}"
+        text = BenchDeck(self.bench).text([""] * len(self.bench.inputs), 0.0, [self.bench.process.compatibility])
+        return f"stage {text} {self.sweeps} {self.rests}"
 
     def deck(self) -> str:
-        return BenchDeck(self.subject.bench).standalone(["0"] * len(self.subject.cell.interface.inputs), 0.0, [], "op")
+        return BenchDeck(self.bench).standalone(["0"] * len(self.bench.inputs), 0.0, [], "op")
 
     def run(self) -> Arrays:
-        subject, supply = self.subject, self.subject.process.supply
-        margins = np.full((len(self.stages), 2), supply)
-        for index, stage in enumerate(self.stages):
-            noise = StageNoise(subject.cell, subject.cell.stages[stage], subject.figures)
-            bench, reads = noise.bench(subject)
-            for up, down in noise.worst_swings(subject.circuit) if noise.swings else ():
-                swept = [pin for pin, node in enumerate(reads) if up[node] != down[node]]
-                curve = transfer_curve(bench, Start(tuple(up[node] for node in reads)), swept)
-                margins[index] = np.minimum(margins[index], _margins(*curve, supply))
-        return {"margins": margins}
+        bench, supply, (output,) = DcBench(self.bench), self.bench.process.supply, self.bench.outputs
+        margins = [(supply, supply), *(_margins(*bench.transfer_curve(*sweep), supply) for sweep in self.sweeps)]
+        rests = [(Start(inputs), ((output, level),) if level in (LOW, HIGH) else ()) for inputs, level in self.rests]
+        return {"margins": np.min(margins, axis=0), "currents": bench.all_static_currents(rests)}
 
 
 def _margins(given: Floats, output: Floats, supply: float) -> tuple[float, float]:
