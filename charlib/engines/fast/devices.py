@@ -90,7 +90,7 @@ def _sample(job: SampleJob) -> Table:
 
 
 def _unbiased(table: Table, supply: float) -> Table:
-    """Straight lines between samples all err to one side of a curve. This moves the samples so that they average out."""
+    """Straight lines between samples err to one side of a curve. This moves the samples so that they average out."""
     table = table.copy()
     for which, axis in ((0, 2), (1, 1)):
         steps = np.diff(grid.grid_for(supply).axis(which))

@@ -207,8 +207,10 @@ def _transient(
         rate, weights = _derivative_weights(step, two, three)
         p0, p1, p2, p3 = _extrapolation_weights(step, two, three, four)
         for node in range(unknowns):
-            predicted = p0 * past.volts[0, node] + p1 * past.volts[1, node] + p2 * past.volts[2, node]
-            volts[node] = past.volts[4, node] = predicted + p3 * past.volts[3, node]
+            v0, v1, v2, v3 = past.volts[0, node], past.volts[1, node], past.volts[2, node], past.volts[3, node]
+            # A cubic would magnify a node's jitter fifteenfold, so one that zigzags is expected to stay put.
+            zigzags = (v0 - v1) * (v1 - v2) < 0 and (v1 - v2) * (v2 - v3) < 0
+            volts[node] = past.volts[4, node] = (v0 + v1) / 2 if zigzags else p0 * v0 + p1 * v1 + p2 * v2 + p3 * v3
             work.history[node] = _weighted(weights, past.charges, node)
         _drive(stimulus, work, past, row, time + step, supply)
         error, converged = (
@@ -218,7 +220,8 @@ def _transient(
         if converged:
             error = 1e-3 * _STEP_ERROR * supply
             for node in range(unknowns):
-                error = max(error, abs(volts[node] - past.volts[4, node]))
+                surprise, move = abs(volts[node] - past.volts[4, node]), abs(volts[node] - past.volts[0, node])
+                error = max(error, min(surprise, move))
             error /= _STEP_ERROR * supply
         growth = 0.9 / math.sqrt(math.sqrt(error))
         # A node with almost no capacitance can jump, and shorter steps would only chase the jump.
