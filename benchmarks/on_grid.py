@@ -43,9 +43,13 @@ def errors(plain: PlainCell, tables: CellTables, count: int) -> np.ndarray:
         0, np.add(last, 1), (count - 8, 2)
     ).tolist()
     points = [(int(random.integers(len(tables.arcs))), i, j) for i, j in grid]
+    cases = [case_of(tables, *point) for point in points]
+    # Where an inner node floats, ngspice's operating point can depend on the run before. So each case has its own
+    # ngspice, unless the models take seconds to load.
+    batches = [cases] if ".lib" in plain.includes else [[case] for case in cases]
     rows = []
     for point, judged in zip(
-        points, plain.edges(tables.interface.outputs, [case_of(tables, *p) for p in points]), strict=True
+        points, (x for batch in batches for x in plain.edges(tables.interface.outputs, batch)), strict=True
     ):
         arc, values = tables.arcs[point[0]], tables.values
         together = [row for row, other in enumerate(tables.arcs) if other[::2] == arc[::2]]

@@ -198,10 +198,11 @@ def _transient(
         time, quiet = min(time, begins), max(quiet, ends)
     stop, stretches, span[row, 0] = quiet + stimulus.settle[row], 0, time
     step = before = earlier = earliest = min(_longest_step(stimulus, row, time, stop)[1], stop - time)
-    shortest = min(step / 2, _SHORTEST_STEP * stimulus.own_time)
+    shortest = _SHORTEST_STEP * stimulus.own_time
     for _ in range(_MOST_STEPS):
         to_corner, most = _longest_step(stimulus, row, time, stop)
-        step = min(step, most)
+        step, floor = min(step, most), min(shortest, most / 4)
+        can_shorten = step > 1.01 * floor
         step = to_corner if step > 0.95 * to_corner else min(step, to_corner / 2) if step > 0.6 * to_corner else step
         two, three, four = step + before, step + before + earlier, step + before + earlier + earliest
         rate, weights = _derivative_weights(step, two, three)
@@ -213,10 +214,8 @@ def _transient(
             volts[node] = past.volts[4, node] = (v0 + v1) / 2 if zigzags else p0 * v0 + p1 * v1 + p2 * v2 + p3 * v3
             work.history[node] = _weighted(weights, past.charges, node)
         _drive(stimulus, work, past, row, time + step, supply)
-        error, converged = (
-            64.0,
-            _newton(system, grid, work, supply, rate, _NEWTON_ERROR * supply, 4 if step > 1.01 * shortest else 30),
-        )
+        converged = _newton(system, grid, work, supply, rate, _NEWTON_ERROR * supply, 4 if can_shorten else 30)
+        error = 64.0
         if converged:
             error = 1e-3 * _STEP_ERROR * supply
             for node in range(unknowns):
@@ -225,13 +224,11 @@ def _transient(
             error /= _STEP_ERROR * supply
         growth = 0.9 / math.sqrt(math.sqrt(error))
         # A node with almost no capacitance can jump, and shorter steps would only chase the jump.
-        if step > 1.01 * shortest and (error > 3 or not converged):
-            step = max(step * max(growth, 0.25), shortest)
+        if can_shorten and (error > 3 or not converged):
+            step = max(step * max(growth, 0.25), floor)
             continue
         if not converged:
-            # Long steps lean on conductances, which are better behaved than a capacitance near zero.
-            step = shortest = 2 * shortest
-            continue
+            return NOT_CONVERGED
         time += step
         for probe in range(len(stimulus.probes)):
             node = stimulus.probes[probe]
@@ -249,7 +246,7 @@ def _transient(
         # Sources are integrated by the same formula as the nodes, so that no charge is lost between them.
         for node in range(unknowns + 1, nodes):
             _shift(past.drawn, node, (work.currents[node] - _weighted(weights, past.drawn, node)) / rate)
-        earliest, earlier, before, step = earlier, before, step, max(step * min(growth, _MOST_GROWTH), shortest)
+        earliest, earlier, before, step = earlier, before, step, max(step * min(growth, _MOST_GROWTH), floor)
         if time >= stop - 1e-6 * before:
             if _is_settled(stimulus, past, supply):
                 span[row, 1] = time
