@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from charlib.cells.cell import Cell, Memory
 from charlib.cells.switches import FLOATING, HIGH
 from charlib.engines.cache import Arrays
 from charlib.engines.drivers import edge_shape
-from charlib.engines.interface import Batch, Bench, Response, SimulationFailed
+from charlib.engines.interface import Batch, Bench, Engine, Response, SimulationFailed
 from charlib.engines.ngspice import NgspiceEngine
 from charlib.engines.registry import EngineMaker, make_engine
 from charlib.measure.bench import Subject
@@ -44,6 +44,8 @@ class Race(NamedTuple):
     first: int
     second: int
     states: tuple[int, int, int]
+    twins: tuple[tuple[int, int, int], ...] = ()
+    """The states of the same race when the cell starts with the other bit."""
 
 
 def find_races(cell: Cell) -> list[Race]:
@@ -56,7 +58,10 @@ def find_races(cell: Cell) -> list[Race]:
     for race in sorted(candidates, key=lambda race: not _switches_once(cell, race)):
         start, _, end = race.states
         clock = cell.level(start, memory.clock) if race.check.pin in memory.forcing else None
-        best.setdefault((race.check, cell.level(end, memory.net), clock), race)
+        key = race.check, cell.level(end, memory.net), clock
+        first = best.setdefault(key, race)
+        if not first.twins and cell.level(start, memory.net) != cell.level(first.states[0], memory.net):
+            best[key] = first._replace(twins=(race.states,))
     return sorted(best.values())
 
 
@@ -149,7 +154,7 @@ class ConstraintJob:
 
     def fingerprint(self) -> str:
         subject, race = self.subject, self.race
-        states = [subject.anonymous(state) for state in (*self._lead_in, *race.states)]
+        states = [subject.anonymous(state) for state in (*self._lead_in, *race.states, *sum(race.twins, ()))]
         settings = race.check.kind, race.first, race.second, self.slews, self.load, self.pushout, subject.process.driver
         return f"constraint {subject.fingerprint} {states} {settings} {self.engine}"
 
@@ -160,33 +165,48 @@ class ConstraintJob:
     def run(self, engine_for: EngineMaker | None = None) -> Arrays:
         bench, slews, check = self._bench(), self._slew_pairs(), self.race.check
         engine = engine_for(bench) if engine_for else make_engine(self.engine, bench)
-        ample = self._ample(slews)
-        usual = engine.run(self._batch(slews, ample))
-        allowed = self._allowed_delays(usual, ample)
-        if not self._passes(usual, ample, allowed).all():
-            raise SimulationFailed(f"its {check.kind} check on {check.pin} fails even with time to spare", self.deck())
-
-        def passes(points: Bools, between: Floats, clocked: bool = False) -> Bools:
-            batch = self._batch(slews[points], between)
-            return self._passes(engine.run(self._clocked(batch) if clocked else batch), between, allowed[points])
-
+        ample, trials = self._ample(slews), self._trials(engine)
         least = np.zeros(len(slews)) if check.kind == PULSE else -ample
         failing, passing = least.copy(), ample.copy()
         resolution = _RESOLUTION * self.subject.strength.own_time
-        _bisect(passes, failing, passing, resolution)
+        _bisect(trials[0], failing, passing, resolution)
         if check.kind != PULSE and (failing == least).any():
             raise SimulationFailed(f"its {check.kind} check on {check.pin} passes even in the wrong order", self.deck())
-        if self._lead_in:
+        # The other histories need nearly the same time, so each starts from what the last one found.
+        twins = (replace(self, race=self.race._replace(states=states)) for states in self.race.twins)
+        for passes in (*trials[1:], *(twin._trials(engine)[-1] for twin in twins)):
             failing, unsure, stride = passing.copy(), np.full(len(slews), True), _FIRST_STRIDE * resolution
             while unsure.any():
                 if (passing > 2 * ample).any():
                     raise SimulationFailed(f"its {check.kind} check on {check.pin} fails once clocked", self.deck())
-                unsure[unsure.copy()] = ~passes(unsure, passing[unsure], True)
+                unsure[unsure.copy()] = ~passes(unsure, passing[unsure])
                 failing[unsure] = passing[unsure]
                 passing[unsure] += stride
                 stride *= 3
-            _bisect(lambda points, between: passes(points, between, True), failing, passing, resolution)
+            _bisect(passes, failing, passing, resolution)
         return {"constraint": np.array(np.broadcast_to(passing.reshape(-1, len(self.slews)), (len(self.slews),) * 2))}
+
+    def _trials(self, engine: Engine) -> list[Callable[[Bools, Floats], Bools]]:
+        """Whether some points pass at given times between the edges: from rest, then with the clock running."""
+        slews, check = self._slew_pairs(), self.race.check
+        ample = self._ample(slews)
+
+        def trial(prepared: Callable[[Batch], Batch]) -> Callable[[Bools, Floats], Bools]:
+            @cache
+            def allowed() -> Floats:
+                usual = engine.run(prepared(self._batch(slews, ample)))
+                delays = self._allowed_delays(usual, ample)
+                if not self._passes(usual, ample, delays).all():
+                    raise SimulationFailed(
+                        f"its {check.kind} check on {check.pin} fails with time to spare", self.deck()
+                    )
+                return delays
+
+            return lambda points, between: self._passes(
+                engine.run(prepared(self._batch(slews[points], between))), between, allowed()[points]
+            )
+
+        return [trial(lambda batch: batch), *([trial(self._clocked)] if self._lead_in else [])]
 
     def _bench(self) -> Bench:
         bench = self.subject.bench

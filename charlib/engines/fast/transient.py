@@ -18,6 +18,7 @@ DONE, NOT_CONVERGED, NOT_SETTLED = 0, 1, 2
 _STEP_ERROR = 0.002
 """How far a step may end from its prediction; its true error is about a tenth of that."""
 _NEWTON_ERROR = 0.006
+_ROUGH_NEWTON_ERROR = 0.05
 _LONGEST_MOVE = 0.15
 _MOST_GROWTH = 1.6
 _SETTLED = 0.005
@@ -215,6 +216,9 @@ def _transient(
             work.history[node] = _weighted(weights, past.charges, node)
         _drive(stimulus, work, past, row, time + step, supply)
         converged = _newton(system, grid, work, supply, rate, _NEWTON_ERROR * supply, 4 if can_shorten else 30)
+        if not converged and not can_shorten:
+            # Far into forward bias a floating node can have no exact solution. A near one still conserves charge.
+            converged = _newton(system, grid, work, supply, rate, _ROUGH_NEWTON_ERROR * supply, 4)
         error = 64.0
         if converged:
             error = 1e-3 * _STEP_ERROR * supply
