@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections import deque
+from bisect import bisect_left
 from collections.abc import Iterable
 
 import numpy as np
 
-from charlib.arrays import Ints
+from charlib.arrays import Bools, Ints
 from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.liberty.model import Library
 from sizing.design.constraints import Constraints
 from sizing.design.design import INSTANCE, NET, NODE, NONE, PIN, Design, Graph
-from sizing.design.masters import Master, Unsupported, pool
+from sizing.design.masters import ASYNCHRONOUS, LATCH_DATA, Master, Masters, Unsupported, pool
 from sizing.design.netlist import Instance, Netlist
+from sizing.design.order import instance_arcs, propagate_constants, signal_order, spans
 from sizing.design.parasitics import PORT, Parasitics
 
 
@@ -35,28 +36,28 @@ def build_design(
                 f'the driving cell "{driving.cell}" is not in the library.{near}', constraints.path, driving.line
             )
         linker.master(driving.cell)
-    order = linker.signal_order()
     masters = pool(linker.cells)
+    order, constants, live_arcs, in_loop = linker.signal_order(masters, constraints)
     instances = np.zeros(len(order), dtype=INSTANCE)
     instances["master"] = [linker.numbers[netlist.instances[index].cell] for index in order]
     own = masters.masters[instances["master"]]
     instances["block"] = own["block"]
     for first, count in (("first_pin", "pins"), ("first_arc", "arcs"), ("first_term", "terms")):
         instances[first] = np.cumsum(own[count]) - own[count]
-    rows, drives = [], []
-    for number, index in enumerate(order):
-        cell = linker.cell_of(index)
-        for local, (name, net) in enumerate(zip(cell.pin_names, linker.nets[index], strict=True)):
-            rows.append((net, number, local, parasitics.pin_nodes.get((index, name), NONE)))
-            drives.append(local >= len(cell.inputs))
-    for number, port in enumerate(netlist.ports):
-        rows.append((port.net, NONE, number, parasitics.pin_nodes.get((PORT, port.name), NONE)))
-        drives.append(port.direction == "input")
-    pins = np.array(rows, dtype=PIN)
-    nets, sinks = _nets(pins, np.array(drives, dtype=bool), linker.net_count)
+    ports, node_of = netlist.ports, parasitics.pin_nodes.get
+    pins = np.zeros(own["pins"].sum() + len(ports), dtype=PIN)
+    pins["net"] = [*(net for index in order for net in linker.nets[index]), *(port.net for port in ports)]
+    pins["instance"] = np.concatenate([np.repeat(np.arange(len(order)), own["pins"]), np.full(len(ports), NONE)])
+    pins["local"] = np.concatenate([spans(np.zeros_like(own["pins"]), own["pins"]), np.arange(len(ports))])
+    pins["node"] = [
+        *(node_of((index, name), NONE) for index in order for name in linker.cell_of(index).pin_names),
+        *(node_of((PORT, port.name), NONE) for port in ports),
+    ]
+    is_output = pins["local"][: len(pins) - len(ports)] >= np.repeat(own["inputs"], own["pins"])
+    drives = np.concatenate([is_output, np.array([port.direction == "input" for port in ports], dtype=bool)])
+    nets, sinks, next_driver = _nets(pins, drives, linker.net_count)
     nodes = _wires(nets, pins, netlist, parasitics, constraints)
-    constants, live_arcs = linker.constants(order)
-    graph = Graph(instances, pins, nets, sinks, nodes, live_arcs)
+    graph = Graph(instances, pins, nets, sinks, nodes, live_arcs, next_driver)
     coverage, wire_warnings = _coverage(nets, netlist, parasitics, constants)
     warnings = (*linker.warnings, *wire_warnings, *constraints.warnings)
     return Design(
@@ -70,6 +71,7 @@ def build_design(
         constants,
         warnings,
         coverage,
+        in_loop,
     )
 
 
@@ -81,7 +83,7 @@ class _Linker:
         self.net_count = len(netlist.net_names)
         self.warnings: list[str] = []
         self.nets: dict[int, list[int]] = {}
-        self._driver: dict[int, int] = {}
+        self._buses: set[int] = set()
         self._driver_names = dict.fromkeys(netlist.constants, "a constant")
         self._link_all()
 
@@ -142,6 +144,11 @@ class _Linker:
             raise self._error(f"{instance.name}: {reason}.", instance) from None
         for pin in instance.pins:
             if pin not in cell.pin_names and pin.lower() not in supply_pins:
+                if pin in cell.cell.pins:
+                    kind = cell.cell.pins[pin].direction
+                    raise self._error(
+                        f"{instance.name}/{pin} is an {kind} pin, which the timer does not handle.", instance
+                    )
                 raise self._error(
                     f'{instance.cell} has no pin "{pin}". Its pins: {", ".join(cell.pin_names)}.', instance
                 )
@@ -150,69 +157,74 @@ class _Linker:
             nets.append(instance.pins.get(pin, self.net_count))
             self.net_count += pin not in instance.pins
         for pin, net in zip(cell.outputs, nets[len(cell.inputs) :], strict=True):
-            if net in self._driver_names:
+            three_state = cell.cell.pins[pin].three_state
+            if net in self._driver_names and not (three_state and net in self._buses):
                 name = self._netlist.net_names[net]
                 raise self._error(
                     f'"{name}" is driven by both {instance.name}/{pin} and {self._driver_names[net]}.', instance
                 )
-            self._driver[net], self._driver_names[net] = index, f"{instance.name}/{pin}"
+            self._driver_names[net] = f"{instance.name}/{pin}"
+            if three_state:
+                self._buses.add(net)
 
-    def _feeders(self, index: int) -> list[int]:
-        return [self._driver[net] for net in self.nets[index][: len(self.cell_of(index).inputs)] if net in self._driver]
-
-    def signal_order(self) -> list[int]:
-        waiting = dict.fromkeys(self.nets, 0)
-        fed: dict[int, list[int]] = {index: [] for index in self.nets}
-        for index in self.nets:
-            for feeder in self._feeders(index):
-                waiting[index] += 1
-                fed[feeder].append(index)
-        ready, order = deque(index for index, count in waiting.items() if not count), []
-        while ready:
-            order.append(ready.popleft())
-            for index in fed[order[-1]]:
-                waiting[index] -= 1
-                if not waiting[index]:
-                    ready.append(index)
-        if len(order) < len(self.nets):
-            walk = {next(index for index, count in waiting.items() if count): None}
-            while (index := next(each for each in self._feeders(next(reversed(walk))) if waiting[each])) not in walk:
-                walk[index] = None
-            loop = [self._netlist.instances[each] for each in list(walk)[list(walk).index(index) :]]
-            raise self._error(f"there is a combinational loop through {some_of(each.name for each in loop)}.", loop[0])
-        return order
-
-    def constants(self, order: list[int]) -> tuple[Ints, np.ndarray]:
-        """Each net's fixed level, and whether each instance's arcs can still switch."""
-        levels = dict(self._netlist.constants)
-        live: list[bool] = []
-        for index in order:
-            cell, nets = self.cell_of(index), self.nets[index]
-            fixed = {bit: levels[net] for bit, net in enumerate(nets[: len(cell.inputs)]) if net in levels}
-            if cell.inputs and not fixed:
-                live += [True] * len(cell.arcs)
-                continue
-            states = np.arange(2 ** len(cell.inputs))
-            possible = np.all([states >= 0, *((states >> bit & 1) == level for bit, level in fixed.items())], axis=0)
-            for net, truth in zip(nets[len(cell.inputs) :], cell.truth, strict=True):
-                if len(values := np.unique(truth[possible])) == 1:
-                    levels[net] = int(values[0])
-            arcs = zip(cell.arcs, cell.arc_states, strict=True)
-            live += [arc[0] not in fixed and bool((applies & possible).any()) for arc, applies in arcs]
-        constants = np.full(self.net_count, NONE)
-        constants[list(levels)] = list(levels.values())
-        return constants, np.array(live, dtype=bool)
+    def signal_order(self, masters: Masters, constraints: Constraints) -> tuple[list[int], Ints, Bools, Bools]:
+        """The instances in order, each net's fixed level, which arcs can switch, and which instances are in loops."""
+        indices, nets = list(self.nets), list(self.nets.values())
+        cells = [self.cell_of(index) for index in indices]
+        given = self._netlist.constants | constraints.case_analysis
+        constants, live = propagate_constants(cells, nets, given, self.net_count)
+        master = np.array([self.numbers[cell.cell.name] for cell in cells], dtype=np.int64)
+        own, pin_nets = masters.masters[master], np.array([net for each in nets for net in each], dtype=np.int64)
+        first_pin, first_arc = (np.cumsum(own[count]) - own[count] for count in ("pins", "arcs"))
+        owner, arcs = instance_arcs(masters, master)
+        sources, targets = (pin_nets[first_pin[owner] + arcs[end]] for end in ("pin", "output"))
+        # Recovery and removal checks stand for the paths through a clear or a preset.
+        live &= (constants[sources] == NONE) & (constants[targets] == NONE) & (arcs["kind"] != ASYNCHRONOUS)
+        for index, start, end, line in constraints.disabled_arcs:
+            if index in self.nets:
+                at = bisect_left(indices, index)
+                live[first_arc[at] + _arcs_between(cells[at], start, end, constraints, line)] = False
+        outputs = own["pins"] - own["inputs"]
+        driven = np.repeat(np.arange(len(cells)), outputs), pin_nets[spans(first_pin + own["inputs"], outputs)]
+        # An arc from one output of a cell to another stays inside the instance.
+        kinds = np.where(arcs["pin"] >= own["inputs"][owner], LATCH_DATA, arcs["kind"])
+        order = signal_order(owner, kinds, sources, live, driven, np.array([len(cells), self.net_count]))
+        live[order.cut_arcs] = False
+        cuts = dict.fromkeys(
+            f"{self._netlist.instances[indices[owner[arc]]].name}/{cells[owner[arc]].pin_names[arcs['pin'][arc]]}"
+            for arc in order.cut_arcs.tolist()
+        )
+        if cuts:
+            self.warnings.append(
+                f"{order.in_loop.sum()} instances are in combinational loops. No path is timed through"
+                f" {some_of(cuts)}; set_disable_timing breaks a loop elsewhere."
+            )
+        live = live[spans(first_arc[order.instances], own["arcs"][order.instances])]
+        return [indices[at] for at in order.instances.tolist()], constants, live, order.in_loop[order.instances]
 
 
-def _nets(pins: np.ndarray, drives: np.ndarray, count: int) -> tuple[np.ndarray, Ints]:
+def _arcs_between(cell: Master, start: str | None, end: str | None, constraints: Constraints, line: int) -> Ints:
+    for name in (start, end):
+        if name is not None and name not in cell.pin_names:
+            raise CharlibError(f'set_disable_timing: {cell.cell.name} has no pin "{name}".', constraints.path, line)
+    names = cell.pin_names
+    return np.flatnonzero([start in (None, names[arc[0]]) and end in (None, names[arc[1]]) for arc in cell.arcs])
+
+
+def _nets(pins: np.ndarray, drives: Bools, count: int) -> tuple[np.ndarray, Ints, Ints]:
     nets = np.zeros(count, dtype=NET)
+    drivers = np.flatnonzero(drives)
+    drivers = drivers[np.argsort(pins["net"][drivers], kind="stable")]
+    driven, firsts = np.unique(pins["net"][drivers], return_index=True)
     nets["driver"] = NONE
-    nets["driver"][pins["net"][drives]] = np.flatnonzero(drives)
+    nets["driver"][driven] = drivers[firsts]
+    next_driver, shared = np.full(len(pins), NONE), np.diff(pins["net"][drivers]) == 0
+    next_driver[drivers[:-1][shared]] = drivers[1:][shared]
     sinks = np.flatnonzero(~drives)
     sinks = sinks[np.argsort(pins["net"][sinks], kind="stable")]
     nets["sinks"] = np.bincount(pins["net"][sinks], minlength=count)
     nets["first_sink"] = np.cumsum(nets["sinks"]) - nets["sinks"]
-    return nets, sinks
+    return nets, sinks, next_driver
 
 
 def _wires(

@@ -65,6 +65,10 @@ class Constraints:
     port_max_capacitance: dict[str, float] = field(default_factory=dict)
     derate_late: float = 1.0
     derate_early: float = 1.0
+    case_analysis: dict[int, int] = field(default_factory=dict)
+    """Nets held at 0 or 1."""
+    disabled_arcs: list[tuple[int, str | None, str | None, int]] = field(default_factory=list)
+    """(instance, from pin, to pin, line). None stands for any pin."""
     warnings: list[str] = field(default_factory=list)
     """Each as `file:line: cause`."""
     ignored: list[str] = field(default_factory=list)

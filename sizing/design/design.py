@@ -33,7 +33,9 @@ class Graph(NamedTuple):
     nodes: Any
     """Each net's RC tree, parents first."""
     live_arcs: Bools
-    """False for an instance's arc that constants disable."""
+    """False for an instance's arc that constants or the SDC disable, that closes a loop, or that clears or presets."""
+    next_driver: Ints
+    """By pin: the next three-state driver of the same net, or NONE. A net's `driver` is its first."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,12 @@ class Design:
     order: Ints
     """Each instance's place in `netlist.instances`. Cells with no signal pins and no model are not instances here."""
     constants: Ints
-    """Each net's fixed level, or NONE."""
+    """Each net's fixed level, from ties and case analysis, or NONE."""
     warnings: tuple[str, ...]
     annotated_nets: tuple[int, int] | None
     """How many of the nets that connect pins the SPEF covers, and of how many."""
+    loop_instances: Bools
+    """By instance: whether it is in a combinational loop."""
 
     @property
     def first_port_pin(self) -> int:

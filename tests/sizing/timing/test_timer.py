@@ -114,7 +114,6 @@ def test_every_endpoint_agrees_with_opensta(tables, example, tmp_path, wires, mo
         ("INV u (.I(a), .Y(y));", 'INV has no pin "I"'),
         ("NAND u (.A(a), .Y(y));", "nothing drives u/B"),
         ("INV u (.A(a), .Y(y)); INV v (.A(a), .Y(y));", '"y" is driven by both'),
-        ("wire n; NAND u (.A(a), .B(n), .Y(y)); INV v (.A(y), .Y(n));", "combinational loop through u, v"),
         ("INV u (.A(y), .Y(a));", "the input a is also driven by u/Y"),
     ],
 )
