@@ -28,6 +28,8 @@ class Bench:
     """The nets whose crossings are reported."""
     least_charge: float
     """The gate charge of the smallest transistor, which sets how finely charge must be followed."""
+    own_time: float = 0.0
+    """About how long the circuit takes to switch with no load, which sets how short a step need ever be."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Subject:
 
     @property
     def bench(self) -> Bench:
-        return replace(self.bare_bench, least_charge=self.strength.least_charge)
+        return replace(self.bare_bench, least_charge=self.strength.least_charge, own_time=self.strength.own_time)
 
     @property
     def bare_bench(self) -> Bench:

@@ -54,6 +54,8 @@ def paired_values(jobs, workers):
     )
     values = {"delay": [], "transition": [], "energy": [], "constraint": []}
     for job, *both in zip(jobs, fast, fine, strict=True):
+        for result in both:
+            assert isinstance(result, dict), f"{job.subject.cell.name}: {result.reason}"
         if isinstance(job, ConstraintJob):
             values["constraint"].append([result["constraint"].item() for result in both])
             continue

@@ -78,7 +78,7 @@ def _sampled_widths(transistor: Transistor, process: Process) -> list[float]:
     octaves = [1e-6 * 2.0**power for power in range(-7, 14)]
     knots = [least, *(each for each in octaves if 1.3 * least < each < most / 1.3), most]
     above = min(max(int(np.searchsorted(knots, width * (1 + 1e-9))), 1), len(knots) - 2)
-    return [width] if math.isclose(knots[above - 1], width) else knots[above - 1 : above + 2]
+    return [knots[above - 1]] if math.isclose(knots[above - 1], width) else knots[above - 1 : above + 2]
 
 
 @lru_cache(maxsize=128)

@@ -53,7 +53,7 @@ class FastEngine:
             np.ascontiguousarray(batch.slews, dtype=float),
             np.ascontiguousarray(batch.loads, dtype=float),
             np.ascontiguousarray(batch.settle, dtype=float),
-            float(batch.settle.min()),
+            bench.own_time,
             len(bench.outputs),
             self._probes,
             self._thresholds,

@@ -24,7 +24,7 @@ _MOST_GROWTH = 1.6
 _SETTLED = 0.005
 _MOST_STEPS = 20_000
 _MOST_STRETCHES = 5
-_SHORTEST_STEP = 5e-4  # of the time to settle with the least load
+_SHORTEST_STEP = 1.5e-3  # of the circuit's own time
 
 
 class Stimulus(NamedTuple):
@@ -38,7 +38,6 @@ class Stimulus(NamedTuple):
     loads: Floats
     settle: Floats
     own_time: float
-    """The least of `settle`."""
     outputs: int
     probes: Ints
     thresholds: Floats
