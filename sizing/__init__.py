@@ -8,13 +8,15 @@ if TYPE_CHECKING:
     from sizing.analysis import Analysis, analyze
     from sizing.flow import size
     from sizing.options import Options
+    from sizing.power.settings import ActivitySettings
     from sizing.result import SizingResult
     from sizing.signoff.verification import Verification, verify
 
-__all__ = ["Analysis", "Options", "SizingResult", "Verification", "analyze", "size", "verify"]
+__all__ = ["ActivitySettings", "Analysis", "Options", "SizingResult", "Verification", "analyze", "size", "verify"]
 
 __getattr__ = lazy_exports(
     __name__,
+    ActivitySettings="power.settings",
     Analysis="analysis",
     Options="options",
     SizingResult="result",

@@ -14,19 +14,19 @@ from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.tables.library import Tables
 from charlib.tables.model import EDGES
-from charlib.units import format_quantity
 from sizing.design.design import NONE, Design
 from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables, merged_liberty
-from sizing.power.activity import random_vectors, simulate_activity
+from sizing.power.activity import Activity
+from sizing.power.clocks import cycle_period
+from sizing.power.estimate import estimate_activity
+from sizing.power.groups import GroupPower, power_by_group
 from sizing.power.model import PowerModel
-from sizing.timing.boundary import the_clock
+from sizing.power.settings import ActivitySettings
 from sizing.timing.kernels import LOAD, SLEW
 from sizing.timing.timer import Timer
 
 log = logging.getLogger("charlib")
-DEFAULT_VECTORS = 4096
-_DEFAULT_PERIOD = 10e-9
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Analysis:
     leakage: float
     glitch: float
     """The share of the other three that glitches cause. The logic simulation has no delays, so it counts none."""
+    groups: Mapping[str, GroupPower]
+    """The power of the `clock`, `sequential` and `combinational` cells."""
     delay: float
     """The latest arrival."""
     total_width: float | None
@@ -48,6 +50,8 @@ class Analysis:
     """How many checks of each kind fail."""
     period: float
     activity: str
+    activity_coverage: tuple[int, int] | None
+    """How many nets an activity file gives, and of how many."""
     cells: int
     annotated_nets: tuple[int, int] | None
     warnings: Sequence[str]
@@ -78,7 +82,9 @@ class Analysis:
         spef = self.annotated_nets and dict(zip(("matched_nets", "nets"), self.annotated_nets, strict=True))
         conditions = {"period_ns": self.period * 1e9, "activity": self.activity, "cells": self.cells, "spef": spef}
         details = {"endpoints": endpoints, "critical_path": list(self.critical_path), "warnings": list(self.warnings)}
-        return self.summary() | conditions | details
+        covered = self.activity_coverage and dict(zip(("matched_nets", "nets"), self.activity_coverage, strict=True))
+        power = {"groups": {name: group.to_json() for name, group in self.groups.items()}, "activity_file": covered}
+        return self.summary() | power | conditions | details
 
 
 def analyze(
@@ -90,10 +96,9 @@ def analyze(
     liberty: Sequence[StrPath] = (),
     corner: str | None = None,
     top: str | None = None,
-    vectors: int = DEFAULT_VECTORS,
-    seed: int = 1,
+    activity: ActivitySettings | None = None,
 ) -> Analysis:
-    """Time a gate-level netlist and estimate its power from random vectors, with either `tables` or `liberty` files."""
+    """Time a gate-level netlist and estimate its power, with either `tables` or `liberty` files."""
     if (tables is None) == (not liberty):
         raise CharlibError("give either tables or Liberty files.")
     widths = None
@@ -105,17 +110,16 @@ def analyze(
         sources, cells = Sources.read(netlist, spef, sdc, top), tables.corner(corner).cells
         library = library_from_tables(tables, tables.corner(corner), sources)
         widths = {name: cells[name].circuit.total_width for name in library.cells}
-    analysis = summarise(*models_of(sources.link(library), vectors, seed), widths)
+    analysis = summarise(*models_of(sources.link(library), activity or ActivitySettings()), widths)
     for warning in analysis.warnings:
         log.warning("%s", warning)
     return analysis
 
 
-def models_of(design: Design, vectors: int, seed: int) -> tuple[Timer, PowerModel]:
-    timer, clock = Timer(design), the_clock(design.constraints)
-    source = f"{vectors} random vectors with seed {seed}, glitches not counted"
-    activity = simulate_activity(design, random_vectors(design, vectors, seed), source)
-    return timer, PowerModel(timer, activity, clock.period if clock else _DEFAULT_PERIOD)
+def models_of(design: Design, settings: ActivitySettings, activity: Activity | None = None) -> tuple[Timer, PowerModel]:
+    """An `activity` from the same netlist, with cells of the same structure, is used as it is."""
+    timer = Timer(design)
+    return timer, PowerModel(timer, activity or estimate_activity(timer, settings), cycle_period(timer))
 
 
 def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | None) -> Analysis:
@@ -125,14 +129,13 @@ def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | Non
     names = [design.netlist.ports[port].name for port in timer.outputs]
     slacks = [tuple(x if math.isfinite(x) else None for x in pair) for pair in timer.slacks().tolist()]
     counts = np.bincount(design.graph.instances["master"], minlength=len(design.cells)).tolist()
-    warnings = [*design.warnings, *timer.warnings, *_extrapolation(timer)]
-    if the_clock(design.constraints) is None:
-        warnings.append(f"There is no clock, so power is for a new vector every {format_quantity(power.period, 's')}.")
+    warnings = [*design.warnings, *timer.warnings, *_extrapolation(timer), *power.activity.warnings]
     return Analysis(
         switching=switching,
         internal=internal,
         leakage=leakage,
         glitch=0.0,
+        groups=power_by_group(timer, power),
         delay=timer.delay,
         total_width=sum(n * widths[cell.cell.name] for n, cell in zip(counts, design.cells, strict=True) if n)
         if widths
@@ -142,6 +145,7 @@ def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | Non
         violations={kind: int((value > limit).sum()) for kind, (value, limit) in timer.checks()._asdict().items()},
         period=power.period,
         activity=power.activity.source,
+        activity_coverage=power.activity.coverage,
         cells=len(design.graph.instances),
         annotated_nets=design.annotated_nets,
         warnings=warnings,

@@ -10,7 +10,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from charlib.cli.arguments import add_design
+from charlib.cli.arguments import activity_settings, add_design
 from charlib.cli.output import print_json, print_summaries, print_table
 
 
@@ -34,8 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         liberty=a.liberty or (),
         corner=a.corner,
         top=a.top,
-        vectors=a.vectors,
-        seed=a.seed,
+        activity=activity_settings(a),
     )
     if a.json:
         print_json(analysis.to_json())

@@ -12,6 +12,7 @@ from charlib.units import parse_quantity
 
 if TYPE_CHECKING:
     from charlib.engines.workers import Workers
+    from sizing.power.settings import ActivitySettings
 
 
 def quantity(unit: str) -> Callable[[str], float]:
@@ -84,7 +85,27 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sdc", type=Path, metavar="F", help="constraints")
     parser.add_argument("--top", metavar="MODULE", help="the top module, if the netlist has several candidates")
     parser.add_argument("--corner", metavar="NAME", help="the tables' corner (default: the first)")
-    parser.add_argument(
-        "--vectors", type=int, default=4096, metavar="N", help="random vectors for power (default: 4096)"
-    )
-    parser.add_argument("--seed", type=int, default=1, metavar="N", help="of the random vectors (default: 1)")
+    _add_activity(parser)
+
+
+def _add_activity(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("activity (default: a simulation with random inputs)")
+    source = group.add_mutually_exclusive_group()
+    source.add_argument("--activity", metavar="F|RATE", help="a VCD, FST or SAIF file, or a toggle rate")
+    source.add_argument("--vcd", "--saif", dest="activity_file", type=Path, metavar="F", help="as --activity F")
+    source.add_argument("--toggle-rate", type=share, metavar="RATE", help="of every data net in a cycle, such as 0.1")
+    group.add_argument("--scope", metavar="PATH", help="the design's instance in the file (default: the best match)")
+    group.add_argument("--vectors", type=int, default=4096, metavar="N", help="cycles to simulate (default: 4096)")
+    group.add_argument("--seed", type=int, default=1, metavar="N", help="of the random inputs (default: 1)")
+
+
+def activity_settings(arguments: argparse.Namespace) -> ActivitySettings:
+    from sizing.power.settings import ActivitySettings
+
+    file, rate = arguments.activity_file, arguments.toggle_rate
+    if arguments.activity is not None:
+        try:
+            rate = share(arguments.activity)
+        except argparse.ArgumentTypeError:
+            file = Path(arguments.activity)
+    return ActivitySettings(file, arguments.scope, rate, arguments.vectors, arguments.seed)

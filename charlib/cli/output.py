@@ -46,9 +46,12 @@ def print_summaries(**analyses: Analysis) -> None:
         if any(value is not None for value in values):
             rows.append([label, *("-" if value is None else format_quantity(value, unit) for value in values)])
     first = next(iter(analyses.values()))
+    if any(group.power for name, group in first.groups.items() if name != "combinational"):
+        for name in first.groups:
+            rows.append([f"{name} power", *(format_quantity(a.groups[name].power, "W") for a in analyses.values())])
     for kind in first.violations:
         if any(counts := [analysis.violations[kind] for analysis in analyses.values()]):
             rows.append([f"failing {kind} checks", *map(str, counts)])
     print_table(rows)
     wires = " The SPEF covers {} of {} nets.".format(*first.annotated_nets) if first.annotated_nets else ""
-    print(f"{first.cells} cells.{wires} Activity: {first.activity}, one every {format_quantity(first.period, 's')}.")
+    print(f"{first.cells} cells.{wires} Activity: {first.activity}.")

@@ -1,7 +1,7 @@
 """The one power model that analysis, every method and sign-off share.
 
 An instance's power is the switching of the nets that it drives, its tables' energies at its slews and loads, and its
-leakage. Nets that input ports drive are paid for outside the design.
+leakage. Nets that input ports drive are paid for outside the design, and a bus by its first driver.
 """
 
 from __future__ import annotations
@@ -12,9 +12,11 @@ import numpy as np
 
 from charlib.arrays import Floats
 from charlib.jit import kernel
-from sizing.design.design import NONE, Design, Graph
+from sizing.design.design import NONE, Graph
 from sizing.design.masters import Masters, look_up
 from sizing.power.activity import Activity
+from sizing.power.circuit import output_pins
+from sizing.power.weights import term_weights
 from sizing.timing.kernels import LOAD, LOGGED_INSTANCES, SLEW, State
 from sizing.timing.timer import Timer
 
@@ -37,7 +39,12 @@ class PowerModel:
         self._timer, self.activity, self.period = timer, activity, period
         design, rates = timer.design, activity.toggles / period
         per_farad = rates * design.library.voltage**2 / 2
-        self.arrays = Power(_weights(design, activity, rates), per_farad, np.zeros((len(design.graph.instances), 3)))
+        if activity.is_uniform:
+            # A uniform rate is one of each pin, as in OpenSTA, so every driver of a bus pays for all of it.
+            drivers = np.bincount(design.graph.pins["net"][output_pins(design)], minlength=len(rates))
+            per_farad *= np.maximum(drivers, 1)
+        weights = term_weights(design, activity, rates)
+        self.arrays = Power(weights, per_farad, np.zeros((len(design.graph.instances), 3)))
         self.update()
 
     def update(self) -> None:
@@ -46,24 +53,6 @@ class PowerModel:
     @property
     def total(self) -> float:
         return float(self.arrays.instances.sum())
-
-
-def _weights(design: Design, activity: Activity, rates: Floats) -> Floats:
-    instances = design.graph.instances
-    weights = np.zeros(design.masters.masters["terms"][instances["master"]].sum())
-    for master in np.unique(instances["master"]):
-        cell, members = design.cells[master], np.flatnonzero(instances["master"] == master)
-        pin = np.array(cell.terms)[:, 0]
-        shares = activity.state_shares[activity.first_state[members, None] + np.arange(2 ** len(cell.inputs))]
-        nets = design.graph.pins["net"][instances["first_pin"][members, None] + np.arange(len(cell.pin_names))]
-        own = shares @ np.array(cell.term_states, dtype=float).T
-        own[:, pin != NONE] *= rates[nets[:, pin[pin != NONE]]] / 2
-        # An output's edges are shared among its arcs, by how often each input toggles while the output follows it.
-        for (local, _, _), arcs in cell.output_terms.items():
-            likely = own[:, arcs] + 1e-30
-            own[:, arcs] = likely / likely.sum(axis=1, keepdims=True) * rates[nets[:, local, None]] / 2
-        weights[instances["first_term"][members, None] + np.arange(len(cell.terms))] = own
-    return weights
 
 
 @kernel
@@ -75,7 +64,8 @@ def _instance_power(
     switching, internal, leakage = 0.0, 0.0, 0.0
     for local in range(master["inputs"], master["pins"]):
         net = graph.pins[first + local]["net"]
-        switching += power.watts_per_farad[net] * (state.nets[net, LOAD] + state.nets[net, LOAD + 1]) / 2
+        if graph.nets[net]["driver"] == first + local:
+            switching += power.watts_per_farad[net] * (state.nets[net, LOAD] + state.nets[net, LOAD + 1]) / 2
     for k in range(master["terms"]):
         term, weight = masters.terms[master["first_term"] + k], power.weights[instance["first_term"] + k]
         table = masters.tables[term["table"]]

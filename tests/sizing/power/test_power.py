@@ -13,6 +13,7 @@ from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables
 from sizing.power.activity import net_levels, random_vectors, simulate_activity
 from sizing.power.model import PowerModel
+from sizing.power.settings import ActivitySettings
 from sizing.timing.timer import Timer
 
 SDC = clocked(1, "set_load 0.1 [all_outputs]")
@@ -58,7 +59,7 @@ def test_toggles_are_counted_across_words_and_batches(tmp_path):
 def test_the_seed_decides_the_vectors_and_the_clock_the_rate(tmp_path):
     def switching(period, seed):
         files = write_design(tmp_path, *NAND, clocked(period, "set_load 0.1 y"))
-        return analyze(*files, liberty=[write_planes(tmp_path)], seed=seed).switching
+        return analyze(*files, liberty=[write_planes(tmp_path)], activity=ActivitySettings(seed=seed)).switching
 
     assert switching(1, 1) == switching(1, 1) != switching(1, 2)
     assert switching(1, 1) == pytest.approx(4 * switching(4, 1))

@@ -7,6 +7,7 @@ from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables
 from sizing.methods.problem import make_space, resize
 from sizing.power.model import keep_power, power_growth
+from sizing.power.settings import ActivitySettings
 from sizing.timing.kernels import keep, retime, undo
 
 
@@ -15,7 +16,7 @@ def test_incremental_updates_equal_full_ones(tables, example, tmp_path):
     sdc.write_text(example.sdc.read_text() + "set_driving_cell -lib_cell INVX1 {a[0]}\nset_clock_uncertainty 0.5 cycle")
     corner, sources = tables.corner(), Sources.read(example.netlist, example.spef, sdc, None)
     design = sources.link(library_from_tables(tables, corner, sources)).with_own_blocks()
-    timer, power = models_of(design, 256, 1)
+    timer, power = models_of(design, ActivitySettings(vectors=256))
     cells = {name: (corner.cell(name), restore_cell(corner.cell(name))) for name in design.library.cells}
     space, generator = make_space(design, cells, corner.width_rules, 0.3), np.random.default_rng(1)
     graph, masters, _, state = timer.arguments
