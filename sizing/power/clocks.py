@@ -31,6 +31,8 @@ class Clocking(NamedTuple):
     """By net: its fastest clock's period, or infinity for data."""
     sources: dict[int, Wave]
     """The nets at which clocks begin."""
+    waves: dict[str, Wave]
+    """By clock."""
     guessed: list[str]
     """Inputs that are taken for clocks because the constraints have none."""
 
@@ -40,18 +42,14 @@ class Clocking(NamedTuple):
 
 
 def cycle_period(timer: Timer) -> float:
-    return min((clock.period for clock in timer.design.constraints.clocks.values()), default=_DEFAULT_PERIOD)
+    return timer.constraints_period or _DEFAULT_PERIOD
 
 
 def clocking_of(timer: Timer, logics: Sequence[Logic]) -> Clocking:
     design, period = timer.design, cycle_period(timer)
     if not design.constraints.clocks:
-        return _guess(design, logics, period)
-    periods = np.where(
-        getattr(timer, "is_clock_net", np.zeros(len(design.constants))),
-        getattr(timer, "clock_period_of_net", 0),
-        np.inf,
-    )
+        return guess_clocking(design, logics, period)
+    periods = np.where(timer.is_clock_net, timer.clock_period_of_net, np.inf)
     ports = input_nets(design)
     # A clock that a gate or a divider makes from another is simulated. One from a macro or an oscillator is not.
     pins, outputs, masters = design.graph.pins, output_pins(design), design.graph.instances["master"]
@@ -61,12 +59,13 @@ def clocking_of(timer: Timer, logics: Sequence[Logic]) -> Clocking:
     is_fed &= ~np.array([bool(logic.opaque) for logic in logics], dtype=bool)[masters] & ~design.loop_instances
     nets = np.setdiff1d(pins["net"][roots], pins["net"][roots[is_fed[pins["instance"][roots]]]])
     sources = {net: Wave(float(periods[net]), 0.0, float(periods[net]) / 2) for net in nets.tolist()}
-    for clock in sorted(design.constraints.clocks.values(), key=lambda clock: -clock.period):
+    for clock in sorted(timer.clocks, key=lambda clock: -clock.period):
         sources |= {ports[name]: Wave(clock.period, *clock.waveform) for name in clock.ports if name in ports}
-    return Clocking(period, periods, sources, [])
+    waves = {clock.name: Wave(clock.period, *clock.waveform) for clock in timer.clocks}
+    return Clocking(period, periods, sources, waves, [])
 
 
-def _guess(design: Design, logics: Sequence[Logic], period: float) -> Clocking:
+def guess_clocking(design: Design, logics: Sequence[Logic], period: float) -> Clocking:
     """The inputs that reach clock pins through nothing but buffers and inverters."""
     graph = design.graph
     before, after, _ = repeaters(design, logics)
@@ -82,4 +81,4 @@ def _guess(design: Design, logics: Sequence[Logic], period: float) -> Clocking:
                 is_root[root[graph.pins["net"][first + local]]] = True
     found = {name: net for name, net in input_nets(design).items() if is_root[net]}
     periods = np.where(np.isin(root, list(found.values())) & (design.constants == NONE), period, np.inf)
-    return Clocking(period, periods, dict.fromkeys(found.values(), Wave(period, 0.0, period / 2)), list(found))
+    return Clocking(period, periods, dict.fromkeys(found.values(), Wave(period, 0.0, period / 2)), {}, list(found))

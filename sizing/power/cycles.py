@@ -120,7 +120,7 @@ class _Stimulus:
         data[self._main] += design.graph.pins["net"][_macro_pins(design, logics, held)].tolist()
         self.waves = list(dict.fromkeys([*clocks, *data]))
         self._clocks = {wave: np.array(clocks[wave], dtype=np.int64) for wave in self.waves}
-        self._data = {wave: np.array(data[wave], dtype=np.int64) for wave in self.waves}
+        self._data: dict[Wave, Ints] = {wave: np.array(data[wave], dtype=np.int64) for wave in self.waves}
         self._replayed: Ints = np.zeros(0, dtype=np.int64)
         if given:
             self._replayed = _read_by_unknown(design, given.nets, held)
@@ -129,12 +129,8 @@ class _Stimulus:
 
     def _launching(self, design: Design, clocking: Clocking, port: str) -> Wave:
         """Of the clocks that the port's input delays name, the fastest."""
-        clocks = design.constraints.clocks
-        named = [clocks[delay.clock] for delay in design.constraints.input_delays.get(port, ()) if delay.clock]
-        if self._given or not named:
-            return self._main
-        clock = min(named, key=lambda clock: clock.period)
-        return Wave(clock.period, *clock.waveform)
+        named = [clocking.waves[delay.clock] for delay in design.constraints.input_delays.get(port, ()) if delay.clock]
+        return self._main if self._given else min(named, default=self._main)
 
     def first(self) -> tuple[Ints, Words]:
         parts = [(nets, _random_words(self._random, len(nets))) for nets in self._data.values()]
@@ -193,7 +189,8 @@ def _macro_pins(design: Design, logics: Sequence[Logic], held: Bools) -> Ints:
     """The macros' outputs that nothing else decides."""
     outputs, pins = output_pins(design), design.graph.pins
     is_macro = np.array([bool(logic.opaque) for logic in logics], dtype=bool)[design.graph.instances["master"]]
-    return outputs[is_macro[pins["instance"][outputs]] & (~held & (design.constants == NONE))[pins["net"][outputs]]]
+    is_free = ~held & (design.constants == NONE)
+    return np.extract(is_macro[pins["instance"][outputs]] & is_free[pins["net"][outputs]], outputs)
 
 
 def _read_by_unknown(design: Design, given: Bools, held: Bools) -> Ints:
@@ -213,8 +210,8 @@ def _notes(design: Design, logics: Sequence[Logic], simulator: Simulator, held: 
         "cell types cannot be simulated, so their outputs are random": [
             f"{design.cells[master].cell.name} ({logics[master].opaque})" for master in macros
         ],
-        "loops oscillate, and a simulation with no delays cannot tell how fast, so their power is understated. They"
-        " pass through": [design.instance_name(index) for index in np.flatnonzero(simulator.unsettled).tolist()],
+        "cells never settle. A simulation with no delays cannot tell how fast a loop oscillates, so its power is"
+        " understated": [design.instance_name(index) for index in np.flatnonzero(simulator.unsettled).tolist()],
     }
 
 

@@ -27,7 +27,7 @@ def estimate_activity(timer: Timer, settings: ActivitySettings) -> Activity:
     if settings.file is not None:
         return annotate(design, logics, clocking, Path(settings.file), settings)
     if settings.rate is not None:
-        activity = _uniform(design, clocking, settings.rate)
+        activity = _uniform(timer, clocking, settings.rate)
     else:
         activity = simulate_cycles(design, logics, clocking, settings)
     period, warnings = format_quantity(clocking.period, "s"), list(activity.warnings)
@@ -43,8 +43,12 @@ def estimate_activity(timer: Timer, settings: ActivitySettings) -> Activity:
     return replace(activity, source=f"{activity.source}, in cycles of {period}", warnings=tuple(warnings))
 
 
-def _uniform(design: Design, clocking: Clocking, rate: float) -> Activity:
-    toggles = np.where(clocking.is_clock, 2 * clocking.period / clocking.net_periods, rate)
+def _uniform(timer: Timer, clocking: Clocking, rate: float) -> Activity:
+    design, nodes, periods = timer.design, timer.boundary.network.nodes, clocking.net_periods.copy()
+    # As in OpenSTA, a clock net runs at the fastest clock that reaches it, even one that only launches data into it.
+    launches = [np.inf if tag.launch.clock == NONE else timer.clocks[tag.launch.clock].period for tag in timer.tags]
+    np.minimum.at(periods, nodes["site"] >> 1, np.array(launches)[nodes["tag"]])
+    toggles = np.where(clocking.is_clock, 2 * clocking.period / periods, rate)
     is_free = design.constants == NONE
     duties = np.where(is_free, 0.5, design.constants)
     return Activity(toggles * is_free, duties, f"{rate:g} toggles of every data net", is_uniform=True)

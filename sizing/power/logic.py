@@ -118,6 +118,10 @@ class _Builder:
         hidden = sum(map(_hidden_count, cell.storage))
         if len(inputs) > _MOST_INPUTS or len(inputs) + len(stored) + hidden > MOST_VARIABLES:
             raise _Opaque("has too many inputs and stored bits")
+        conditions = [each.when for pin in cell.pins.values() for each in pin.powers] + [x.when for x in cell.leakages]
+        named = {name for when in conditions if when for name in parse_expression(when).names}
+        if any(pin.direction == "inout" and name in named for name, pin in cell.pins.items()):
+            raise _Opaque("depends on an inout pin")
         self.logic = logic = Logic(len(inputs), None, len(stored), hidden)
         self._cell, self._names, self._states = cell, [*inputs, *stored], logic.every_state
         self._never = logic.forced = self._states < 0

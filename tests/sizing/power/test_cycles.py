@@ -109,7 +109,7 @@ def test_a_stable_loop_settles_and_an_oscillator_is_reported(tmp_path):
     run = Run(tmp_path, "input ck, s", body)
     assert (run.toggles("q"), run.warnings) == (run.toggles("s"), "")
     ring = "wire a, b, c; INV u (.A(a), .Y(b)); INV v (.A(b), .Y(c)); INV w (.A(c), .Y(a));"
-    assert "1 loops oscillate" in Run(tmp_path, "input ck", ring).warnings
+    assert "cells never settle" in Run(tmp_path, "input ck", ring).warnings
 
 
 def test_a_macro_is_charged_by_its_conditions_and_named(tmp_path):
@@ -154,3 +154,8 @@ def test_our_own_tables_charge_each_event_of_a_divider_once(tmp_path):
             key = cell.pin_names[term[0]], term[2] >= 0
             per_cycle[key] = per_cycle.get(key, 0) + weight * 1e-9
     assert per_cycle == pytest.approx({(pins.clock, False): 2, ("D", False): 1, (pins.clock, True): 1})
+
+
+@pytest.mark.parametrize("settings", [{}, {"rate": 0.1}])
+def test_a_design_with_no_cells_takes_no_power(tmp_path, settings):
+    assert Run(tmp_path, "input ck, a, output y", "assign y = a;", **settings).power.total == 0
