@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +14,26 @@ import numpy as np
 from charlib.engines.workers import Workers
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath, check_outputs
-from charlib.measure.variants import restore_cell
+from charlib.pdk.pdk import Pdk
 from charlib.tables.library import Tables
 from sizing.analysis import models_of, summarise
+from sizing.cell_set import CellSet
+from sizing.design.design import Design
 from sizing.design.files import Sources
-from sizing.design.libraries import library_from_tables
+from sizing.design.libraries import merged_liberty
+from sizing.fixed import fixed_instances
 from sizing.methods.problem import Problem, make_space
 from sizing.methods.registry import find_method
+from sizing.methods.transistor.variants import power_at_least_widths
 from sizing.options import Options
+from sizing.power.model import PowerModel
+from sizing.power.settings import ActivitySettings
 from sizing.result import SizingResult
-from sizing.signoff.folder import OUTPUTS, write_run
+from sizing.signoff.folder import output_names, write_run
 from sizing.signoff.signoff import SignOff
+from sizing.supply_tables import tables_for
+from sizing.timing.state import PULSE_WIDTH, SLEW
+from sizing.timing.timer import Timer
 
 log = logging.getLogger("charlib")
 _STEPS_IN_LEAST_WIDTH = 10  # finer steps than this cost time and save nothing
@@ -32,51 +44,111 @@ def size(
     spef: StrPath | None = None,
     sdc: StrPath | None = None,
     *,
-    tables: Tables | StrPath,
     output: StrPath,
+    tables: Tables | StrPath | None = None,
+    pdk: Pdk | StrPath | None = None,
+    liberty: Sequence[StrPath] | Mapping[str, Sequence[StrPath]] = (),
     options: Options | None = None,
-    corner: str | None = None,
+    activity: ActivitySettings | None = None,
+    corners: Sequence[str] = (),
     top: str | None = None,
+    clock: str | None = None,
+    period: float | None = None,
+    waive: Collection[str] = (),
     workers: Workers | None = None,
 ) -> SizingResult:
     """Narrow a routed design's transistors, and write the result to the folder `output`.
 
-    No check that passed will fail, and none that failed gets worse. Otherwise this raises, and writes nothing.
+    Give 4D `tables`, a `pdk` to characterize what they lack, or both. With `liberty`, the vendor's tables are the
+    truth; for several corners, it maps each one's name to its files. Without an SDC, the port `clock` and `period` do.
+    Power is won in the first of `corners`. In all of them, no check that passed will fail, and none that failed gets
+    worse. Otherwise this raises, and writes nothing.
     """
-    options, workers = options or Options(), workers or Workers()
-    tables = tables if isinstance(tables, Tables) else Tables.open(tables)
-    corner_tables, sources = tables.corner(corner), Sources.read(netlist, spef, sdc, top)
-    inputs = [*sources.paths.values(), *([tables.path] if tables.path else [])]
-    check_outputs([Path(output) / name for name in OUTPUTS], inputs)
-    library = library_from_tables(tables, corner_tables, sources)
-    own = [corner_tables.cells[name] for name in library.cells]
-    cells = {cell.name: (cell, restore_cell(cell)) for cell in own if cell.stages}
-    rules = corner_tables.width_rules
-    if rules is None:
-        raise CharlibError("sizing needs tables over the cells' widths. Characterize with --grid 4d.", tables.path)
-    timer, power = models_of(sources.link(library).with_own_blocks(), options.vectors, options.seed)
-    notes = []
-    if fixed := [cell.name for cell in own if not cell.stages and cell.interface.inputs and cell.interface.outputs]:
-        notes.append(f"These cells have no tables over their widths, and stay as they are: {some_of(fixed)}.")
-    if not options.keep_delay and not np.isfinite(timer.slacks()[:, 0]).any():
+    options, settings, workers = options or Options(), activity or ActivitySettings(), workers or Workers()
+    files = _files_by_corner(liberty, corners)
+    corners = [name for name in files if name is not None]
+    vendors = [merged_liberty(each) if each else None for each in files.values()]
+    vendor, vendor_files = vendors[0], next(iter(files.values()))
+    sources = Sources.read(netlist, spef, sdc, top, vendor, clock=clock, period=period, waive=waive)
+    given = tables.path if isinstance(tables, Tables) else tables
+    inputs = [*sources.paths.values(), *chain(*files.values()), *filter(None, [given, settings.file])]
+    check_outputs([Path(output) / name for name in output_names(corners, len(vendor_files))], inputs)
+    pdk = pdk if pdk is None or isinstance(pdk, Pdk) else Pdk(pdk)
+    differs = pdk and vendor and pdk.description.thresholds.model_dump() != vars(vendor.thresholds)
+    tables = tables_for(sources, tables, pdk, corners, vendor_files[0] if differs else None, options.engine, workers)
+    cells = [CellSet(tables, tables.corner(name), sources, each) for name, each in zip(files, vendors, strict=True)]
+    design = sources.link(cells[0].library)
+    timer, power = models_of(design, settings)
+    fixed, notes = fixed_instances(design, cells[0], options)
+    for other in cells[1:]:
+        fixed |= ~np.array([cell.cell.name in other.resizable for cell in design.cells])[
+            design.graph.instances["master"]
+        ]
+    as_it_is = summarise(timer, power, None)
+    if not options.keep_delay and as_it_is.setup_slack is None:
         options = replace(options, keep_delay=True)
-        notes.append("No output has a setup check, so the circuit's present delay is kept.")
-    for warning in (*summarise(timer, power, None).warnings, *notes):
+        notes.append("Nothing has a setup check, so the circuit's present delay is kept.")
+    for warning in (*as_it_is.warnings, *notes):
         log.warning("%s", warning)
-    timer.hold_present_state(options.keep_delay, options.margin)
-    space = make_space(timer.design, cells, rules, options.noise_margin * library.voltage)
-    problem = Problem(timer, power, space, max(rules.grid, rules.least / _STEPS_IN_LEAST_WIDTH), workers.progress)
-    proposal = find_method(options.method)(problem)
-    signed = SignOff(sources, corner_tables, cells, options, workers).run(timer, space, proposal.widths, rules)
+    known, longest_slew = power.activity, float(timer.state.nets[:, SLEW : SLEW + 2].max(initial=0.0))
+    del timer, power
+
+    def models(design: Design, keep_delay: bool, growth: float = 0.0) -> tuple[Timer, PowerModel]:
+        timer, power = models_of(design, settings, known)
+        timer.hold_present_state(keep_delay, options.margin)
+        if growth:
+            _allow_growth(timer, growth)
+        return timer, power
+
+    def problem(keep_delay: bool, growth: float = 0.0) -> Problem:
+        rules = cells[0].rules
+        space = make_space(design, cells[0], options.noise_margin * design.library.voltage, fixed)
+        step = max(rules.grid, rules.least / _STEPS_IN_LEAST_WIDTH)
+        return Problem(
+            design,
+            partial(models, keep_delay=keep_delay, growth=growth),
+            space,
+            options.max_variants,
+            step,
+            workers.progress,
+        )
+
+    method, main = find_method(options.method), problem(options.keep_delay)
+    least_power = power_at_least_widths(main)
+    proposal = method(main)
+    sweep = [(growth, method(problem(True, growth)).power) for growth in options.sweep]
+    engine = options.engine or tables.provenance["engine"]
+    signed = SignOff(sources, cells, options, settings, known, engine, workers).run(main, proposal.widths, longest_slew)
     if signed.rejected:
         notes.append(
-            "Variants not allowed: " + some_of((f"{name} ({why})" for name, why in signed.rejected.items()), 3) + "."
+            f"Variants not allowed: {some_of((f'{name} ({why})' for name, why in signed.rejected.items()), 3)}."
         )
         log.warning("%s", notes[-1])
-    widths = {
-        cell.name: cell.circuit.total_width for cell in (*own, *(new.tables for new in signed.new_cells.values()))
-    }
-    before, after = (summarise(*models, widths) for models in (signed.before, signed.after))
-    result = SizingResult.of(sources.netlist.top, Path(output), options, before, after, signed, proposal.history, notes)
-    write_run(result, signed, sources, tables, replace(corner_tables, cells={cell.name: cell for cell in own}))
+    names = [each.corner.name for each in cells]
+    result = SizingResult.of(
+        sources.netlist.top, Path(output), options, names, signed, proposal.history, least_power, sweep, notes
+    )
+    reading = {"clock": clock, "period": period, "waive": list(waive)}
+    write_run(result, signed, sources, reading, vendor_files, tables, cells)
     return result
+
+
+def _files_by_corner(
+    liberty: Sequence[StrPath] | Mapping[str, Sequence[StrPath]], corners: Sequence[str]
+) -> dict[str | None, Sequence[StrPath]]:
+    """None stands for the default corner."""
+    if isinstance(liberty, Mapping) and liberty:
+        if corners and set(corners) != set(liberty):
+            raise CharlibError("the corners are not those that have a Liberty. Leave --corner out.")
+        return {name: liberty[name] for name in corners or liberty}
+    if liberty and len(set(corners)) > 1:
+        raise CharlibError("a vendor's Liberty is for one corner. Give each corner's with --liberty-corner.")
+    return {name: list(liberty) for name in corners or [None]}
+
+
+def _allow_growth(timer: Timer, growth: float) -> None:
+    """Let every endpoint be later by this share of the circuit's delay, whatever the clocks say."""
+    checks = timer.boundary.checks
+    checks.relief[(checks.rows["mode"] == 0) & (checks.rows["kind"] < PULSE_WIDTH)] += growth * timer.delay
+    checks.latest[:] *= 1 + growth
+    timer.update()

@@ -27,6 +27,12 @@ class SizingResult:
     """Each new cell's `parent`, widths and `instances`, as in `report.json`."""
     history: Sequence[tuple[str, float]] = field(repr=False)
     """The power after each step."""
+    least_power: float
+    """The estimate with every resizable transistor at its least width, and timing ignored."""
+    sweep: Sequence[tuple[float, float]]
+    """Each share by which the delay may grow, with the method's estimate of the power."""
+    corners: Mapping[str, tuple[Analysis, Analysis]] = field(repr=False)
+    """Before and after in every corner. `before` and `after` are the first's."""
     warnings: Sequence[str]
 
     @classmethod
@@ -35,13 +41,14 @@ class SizingResult:
         name: str,
         folder: Path,
         options: Options,
-        before: Analysis,
-        after: Analysis,
+        corners: Sequence[str],
         signed: SignedOff,
         history: Sequence[tuple[str, float]],
+        least_power: float,
+        sweep: Sequence[tuple[float, float]],
         notes: Sequence[str],
     ) -> SizingResult:
-        design = signed.after[0].design
+        design, (before, after, _) = signed.design, signed.outcomes[0]
         counts = Counter(design.cells[master].cell.name for master in design.graph.instances["master"].tolist())
         variants = {
             cell_name: {
@@ -50,7 +57,7 @@ class SizingResult:
                 "stages": [stage.stage.name for stage in new.parent.stages],
                 "wp_um": [round(wp * 1e6, 6) for wp, _ in new.widths],
                 "wn_um": [round(wn * 1e6, 6) for _, wn in new.widths],
-                "total_width_um": round(new.tables.circuit.total_width * 1e6, 6),
+                "total_width_um": round(new.circuit.total_width * 1e6, 6),
                 "parent_total_width_um": round(new.parent.circuit.total_width * 1e6, 6),
                 "noise_margin_v": new.noise_margin,
             }
@@ -58,12 +65,17 @@ class SizingResult:
         }
         steps = [*history, ("snapped and simulated", signed.snapped_power), ("repaired", after.power)]
         warnings = list(dict.fromkeys([*before.warnings, *after.warnings, *notes]))
-        return cls(name, folder, options, before, after, variants, steps, warnings)
+        by_corner = {corner: outcome[:2] for corner, outcome in zip(corners, signed.outcomes, strict=True)}
+        return cls(name, folder, options, before, after, variants, steps, least_power, sweep, by_corner, warnings)
 
     @property
     def saving(self) -> float:
         """The share of the power that is saved."""
         return 1 - self.after.power / self.before.power if self.before.power else 0.0
+
+    @property
+    def least_width_saving(self) -> float:
+        return 1 - self.least_power / self.before.power if self.before.power else 0.0
 
     def to_json(self) -> dict[str, Any]:
         details = self.after.to_json()
@@ -76,6 +88,13 @@ class SizingResult:
             "before": self.before.summary(),
             "after": self.after.summary(),
             "saving": self.saving,
+            "least_width_saving": self.least_width_saving,
+            "corners": {
+                name: {"before": old.summary(), "after": new.summary()} for name, (old, new) in self.corners.items()
+            },
+            "sweep": [
+                {"delay_ns": self.before.delay * (1 + growth) * 1e9, "power_w": power} for growth, power in self.sweep
+            ],
             "variants": self.variants,
             "history": [{"step": step, "power_w": power} for step, power in self.history],
             "critical_path": details["critical_path"],

@@ -2,16 +2,19 @@
 
 example:
   charlib size --netlist top.v --spef top.spef.gz --sdc top.sdc --tables tables.h5 --keep-delay -o sized
+  charlib size --netlist top.v --spef top.spef.gz --sdc top.sdc --pdk sky130 --liberty vendor.lib -o sized
 """
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from charlib.cli.arguments import add_design, add_simulation, share, workers
+from charlib.cli.analyze import corner_files
+from charlib.cli.arguments import activity_settings, add_design, add_simulation, share, workers
 from charlib.cli.output import print_summaries
+from charlib.units import format_quantity
 from sizing.methods.registry import DEFAULT_METHOD, METHODS
 
 if TYPE_CHECKING:
@@ -19,8 +22,18 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_design(parser)
-    parser.add_argument("--tables", type=Path, required=True, metavar="F", help="from `charlib characterize --grid 4d`")
+    add_design(parser, several_corners=True)
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument("--tables", type=Path, metavar="F", help="from `charlib characterize --grid 4d`")
+    parser.add_argument("--pdk", metavar="PDK", help="characterize the cells that --tables lacks, or all of them")
+    parser.add_argument("--pdk-root", type=Path, metavar="DIR", help="the folder that holds the PDK's files")
+    vendor = parser.add_mutually_exclusive_group()
+    vendor.add_argument(
+        "--liberty", type=Path, metavar="F", help="the vendor's tables, which stay the truth", **several
+    )
+    vendor.add_argument(
+        "--liberty-corner", nargs="+", action="append", metavar=("NAME", "F"), help="one of several corners' files"
+    )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     group = parser.add_argument_group("sizing")
     group.add_argument("--method", choices=METHODS, default=DEFAULT_METHOD)
@@ -32,12 +45,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--noise-margin", type=share, metavar="SHARE", help="of the supply (default: 25%%)")
     group.add_argument("--max-variants", type=int, metavar="N", help="new cells for each original cell (default: 8)")
-    add_simulation(parser)
+    group.add_argument("--dont-touch", metavar="GLOB", help="instances or cells to leave as they are", **several)
+    group.add_argument(
+        "--resize-delay-cells", action="store_true", help="also resize delay cells and combinational loops"
+    )
+    group.add_argument(
+        "--sweep", type=share, metavar="SHARE", help="also estimate the power with this much more delay", **several
+    )
+    group.add_argument("--engine", help="ngspice or fast (default: the one that made --tables, or else fast)")
+    add_simulation(parser, engine=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from dataclasses import fields
 
+    from charlib import Pdk
     from sizing.flow import size
     from sizing.options import Options
 
@@ -53,7 +75,13 @@ def run(arguments: argparse.Namespace) -> int:
             tables=a.tables,
             output=a.output,
             options=options,
-            corner=a.corner,
+            pdk=a.pdk and Pdk(a.pdk, a.pdk_root),
+            liberty=a.liberty or corner_files(a.liberty_corner or []),
+            activity=activity_settings(a),
+            corners=a.corner or (),
+            clock=a.clock,
+            period=a.period,
+            waive=a.waive,
             top=a.top,
             workers=workers(a),
         )
@@ -63,5 +91,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 def print_result(result: SizingResult) -> None:
     print_summaries(before=result.before, after=result.after)
-    report = result.folder / "report.html"
-    print(f"Saved {result.saving:.1%} of the power, with {len(result.variants)} new cells. See {report}.")
+    for name, (before, after) in list(result.corners.items())[1:]:
+        print(f"\nAt the corner {name}:")
+        print_summaries(before=before, after=after)
+    for growth, power in result.sweep:
+        print(f"With {growth:.0%} more delay, about {format_quantity(power, 'W')}.")
+    print(f"Saved {result.saving:.1%} of the power, with {len(result.variants)} new cells.", end=" ")
+    print(f"The least widths, with timing ignored, would save {result.least_width_saving:.1%}.")
+    print(f"See {result.folder / 'report.html'}.")

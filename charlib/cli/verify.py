@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="what `charlib size` wrote")
     parser.add_argument(
-        "--paths", type=int, default=5, metavar="N", help="outputs whose latest paths to simulate (default: 5)"
+        "--paths", type=int, default=5, metavar="N", help="endpoints whose latest paths to simulate (default: 5)"
     )
     parser.add_argument(
-        "--whole", action=argparse.BooleanOptionalAction, help="simulate the whole circuit (default: up to 500 cells)"
+        "--whole", action=argparse.BooleanOptionalAction, help="simulate the whole circuit (default: up to 500 gates)"
     )
     parser.add_argument("--vectors", type=int, default=24, metavar="N", help="for the whole circuit (default: 24)")
     parser.add_argument(

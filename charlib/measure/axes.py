@@ -32,6 +32,8 @@ class Axes:
     width_points: int = 5
     constraint_slews: Sequence[float] = ()
     """For both pins of a constraint. By default the least, a middle and the greatest of the slews."""
+    constraint_load: float | None = None
+    """By default, four times the gate capacitance of the output's driver."""
     pushout: float = 0.1
     """A constraint is where the output's delay has grown by this share."""
 

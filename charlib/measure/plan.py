@@ -78,7 +78,8 @@ class CellPlan:
                 self._points[widths] = self._point(Subject.of(cell, circuit, process, figures), events)
         self._constraint_jobs = []
         if races := find_races(cell):
-            settings = tuple(constraint_axis(axes, self._slews).tolist()), constraint_load(cell, figures), axes.pushout
+            load = axes.constraint_load or constraint_load(cell, figures)
+            settings = tuple(constraint_axis(axes, self._slews).tolist()), load, axes.pushout
             self._constraint_jobs = [ConstraintJob(nominal, race, *settings, self.engine) for race in races]
         corners = {widths: self._points[widths].parts for widths in self._widths.corners}
         self._checks = SpotChecks(corners, self._constraint_jobs) if self.engine == FAST else None

@@ -45,21 +45,26 @@ class Template:
         return cell.area if cell else None
 
     def axes(self, name: str, given: Axes) -> Axes:
-        """The cell's first full delay table and constraint table give the axes that the user did not."""
-        delay, constraint = self._first(name, "cell_"), self._first(name, "_constraint")
-        if delay:
-            given = replace(
-                given, slews=[*given.slews] or delay.index1.tolist(), loads=[*given.loads] or delay.index2.tolist()
-            )
-        if constraint:
-            longer = max(constraint.index1, constraint.index2, key=len)
-            given = replace(given, constraint_slews=[*given.constraint_slews] or longer.tolist())
-        return given
-
-    def _first(self, name: str, part_of_key: str) -> Table | None:
         cell = self._cells.get(name.lower())
-        timings = [timing for pin in cell.pins.values() for timing in pin.timings] if cell else []
-        # The loads of a three-state arc include the pin's own capacitance.
-        timings.sort(key=lambda timing: timing.timing_type.startswith("three_state"))
-        tables = (table for timing in timings for key, table in timing.tables.items() if part_of_key in key)
-        return next((table for table in tables if min(table.values.shape) > 1), None)
+        return axes_of(cell, given) if cell else given
+
+
+def axes_of(cell: LibertyCell, given: Axes) -> Axes:
+    """The cell's first full delay table and constraint table give the axes that `given` lacks."""
+    delay, constraint = _first(cell, "cell_"), _first(cell, "_constraint")
+    if delay:
+        given = replace(
+            given, slews=[*given.slews] or delay.index1.tolist(), loads=[*given.loads] or delay.index2.tolist()
+        )
+    if constraint:
+        longer = max(constraint.index1, constraint.index2, key=len)
+        given = replace(given, constraint_slews=[*given.constraint_slews] or longer.tolist())
+    return given
+
+
+def _first(cell: LibertyCell, part_of_key: str) -> Table | None:
+    timings = [timing for pin in cell.pins.values() for timing in pin.timings]
+    # The loads of a three-state arc include the pin's own capacitance.
+    timings.sort(key=lambda timing: timing.timing_type.startswith("three_state"))
+    tables = (table for timing in timings for key, table in timing.tables.items() if part_of_key in key)
+    return next((table for table in tables if min(table.values.shape) > 1), None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _LEAST_POINTS = 5
 class Variant:
     parent: CellTables
     circuit: Circuit
+    axes: Axes
 
 
 def restore_cell(tables: CellTables, circuit: Circuit | None = None) -> Cell:
@@ -57,15 +58,19 @@ def noise_margins(cells: Sequence[Cell], corner: CornerTables, workers: Workers)
 
 
 def characterize_variants(
-    variants: Sequence[Variant], corner: CornerTables, longest_slew: float, engine: str, workers: Workers
+    variants: Sequence[Variant], corner: CornerTables, engine: str, workers: Workers
 ) -> tuple[dict[str, CellTables], list[Failure]]:
-    """2D tables at each parent's slews, and at the loads that the variant can drive within `longest_slew`."""
     requests = []
     for variant in variants:
-        parent = variant.parent
-        axes = Axes(slews=parent.slews.tolist(), max_slew=longest_slew, points=max(len(parent.loads), _LEAST_POINTS))
-        requests.append(
-            Request(restore_cell(parent, variant.circuit), variant.circuit.name, parent.flavor, parent.area, axes)
-        )
+        parent, cell = variant.parent, restore_cell(variant.parent, variant.circuit)
+        requests.append(Request(cell, cell.name, parent.flavor, parent.area, variant.axes))
     plans = plan_cells(requests, corner.process, engine, workers)
-    return run_plans(plans, workers, corner.name, f"Simulating {len(variants)} variants")
+    return run_plans(plans, workers, corner.name, f"Simulating {len(variants)} cells")
+
+
+def axes_for_variants(parent: CellTables, longest_slew: float) -> Axes:
+    """The parent's slews, and the loads that a variant can drive within `longest_slew`."""
+    axes = Axes(slews=parent.slews.tolist(), max_slew=longest_slew, points=max(len(parent.loads), _LEAST_POINTS))
+    if found := parent.constraints:
+        return replace(axes, constraint_slews=found.slews.tolist(), pushout=found.pushout, constraint_load=found.load)
+    return axes

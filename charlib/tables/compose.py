@@ -7,7 +7,7 @@ slows less when the stage that it drives is narrowed too. By logical effort, tha
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +35,23 @@ class WidthModel(NamedTuple):
     scratch: Floats
 
 
-def width_model(cells: Sequence[CellTables], orders: Sequence[Ints] | None = None) -> WidthModel:
-    """`orders` rearranges each cell's values from the order of `Values.flat`; index -1 is a zero."""
+class Layout(NamedTuple):
+    """How a cell's values are laid out in one run of numbers."""
+
+    flat: Callable[[Values], Floats]
+    rows: Ints
+    """As `WidthModel.row`."""
+
+    @classmethod
+    def of(cls, cell: CellTables) -> Layout:
+        """That of `Values.flat`."""
+        rows = cell.values.filled(np.full(len(cell.values.flat()), 2.0 * len(cell.arcs)))
+        rows.delay[:] = rows.transition[:] = np.arange(len(cell.arcs))[:, None, None]
+        rows.energy[:] = rows.delay + len(cell.arcs)
+        return cls(Values.flat, rows.flat().astype(np.int64))
+
+
+def width_model(cells: Sequence[CellTables], layouts: Sequence[Layout]) -> WidthModel:
     stage_records: list[tuple[int, ...]] = []
     cell_records, numbers = [], [np.zeros(0)]
     nominals, interactions, rows = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, dtype=np.int64)]
@@ -45,11 +60,10 @@ def width_model(cells: Sequence[CellTables], orders: Sequence[Ints] | None = Non
         numbers.append(np.ravel(array))
         return sum(map(len, numbers[:-1]))
 
-    for index, cell in enumerate(cells):
-        order = np.arange(len(cell.values.flat())) if orders is None else orders[index]
-        nominal = _arranged(cell.values, order)
-        grids = [_arranged(stage.values, order) for stage in cell.stages]
-        cell_records.append((len(stage_records), len(grids), len(order), sum(map(len, nominals)), len(cell.arcs)))
+    for cell, layout in zip(cells, layouts, strict=True):
+        nominal = layout.flat(cell.values)
+        grids = [layout.flat(stage.values) for stage in cell.stages]
+        cell_records.append((len(stage_records), len(grids), len(nominal), sum(map(len, nominals)), len(cell.arcs)))
         for stage, grid in zip(cell.stages, grids, strict=True):
             axes = pooled(stage.wp), len(stage.wp), pooled(stage.wn), len(stage.wn)
             stage_records.append(
@@ -57,11 +71,8 @@ def width_model(cells: Sequence[CellTables], orders: Sequence[Ints] | None = Non
             )
         added = nominal + sum(grid[0, 0] - nominal for grid in grids)
         nominals.append(nominal)
-        interactions.append(np.zeros_like(nominal) if cell.least is None else _arranged(cell.least, order) - added)
-        arc_of = cell.values.filled(np.full(len(cell.values.flat()), 2.0 * len(cell.arcs)))
-        arc_of.delay[:] = arc_of.transition[:] = np.arange(len(cell.arcs))[:, None, None]
-        arc_of.energy[:] = arc_of.delay + len(cell.arcs)
-        rows.append(np.append(arc_of.flat(), 2 * len(cell.arcs))[order].astype(np.int64))
+        interactions.append(np.zeros_like(nominal) if cell.least is None else layout.flat(cell.least) - added)
+        rows.append(layout.rows)
     return WidthModel(
         np.array(cell_records, dtype=CELL),
         np.array(stage_records, dtype=STAGE),
@@ -73,15 +84,10 @@ def width_model(cells: Sequence[CellTables], orders: Sequence[Ints] | None = Non
     )
 
 
-def _arranged(values: Values, order: Ints) -> Floats:
-    flat = values.flat()
-    return np.concatenate([flat, np.zeros((*flat.shape[:-1], 1))], axis=-1)[..., order]
-
-
 def values_at(cell: CellTables, widths: Sequence[tuple[float, float]]) -> Values:
     """One cell's values at (Wp, Wn) for each stage."""
     flat = np.empty(len(cell.values.flat()))
-    compose(width_model([cell]), 0, np.array(widths, dtype=float).reshape(-1, 2), 0, flat, 0)
+    compose(width_model([cell], [Layout.of(cell)]), 0, np.array(widths, dtype=float).reshape(-1, 2), 0, flat, 0)
     return cell.values.filled(flat)
 
 

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from charlib.arrays import Floats, Ints
-from charlib.cells.cell import Cell
-from charlib.cells.resize import Resizer, WidthRules
+from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import kernel
-from charlib.liberty.convert import to_liberty_cell
 from charlib.tables.compose import WidthModel, compose, width_model
-from charlib.tables.model import CellTables
+from sizing.cell_set import CellSet
 from sizing.design.design import NONE, Design, Graph
-from sizing.design.masters import Master, Masters, records
+from sizing.design.masters import Masters, records
 from sizing.methods.noise_margin import least_opposite_widths
 from sizing.power.model import PowerModel
 from sizing.timing.timer import Timer
@@ -44,11 +41,12 @@ class Space(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The timer's checks are what a method must keep. It may change anything here."""
-
-    timer: Timer
-    power: PowerModel
+    design: Design
+    models: Callable[[Design], tuple[Timer, PowerModel]]
+    """For `design` or a copy of it with more masters. The timer's checks are what a method must keep."""
     space: Space
+    """A method may change it."""
+    max_variants: int
     least_step: float
     progress: bool
 
@@ -59,51 +57,56 @@ class Proposal:
 
     widths: Floats
     """(stage, side), in the order of `Space.stages`."""
-    history: list[tuple[str, float]] = field(default_factory=list)
+    power: float
+    """Its estimate at those widths."""
+    history: list[tuple[str, float]]
     """The estimated power after each step, with the step's name."""
 
 
 Method = Callable[[Problem], Proposal]
 
 
-def make_space(design: Design, cells: Mapping[str, tuple[CellTables, Cell]], rules: WidthRules, margin: float) -> Space:
-    """`cells` are the resizable ones; `margin` is the noise margin in volts."""
-    choices, opposite, templates = [np.zeros(0)], [np.zeros(0)], {}
-    for name, (tables, cell) in cells.items():
-        resizer, rows = Resizer(cell, rules), []
+def make_space(design: Design, cells: CellSet, margin: float, fixed: Bools) -> Space:
+    """`margin` is the noise margin in volts, and `fixed` says which instances must stay as they are."""
+    masters = design.graph.instances["master"]
+    names = [design.cells[master].cell.name for master in np.unique(masters[~fixed]).tolist()]
+    resizable = {name: cells.resizable[name] for name in names if name in cells.resizable}
+    choices, opposite, ranges = [np.zeros(0)], [np.zeros(0)], []
+    for tables, resizer in resizable.values():
         for index, stage in enumerate(tables.stages):
-            ranges = []
             for side in (0, 1):
                 first = sum(map(len, choices))
                 choices.append(resizer.choices(index, side))
                 opposite.append(least_opposite_widths(stage, side, choices[-1], margin, design.library.voltage))
                 ranges += [first, first + len(choices[-1]) - 1]
-            rows.append(ranges)
-        templates[name] = rows
-    names = [design.cell_of(instance).cell.name for instance in range(len(design.graph.instances))]
-    stages = np.array(
-        [(index, *row) for index, name in enumerate(names) for row in templates.get(name, ())], dtype=STAGE
+    model = width_model([tables for tables, _ in resizable.values()], [cells.layout(name) for name in resizable])
+    number = {name: index for index, name in enumerate(resizable)}
+    family = np.where(
+        fixed, NONE, np.array([number.get(cell.cell.name, NONE) for cell in design.cells], dtype=np.int64)[masters]
     )
-    number = {name: index for index, name in enumerate(cells)}
+    counts = np.append(model.cells["stages"], 0)[family]
+    first_stage = np.append(0, np.cumsum(counts))
+    stages = np.zeros(first_stage[-1], dtype=STAGE)
+    instance = stages["instance"] = np.repeat(np.arange(len(family)), counts)
+    own = np.reshape(ranges, (-1, 4))[
+        model.cells["first_stage"][family[instance]] + np.arange(len(stages)) - first_stage[instance]
+    ]
+    stages["first_p"], stages["last_p"], stages["first_n"], stages["last_n"] = own.T
     chosen, pooled = np.stack([stages["last_p"], stages["last_n"]], axis=1), np.concatenate(choices)
-    return Space(
-        model=width_model(
-            [tables for tables, _ in cells.values()], [_block_order(tables) for tables, _ in cells.values()]
-        ),
-        family=np.array([number.get(name, NONE) for name in names], dtype=np.int64),
-        first_stage=np.cumsum([0, *(len(templates.get(name, ())) for name in names)]),
-        stages=stages,
-        choices=pooled,
-        opposite=np.concatenate(opposite),
-        chosen=chosen,
-        widths=pooled[chosen],
-    )
+    return Space(model, family, first_stage, stages, pooled, np.concatenate(opposite), chosen, pooled[chosen])
 
 
-def _block_order(tables: CellTables) -> Ints:
-    """Where each number of a master's block is in the cell's tables: found by packing tables of their own places."""
-    places = tables.values.filled(np.arange(1.0, len(tables.values.flat()) + 1))
-    return Master(to_liberty_cell(replace(tables, values=places))).block.astype(np.int64) - 1
+@kernel
+def made_safe(space: Space, stage: Any, p: int, n: int) -> tuple[int, int]:
+    """Widen the side that is too weak for the noise margin."""
+    while not keeps_noise_margin(space, p, n):
+        if space.choices[p] < space.opposite[n] and p < stage["last_p"]:
+            p += 1
+        elif n < stage["last_n"]:
+            n += 1
+        else:
+            return stage["last_p"], n
+    return p, n
 
 
 @kernel

@@ -10,7 +10,7 @@ from charlib.errors import CharlibError
 if TYPE_CHECKING:
     from sizing.methods.problem import Method
 
-METHODS = ("sensitivity",)
+METHODS = ("transistor", "sensitivity")
 DEFAULT_METHOD = METHODS[0]
 
 

@@ -22,7 +22,8 @@ _ROUNDING = 1e-12  # metres
 
 
 def propose(problem: Problem) -> Proposal:
-    space, timer, power = problem.space, problem.timer, problem.power
+    space, (timer, power) = problem.space, problem.models(problem.design.with_own_blocks())
+    arguments = (*timer.arguments, power.arrays, space)
     history = [("start", power.total)]
     steps = [space.widths.max(initial=0.0) / 2]
     while steps[-1] > problem.least_step:
@@ -30,12 +31,12 @@ def propose(problem: Problem) -> Proposal:
     with Progress("Sizing", 2 * len(steps), problem.progress) as progress:
         for together in (True, False):
             for step in steps:
-                while _one_pass(problem, _moves(space, step, together)):
+                while _one_pass(arguments, _moves(space, step, together)):
                     timer.update()
                     power.update()
                 history.append((f"{'together' if together else 'apart'}, {step * 1e6:.3g} um", power.total))
                 progress.advance()
-    return Proposal(space.widths.copy(), history)
+    return Proposal(space.widths.copy(), power.total, history)
 
 
 def _moves(space: Space, step: float, together: bool) -> Ints:
@@ -67,8 +68,7 @@ def _nearest(choices: Floats, first: Ints, present: Ints, wanted: Floats, new: I
         new[k] = index
 
 
-def _one_pass(problem: Problem, moves: Ints) -> int:
-    arguments = (*problem.timer.arguments, problem.power.arrays, problem.space)
+def _one_pass(arguments: tuple[Graph, Masters, Boundary, State, Power, Space], moves: Ints) -> int:
     savings = np.zeros(len(moves))
     _try_moves(*arguments, np.ascontiguousarray(moves), False, savings)
     best_first = np.argsort(-savings, kind="stable")[: np.count_nonzero(savings > 0)]

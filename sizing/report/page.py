@@ -6,11 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from charlib.arrays import Floats
 from charlib.export.pages import AFTER, BEFORE, embedded, new_plot, render
 from sizing.result import SizingResult
 from sizing.signoff.signoff import SignedOff
-from sizing.timing.timer import Timer
 
 
 def report_page(result: SizingResult, signed: SignedOff, origin: str) -> str:
@@ -30,17 +28,17 @@ def report_page(result: SizingResult, signed: SignedOff, origin: str) -> str:
     progress.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     progress.legend(frameon=False)
     slack = new_plot("Slack, ns", "Nets")
-    both = [_slacks(models[0], result) for models in (signed.before, signed.after)]
+    both = [1e9 * slacks[np.isfinite(slacks)] for slacks in signed.outcomes[0].net_slacks]
     slack.hist(both, bins=20, color=[BEFORE, AFTER], label=["before", "after"])
     slack.legend(frameon=False)
     plots = {"Widths": widths, "Slack before and after": slack, "Convergence": progress}
+    if result.sweep:
+        plots["Power against delay"] = sweep = new_plot("Delay allowed, ns", "Estimated power, % of the original")
+        delays, estimates = np.array(sorted(result.sweep)).T
+        sweep.plot(
+            1e9 * result.before.delay * (1 + delays), 100 * estimates / result.before.power, marker="o", color=AFTER
+        )
     pictures = {name: embedded(axes) for name, axes in plots.items()}
     return render(
         Path(__file__).parent / "templates/report.html", result=result, resized=resized, origin=origin, plots=pictures
     )
-
-
-def _slacks(timer: Timer, result: SizingResult) -> Floats:
-    slacks = timer.net_slacks(result.before.delay if result.options.keep_delay else np.inf)
-    finite: Floats = slacks[np.isfinite(slacks)] * 1e9
-    return finite

@@ -17,7 +17,7 @@ from charlib.engines.interface import SimulationFailed
 from charlib.engines.session import session
 from charlib.pdk.process import Process
 from sizing.design.design import NONE
-from sizing.timing.kernels import LOAD, SLEW
+from sizing.timing.state import LOAD, SLEW
 from sizing.timing.timer import Step, Timer
 
 _OPTIONS = ("trtol=3 chgtol=2e-15", "method=gear itl1=500 itl4=100")
@@ -64,8 +64,8 @@ class DeckBuilder:
     def __init__(self, timer: Timer, circuits: Mapping[str, Circuit], process: Process) -> None:
         self._timer, self._design, self._circuits, self._process = timer, timer.design, circuits, process
 
-    def path(self, steps: Sequence[Step], output: int) -> tuple[DeckJob, float, float]:
-        """One path with its wires, its side inputs held, and the cells that load it.
+    def path(self, steps: Sequence[Step], end: int) -> tuple[DeckJob, float, float]:
+        """One path to the pin `end`, with its wires, its side inputs held, and the cells that load it.
 
         Also a time at which it has settled, and the time at which its input switches.
         """
@@ -81,7 +81,7 @@ class DeckBuilder:
         for driver in pins:
             net = int(driver["net"])
             cards += self._wire(net)
-            for sink in (sink for sink in design.sinks_of(net).tolist() if graph.pins["instance"][sink] != NONE):
+            for sink in self._simulated_sinks(net):
                 cards += self._driven_cell(sink, *entries.get(sink, (NONE, NONE)))
                 used.append(graph.pins["instance"][sink])
         ramp = self._ramp(start.slew)
@@ -90,9 +90,8 @@ class DeckBuilder:
         cards.append(f"vin {self._node(start.pin)} 0 pwl({pwl((t, v * self._process.supply) for t, v in swing)})")
         share = self._process.thresholds.delay
         stop = ramp + 2 * settle
-        end = self._node(design.first_port_pin + self._timer.outputs[output])
         return (
-            self._job(used, cards, stop / 300, stop, [end]),
+            self._job(used, cards, stop / 300, stop, [self._node(end)]),
             0.9 * settle,
             settle + ramp * (1 - share if start.edge else share),
         )
@@ -131,11 +130,17 @@ class DeckBuilder:
         net, _, _, node = self._design.graph.pins[pin].tolist()
         return f"n{net}" if node == NONE else f"w{node}"
 
+    def _simulated_sinks(self, net: int) -> list[int]:
+        """The others, such as a macro's pins, are a part of the wire's capacitance."""
+        design, sinks = self._design, self._design.sinks_of(net)
+        owners = zip(sinks.tolist(), design.graph.pins["instance"][sinks].tolist(), strict=True)
+        cells = ((sink, design.cell_of(owner)) for sink, owner in owners if owner != NONE)
+        return [sink for sink, cell in cells if cell.arcs and cell.cell.name in self._circuits]
+
     def _own_pins(self, net: int) -> float:
-        """The capacitance of a net's cell pins, which the deck has as transistors."""
+        """The capacitance of a net's cell pins that the deck has as transistors."""
         graph = self._design.graph
-        pins = graph.pins[self._design.sinks_of(net)]
-        pins = pins[pins["instance"] != NONE]
+        pins = graph.pins[self._simulated_sinks(net)]
         offsets = graph.instances["block"][pins["instance"]] + 2 * pins["local"]
         return float(self._design.masters.numbers[offsets].sum())
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import gzip
 import json
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,45 +14,69 @@ from typing import Any
 from charlib.cells.writer import subcircuit
 from charlib.errors import CharlibError
 from charlib.export.formats import origin
-from charlib.files import atomic_path, read_text
-from charlib.liberty.convert import to_library
+from charlib.files import StrPath, atomic_path, read_text
+from charlib.liberty.model import Library
 from charlib.liberty.write import liberty_text
 from charlib.tables.library import Tables
-from charlib.tables.model import CornerTables
+from sizing.cell_set import CellSet
 from sizing.design.files import Sources
+from sizing.design.libraries import merged_liberty
 from sizing.design.verilog_out import retyped_verilog
 from sizing.report.page import report_page
 from sizing.result import FORMAT_VERSION, SizingResult
-from sizing.signoff.signoff import SignedOff
+from sizing.signoff.signoff import SignedOff, exported_library
 
 COPIES = {"netlist": "inputs/netlist.v.gz", "spef": "inputs/parasitics.spef.gz", "sdc": "inputs/constraints.sdc.gz"}
-OUTPUTS = ("sized.v", "sized.lib", "sized.spice", "cells.h5", "report.html", "report.json", *COPIES.values())
 VERIFICATION = "verify.json"
 
 
+def _liberty_names(corners: Sequence[str]) -> list[str]:
+    return ["sized.lib", *(f"sized.{re.sub(r'[^A-Za-z0-9_.+-]', '_', name)}.lib" for name in corners[1:])]
+
+
+def _vendor_names(count: int) -> list[str]:
+    return [f"inputs/vendor{index}.lib.gz" for index in range(count)]
+
+
+def output_names(corners: Sequence[str], vendor_files: int) -> list[str]:
+    fixed = "sized.v", "sized.spice", "cells.h5", "report.html", "report.json", *COPIES.values()
+    return [*fixed, *_liberty_names(corners), *_vendor_names(vendor_files)]
+
+
 def write_run(
-    result: SizingResult, signed: SignedOff, sources: Sources, tables: Tables, originals: CornerTables
+    result: SizingResult,
+    signed: SignedOff,
+    sources: Sources,
+    reading: Mapping[str, Any],
+    vendor_files: Sequence[StrPath],
+    tables: Tables,
+    corners: Sequence[CellSet],
 ) -> None:
-    design = signed.after[0].design
+    """`reading` has the keyword arguments that `sources` were read with."""
+    design, new_cells, models = signed.design, signed.new_cells.values(), corners[0].corner.process.library
     types = [instance.cell for instance in sources.netlist.instances]
-    for instance, place in enumerate(design.order.tolist()):
-        types[place] = design.cell_of(instance).cell.name
-    new = [each.tables for each in signed.new_cells.values()]
-    cells = [*(replace(cell, stages=(), least=None) for cell in originals.cells.values()), *new]
-    scale = originals.process.library.scale
-    spice = [
-        f"* The new cells of {result.design!r}." + (f" Lengths need .option scale={scale:g}" if scale != 1 else "")
-    ]
-    spice += [subcircuit(cell.circuit, originals.process.library) for cell in new]
-    report = result.to_json() | {"inputs": {kind: COPIES[kind] for kind in sources.paths}}
+    for place, master in zip(design.order.tolist(), design.graph.instances["master"].tolist(), strict=True):
+        types[place] = design.cells[master].cell.name
+    scale = f" Lengths need .option scale={models.scale:g}" if models.scale != 1 else ""
+    spice = [f"* The new cells of {result.design!r}.{scale}", *(subcircuit(new.circuit, models) for new in new_cells)]
+    inputs = {kind: COPIES[kind] for kind in sources.paths} | {"liberty": _vendor_names(len(vendor_files)), **reading}
     texts = {
         "sized.v": retyped_verilog(sources.netlist, types),
-        "sized.lib": liberty_text(to_library(f"{result.design}_sized", originals, cells), origin(tables)),
         "sized.spice": "\n\n".join(spice) + "\n",
         "report.html": report_page(result, signed, origin(tables)),
-        "report.json": json.dumps(report, indent=1) + "\n",
+        "report.json": json.dumps(result.to_json() | {"inputs": inputs}, indent=1) + "\n",
     }
-    stored = Tables({originals.name: replace(originals, cells={cell.name: cell for cell in cells})}, tables.provenance)
+    copies = {COPIES[kind]: path for kind, path in sources.paths.items()}
+    copies |= dict(zip(_vendor_names(len(vendor_files)), map(Path, vendor_files), strict=True))
+    stored = {}
+    for k, (name, cells) in enumerate(zip(_liberty_names(list(result.corners)), corners, strict=True)):
+        library = exported_library(result.design, cells, [new.liberty[k] for new in new_cells])
+        texts[name] = liberty_text(library, origin(tables))
+        kept = [
+            *(replace(cell, stages=(), least=None) for cell in cells.tables.values()),
+            *(n.tables[k] for n in new_cells),
+        ]
+        stored[cells.corner.name] = replace(cells.corner, cells={cell.name: cell for cell in kept})
     # Every file is written before any replaces an earlier run's, so a failure leaves that run whole.
     with ExitStack() as stack:
 
@@ -59,9 +85,9 @@ def write_run(
 
         for name, text in texts.items():
             staged(name).write_text(text, encoding="utf-8", newline="\n")
-        for kind, path in sources.paths.items():
-            staged(COPIES[kind]).write_bytes(gzip.compress(read_text(path).encode(), compresslevel=3, mtime=0))
-        stored.save(staged("cells.h5"))
+        for name, path in copies.items():
+            staged(name).write_bytes(gzip.compress(read_text(path).encode(), compresslevel=3, mtime=0))
+        Tables(stored, tables.provenance).save(staged("cells.h5"))
         (result.folder / VERIFICATION).unlink(missing_ok=True)
 
 
@@ -81,14 +107,28 @@ class Run:
                 raise CharlibError(f"this run has format version {version}. Upgrade charlib to read it.", path)
             # Look up now what verification will need, so that a damaged report is refused in one place.
             _ = report["design"], report["inputs"]["netlist"], [each["parent"] for each in report["variants"].values()]
-            _ = [report["options"][key] for key in ("keep_delay", "vectors", "seed")]
+            _ = report["options"]["keep_delay"], [report["inputs"][key] for key in ("clock", "period", "waive")]
+            _ = len(report["inputs"]["liberty"])
         except json.JSONDecodeError as error:
             raise CharlibError(f"this is not valid JSON: {error.msg}.", path, error.lineno) from None
         except (KeyError, TypeError, AttributeError):
             raise CharlibError("this is not the report of a sizing run.", path) from None
         return cls(folder, report)
 
-    def sources(self, sized: bool) -> Sources:
-        paths = {kind: self.folder / COPIES[kind] for kind in COPIES if kind in self.report["inputs"]}
+    @property
+    def has_vendor(self) -> bool:
+        return bool(self.report["inputs"]["liberty"])
+
+    def library(self) -> Library:
+        """The first corner's: the vendor's files, if the run had any, and `sized.lib`."""
+        names = _vendor_names(len(self.report["inputs"]["liberty"]))
+        names += ["sized.lib"] if self.report["variants"] or not names else []
+        return merged_liberty([self.folder / name for name in names])
+
+    def sources(self, sized: bool, library: Library) -> Sources:
+        inputs = self.report["inputs"]
+        paths = {kind: self.folder / COPIES[kind] for kind in COPIES if kind in inputs}
         netlist = self.folder / "sized.v" if sized else paths["netlist"]
-        return Sources.read(netlist, paths.get("spef"), paths.get("sdc"), self.report["design"])
+        reading = {key: inputs[key] for key in ("clock", "period", "waive")}
+        units = library if self.has_vendor else None
+        return Sources.read(netlist, paths.get("spef"), paths.get("sdc"), self.report["design"], units, **reading)

@@ -18,14 +18,11 @@ class GuaranteeBroken(CharlibError):
 
 def check_guarantee(before: Checks, delay_limit: float | None, timer: Timer) -> None:
     """Compare a fresh timer of the result with the input's checks, apart from the bookkeeping that guided sizing."""
-    design = timer.design
-    ports, every_pin = design.first_port_pin + timer.outputs, np.arange(len(design.graph.pins))
-    pins = {"setup": ports, "hold": ports, "transition": every_pin, "capacitance": design.graph.nets["driver"]}
     broken = []
     for kind, (old, old_limit), (new, limit) in zip(Checks._fields, before, timer.checks(), strict=True):
         rounding = _LOAD_ROUNDING if kind == "capacitance" else _TIME_ROUNDING
         for index in np.flatnonzero(new > np.where(old > old_limit, np.maximum(old, limit), limit) + rounding).tolist():
-            broken.append(f"{kind} at {design.pin_name(pins[kind][index])}")
+            broken.append(f"{kind} at {timer.check_name(kind, index)}")
     if delay_limit is not None and timer.delay > delay_limit + _TIME_ROUNDING:
         broken.append("the circuit's delay")
     if broken:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from charlib.arrays import Bools, Ints
@@ -14,37 +16,67 @@ from sizing.timing.timer import Timer
 
 _FIRST_PRICE = 0.02  # shares of the power, per share of the delay that one endpoint is late by
 _PRICE_STEP = 2.0
-_PRICE_STEPS = 16
+_PRICE_STEPS = 14
+_INSTANCES_FOR_AN_ENDPOINT = 20
+_ROUNDS_OF_CORNERS = 3
+_WORTH_A_SWEEP = 3e-4  # of the power
 _RECOVERY_SWEEPS = 4
 _WORTHWHILE = 1e-9  # of the total power
 
 
-def repair(timer: Timer, power: PowerModel, options: Ints, parents: Ints) -> None:
+def repair(models: Sequence[tuple[Timer, PowerModel]], options: Ints, parents: Ints) -> None:
     """`options[instance]` lists the masters that it may take, padded with NONE. `parents` must meet every check.
 
-    Violations are given a price, which rises until no instance gains from leaving one.
+    There is a timer for each corner, and all end with the same masters. Power is won back only with one corner, since
+    a sweep sees no other.
     """
-    price = _FIRST_PRICE * power.total / max(timer.delay, 1e-15) / np.sqrt(max(len(timer.outputs), 1))
-    for _ in range(_PRICE_STEPS):
-        if not timer.violation:
-            break
-        _sweep(timer, power, options, price)
-        price *= _PRICE_STEP
-    if timer.violation:
-        # The margin is an aim. Where it cannot be had, the checks themselves must still hold.
-        margin = timer.margin
+    timers = [timer for timer, _ in models]
+    price = 0.0
+    for timer, power in [*models] * (1 if len(models) == 1 else _ROUNDS_OF_CORNERS):
+        price = _price_out(timer, power, options)
+        _share(timer, models)
+    margin = timers[0].margin
+    # The margin is an aim. Where it cannot be had, the checks themselves must still hold.
+    for timer, power in models:
         timer.set_margin(0.0)
         for _ in range(2 if timer.violation else 0):
             _sweep(timer, power, options, price)
-        _revert_until_met(timer, parents)
-        timer.set_margin(margin)
-        power.update()
-    for _ in range(_RECOVERY_SWEEPS):
-        if not _sweep(timer, power, options, np.inf):
+            _share(timer, models)
+    _revert_until_met(models, parents)
+    if len(models) == 1:
+        timers[0].set_margin(margin)
+        for _ in range(_RECOVERY_SWEEPS):
+            before = models[0][1].total
+            _sweep(*models[0], options, np.inf)
+            if models[0][1].total > before * (1 - _WORTH_A_SWEEP):
+                break
+        timers[0].set_margin(0.0)
+        _revert_until_met(models, parents)
+
+
+def _share(source: Timer, models: Sequence[tuple[Timer, PowerModel]]) -> None:
+    for timer, power in models:
+        if timer is not source:
+            timer.design.assign(source.design.graph.instances["master"])
+            timer.update()
+            power.update()
+
+
+def _price_out(timer: Timer, power: PowerModel, options: Ints) -> float:
+    """Give violations a price, and raise it until no instance gains from leaving one. Returns that price."""
+    price = (
+        _FIRST_PRICE
+        * power.total
+        / max(timer.delay, 1e-15)
+        / np.sqrt(max(len(options), 1) / _INSTANCES_FOR_AN_ENDPOINT)
+    )
+    for _ in range(_PRICE_STEPS):
+        if not timer.violation:
             break
-    timer.set_margin(0.0)
-    _revert_until_met(timer, parents)
-    power.update()
+        before = timer.violation
+        _sweep(timer, power, options, price, only_troubled=True)
+        price *= _PRICE_STEP if timer.violation < 0.9 * before else _PRICE_STEP**3
+    return float(price)
 
 
 def _troubled(timer: Timer) -> Bools:
@@ -60,18 +92,21 @@ def _troubled(timer: Timer) -> Bools:
     return troubled
 
 
-def _sweep(timer: Timer, power: PowerModel, options: Ints, price: float) -> int:
-    changes = _improve(*timer.arguments, power.arrays, options, _troubled(timer), price, _WORTHWHILE * power.total)
+def _sweep(timer: Timer, power: PowerModel, options: Ints, price: float, only_troubled: bool = False) -> None:
+    troubled = _troubled(timer)
+    order = np.flatnonzero(troubled | (not only_troubled))[::-1].copy()
+    _improve(*timer.arguments, power.arrays, options, order, troubled, price, _WORTHWHILE * power.total)
     timer.update()
     power.update()
-    return changes
 
 
-def _revert_until_met(timer: Timer, parents: Ints) -> None:
-    design = timer.design
+def _revert_until_met(models: Sequence[tuple[Timer, PowerModel]], parents: Ints) -> None:
+    design = models[0][0].design
     pins = design.graph.pins[: design.first_port_pin]
-    while timer.violation and (changed := design.graph.instances["master"] != parents).any():
-        reverting = _troubled(timer)
+    while (failing := [timer for timer, _ in models if timer.violation]) and (
+        changed := design.graph.instances["master"] != parents
+    ).any():
+        reverting = _troubled(failing[0])
         while not (reverting & changed).any():
             near = np.zeros(len(design.graph.nets), dtype=bool)
             near[pins["net"][reverting[pins["instance"]]]] = True
@@ -79,7 +114,9 @@ def _revert_until_met(timer: Timer, parents: Ints) -> None:
             wider[pins["instance"][near[pins["net"]]]] = True
             reverting = wider if (wider != reverting).any() else changed
         design.assign(np.where(reverting, parents, design.graph.instances["master"]))
-        timer.update()
+        models[0][0].update()
+        models[0][1].update()
+        _share(models[0][0], models)
 
 
 @kernel
@@ -96,13 +133,13 @@ def _improve(
     state: State,
     power: Power,
     options: Ints,
+    order: Ints,
     troubled: Bools,
     price: float,
     worthwhile: float,
-) -> int:
+) -> None:
     """Give each instance in turn the option with the least power plus priced violation."""
-    changes = 0
-    for instance in range(len(graph.instances) - 1, -1, -1):
+    for instance in order:
         present = best = graph.instances[instance]["master"]
         least = -worthwhile
         for k in range(options.shape[1]):
@@ -125,5 +162,3 @@ def _improve(
             retime(graph, masters, boundary, state, instance, False)
             keep_power(graph, masters, state, power)
             keep(state)
-            changes += 1
-    return changes

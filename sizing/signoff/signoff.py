@@ -2,43 +2,49 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from charlib.arrays import Floats, Ints
-from charlib.cells.cell import Cell
-from charlib.cells.resize import WidthRules
 from charlib.engines.workers import Workers
 from charlib.files import write_text
-from charlib.liberty.convert import to_library
-from charlib.liberty.model import Library
+from charlib.liberty.model import LibertyCell, Library
 from charlib.liberty.read import read_liberty
 from charlib.liberty.write import liberty_text
-from charlib.tables.model import CellTables, CornerTables
-from sizing.analysis import models_of
+from sizing.analysis import Analysis, models_of, summarise
+from sizing.cell_set import CellSet
 from sizing.design.design import NONE, Design
 from sizing.design.files import Sources
-from sizing.methods.problem import Space
+from sizing.methods.problem import Problem
 from sizing.options import Options
+from sizing.power.activity import Activity
 from sizing.power.model import PowerModel
+from sizing.power.settings import ActivitySettings
 from sizing.signoff.guarantee import check_guarantee
 from sizing.signoff.repair import repair
 from sizing.signoff.snap import choose_variants, nearest
 from sizing.signoff.variants import NewCell, VariantBuilder
-from sizing.timing.kernels import SLEW
 from sizing.timing.timer import Timer
 
-_SLEW_HEADROOM = 1.1
+
+class Outcome(NamedTuple):
+    """In one corner."""
+
+    before: Analysis
+    after: Analysis
+    net_slacks: tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
 class SignedOff:
-    before: tuple[Timer, PowerModel]
-    after: tuple[Timer, PowerModel]
+    design: Design
+    outcomes: list[Outcome]
     new_cells: dict[str, NewCell]
     """Those in use."""
     rejected: dict[str, str]
@@ -46,85 +52,100 @@ class SignedOff:
     snapped_power: float
 
 
+@dataclass(frozen=True)
 class SignOff:
-    def __init__(
-        self,
-        sources: Sources,
-        corner: CornerTables,
-        cells: Mapping[str, tuple[CellTables, Cell]],
-        options: Options,
-        workers: Workers,
-    ) -> None:
-        self._sources, self._corner, self._cells, self._options, self._workers = (
-            sources,
-            corner,
-            cells,
-            options,
-            workers,
-        )
+    """Power is won in the first of `corners`, and the checks hold in all."""
 
-    def run(self, timer: Timer, space: Space, widths: Floats, rules: WidthRules) -> SignedOff:
-        """`timer` is the one that the method used, and `widths` its proposal."""
-        proposed = self._by_cell(space, widths)
-        longest_slew = _SLEW_HEADROOM * float(timer.state.nets[:, SLEW : SLEW + 2].max(initial=0.0))
-        builder = VariantBuilder(self._cells, self._corner, rules, self._options, self._workers)
+    sources: Sources
+    corners: Sequence[CellSet]
+    options: Options
+    settings: ActivitySettings
+    activity: Activity
+    engine: str
+    workers: Workers
+
+    def run(self, problem: Problem, widths: Floats, longest_slew: float) -> SignedOff:
+        proposed = _by_cell(problem, widths)
+        builder = VariantBuilder(self.corners, self.options.noise_margin, self.engine, self.workers)
         chosen = [
             (name, tuple((wp, wn) for wp, wn in row.reshape(-1, 2).tolist()))
             for name, (_, rows) in proposed.items()
-            for row in choose_variants(rows, np.ravel(self._cells[name][0].widths), self._options.max_variants)
+            for row in choose_variants(rows, np.ravel(self.corners[0].tables[name].widths), self.options.max_variants)
         ]
         new_cells = builder.build(chosen, longest_slew)
-        originals = [self._corner.cells[name] for name in timer.design.library.cells]
-        library = _as_exported(
-            to_library("signoff", self._corner, [*originals, *(new.tables for new in new_cells.values())])
-        )
-        before = self._models(self._sources.link(library, new_cells))
-        timer, power = self._models(self._sources.link(library, new_cells))
-        design, parents = timer.design, timer.design.graph.instances["master"].copy()
-        timer.hold_present_state(self._options.keep_delay, self._options.margin)
-        options, snapped = self._options_and_start(design, proposed, new_cells)
-        design.assign(snapped)
-        timer.update()
-        power.update()
-        snapped_power = power.total
-        repair(timer, power, options, parents)
-        if power.total > before[1].total:
-            design.assign(parents)
-        after = self._models(design)
-        check_guarantee(before[0].checks(), before[0].delay if self._options.keep_delay else None, after[0])
-        used = {design.cells[master].cell.name for master in np.unique(design.graph.instances["master"]).tolist()}
+        designs = [self.sources.link(self._library(k, new_cells), new_cells) for k in range(len(self.corners))]
+        models = [self._models(design) for design in designs]
+        total_widths = {
+            name: cell.circuit.total_width for name, cell in (*self.corners[0].tables.items(), *new_cells.items())
+        }
+        known = {cell.cell.name: total_widths.get(cell.cell.name, 0.0) for cell in designs[0].cells}
+        before = [(summarise(*each, known), each[0].checks(), self._slacks(each[0], each[0].delay)) for each in models]
+        parents = designs[0].graph.instances["master"].copy()
+        options, snapped = self._options_and_start(designs[0], proposed, new_cells)
+        for timer, power in models:
+            timer.hold_present_state(self.options.keep_delay, self.options.margin)
+            timer.design.assign(snapped)
+            timer.update()
+            power.update()
+        snapped_power = models[0][1].total
+        repair(models, options, parents)
+        final = parents if models[0][1].total > before[0][0].power else designs[0].graph.instances["master"].copy()
+        outcomes = []
+        models.clear()
+        for design, (old, old_checks, old_slacks) in zip(designs, before, strict=True):
+            design.assign(final)
+            timer, power = self._models(design)
+            check_guarantee(old_checks, old.delay if self.options.keep_delay else None, timer)
+            outcomes.append(Outcome(old, summarise(timer, power, known), (old_slacks, self._slacks(timer, old.delay))))
+        used = {designs[0].cells[master].cell.name for master in np.unique(final).tolist()}
         in_use = {name: new for name, new in new_cells.items() if name in used}
-        return SignedOff(before, after, in_use, builder.rejected, snapped_power)
+        return SignedOff(designs[0], outcomes, in_use, builder.rejected, snapped_power)
 
     def _models(self, design: Design) -> tuple[Timer, PowerModel]:
-        return models_of(design, self._options.vectors, self._options.seed)
+        return models_of(design, self.settings, self.activity)
 
-    def _by_cell(self, space: Space, widths: Floats) -> dict[str, tuple[Ints, Floats]]:
-        """Each cell's instances, and a row of all the proposed widths of each."""
-        proposed: dict[str, tuple[Ints, Floats]] = {}
-        for family, (name, (tables, _)) in enumerate(self._cells.items()):
-            if len(instances := np.flatnonzero(space.family == family)):
-                stages = space.first_stage[instances, None] + np.arange(len(tables.stages))
-                proposed[name] = instances, widths[stages].reshape(len(instances), -1)
-        return proposed
+    def _slacks(self, timer: Timer, delay: float) -> Floats:
+        return timer.net_slacks(delay if self.options.keep_delay else np.inf)
+
+    def _library(self, corner: int, new_cells: Mapping[str, NewCell]) -> Library:
+        """What another tool will read, rounding included. A vendor's own cells are never rewritten."""
+        cells = self.corners[corner]
+        written = exported_library(self.sources.netlist.top, cells, [new.liberty[corner] for new in new_cells.values()])
+        if not written.cells:
+            return cells.library
+        with tempfile.TemporaryDirectory() as folder:
+            write_text(Path(folder) / "sized.lib", liberty_text(written))
+            return replace(cells.library, cells=cells.library.cells | read_liberty(Path(folder) / "sized.lib").cells)
 
     def _options_and_start(
         self, design: Design, proposed: Mapping[str, tuple[Ints, Floats]], new_cells: Mapping[str, NewCell]
     ) -> tuple[Ints, Ints]:
         number = {cell.cell.name: index for index, cell in enumerate(design.cells)}
         start = design.graph.instances["master"].copy()
-        options = np.full((len(start), self._options.max_variants + 1), NONE)
+        options = np.full((len(start), self.options.max_variants + 1), NONE, dtype=np.int32)
         for name, (instances, rows) in proposed.items():
             family = {key: new.widths for key, new in new_cells.items() if new.parent.name == name}
-            family[name] = self._cells[name][0].widths
+            family[name] = self.corners[0].tables[name].widths
             masters = np.array([number[key] for key in family])
             options[instances, : len(masters)] = masters
             start[instances] = masters[nearest(rows, np.reshape(list(family.values()), (len(family), -1)))]
         return options, start
 
 
-def _as_exported(library: Library) -> Library:
-    """What another tool will read, rounding included."""
-    with tempfile.TemporaryDirectory() as folder:
-        write_text(Path(folder) / "sized.lib", liberty_text(library))
-        return read_liberty(Path(folder) / "sized.lib")
+def exported_library(design: str, cells: CellSet, new: Sequence[LibertyCell]) -> Library:
+    """The new cells, and the original ones too unless they are a vendor's."""
+    everything = ({} if cells.has_vendor else cells.library.cells) | {cell.name: cell for cell in new}
+    return replace(cells.library, name=re.sub(r"\W", "_", f"{design}_sized", flags=re.ASCII), cells=everything)
+
+
+def _by_cell(problem: Problem, widths: Floats) -> dict[str, tuple[Ints, Floats]]:
+    """Each cell's instances, and a row of all the proposed widths of each."""
+    space, proposed = problem.space, {}
+    for family, count in enumerate(space.model.cells["stages"].tolist()):
+        if len(instances := np.flatnonzero(space.family == family)):
+            stages = space.first_stage[instances, None] + np.arange(count)
+            proposed[problem.design.cell_of(instances[0]).cell.name] = (
+                instances,
+                widths[stages].reshape(len(instances), -1),
+            )
+    return proposed

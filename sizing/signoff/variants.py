@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from charlib.arrays import Floats
-from charlib.cells.cell import Cell
-from charlib.cells.resize import Resizer, WidthRules, Widths
+from charlib.arrays import Bools, Floats
+from charlib.cells.circuit import Circuit
+from charlib.cells.resize import Widths
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.workers import Workers
-from charlib.measure.variants import Variant, characterize_variants, noise_margins, restore_cell
-from charlib.tables.model import CellTables, CornerTables
-from sizing.options import Options
+from charlib.liberty.model import LibertyCell
+from charlib.measure.variants import noise_margins, restore_cell
+from charlib.tables.model import CellTables
+from sizing.cell_set import CellSet
 
 _NUDGES = 5
 _NUDGE = 1.02
@@ -23,11 +24,17 @@ _NUDGE = 1.02
 
 @dataclass(frozen=True)
 class NewCell:
-    tables: CellTables
     parent: CellTables
     widths: Widths
     noise_margin: float
-    """The least of its stages', in volts."""
+    """The least of its stages' in any corner, in volts."""
+    tables: tuple[CellTables, ...]
+    """By corner, as `liberty` is."""
+    liberty: tuple[LibertyCell, ...]
+
+    @property
+    def circuit(self) -> Circuit:
+        return self.tables[0].circuit
 
 
 def variant_name(parent: str, widths: Widths) -> str:
@@ -37,69 +44,86 @@ def variant_name(parent: str, widths: Widths) -> str:
 
 
 class VariantBuilder:
-    def __init__(
-        self,
-        cells: Mapping[str, tuple[CellTables, Cell]],
-        corner: CornerTables,
-        rules: WidthRules,
-        options: Options,
-        workers: Workers,
-    ) -> None:
-        self._cells, self._corner, self._options, self._workers = cells, corner, options, workers
-        self._resizers = {name: Resizer(cell, rules) for name, (_, cell) in cells.items()}
+    """`noise_margin` is a share of each corner's supply."""
+
+    def __init__(self, corners: Sequence[CellSet], noise_margin: float, engine: str, workers: Workers) -> None:
+        self._corners, self._noise_margin, self._engine, self._workers = corners, noise_margin, engine, workers
+        self._cells = corners[0].resizable
         self.rejected: dict[str, str] = {}
         """Variants that cannot be used, with the reason."""
-        wanted = options.noise_margin * corner.process.supply
-        own = noise_margins([cell for _, cell in cells.values()], corner, workers)
-        # A stage that has less margin as it is may keep the margin that it has.
-        self._floors = {
-            name: np.array(wanted) if isinstance(margins, SimulationFailed) else np.minimum(margins - 1e-6, wanted)
-            for name, margins in zip(cells, own, strict=True)
-        }
 
     def build(self, wanted: Sequence[tuple[str, Widths]], longest_slew: float) -> dict[str, NewCell]:
         """New cells for these parents and widths. One that is just short of its noise margin is widened a little."""
-        safe: dict[str, tuple[Variant, Widths, float]] = {}
+        safe = self._safe(wanted)
+        results = []
+        for corner in self._corners:
+            circuits = [(parent, self._circuit(corner, parent, widths)) for parent, widths, _ in safe.values()]
+            cells, reasons = corner.simulate(circuits, longest_slew, self._engine, self._workers)
+            results.append(cells)
+            self.rejected |= reasons
+        return {
+            name: NewCell(
+                self._cells[parent][0],
+                widths,
+                margin,
+                tuple(r[name][0] for r in results),
+                tuple(r[name][1] for r in results),
+            )
+            for name, (parent, widths, margin) in safe.items()
+            if name not in self.rejected
+        }
+
+    def _safe(self, wanted: Sequence[tuple[str, Widths]]) -> dict[str, tuple[str, Widths, float]]:
+        parents = [(parent, self._cells[parent][1].nominal) for parent in dict.fromkeys(parent for parent, _ in wanted)]
+        least = self._noise_margin * np.array([corner.corner.process.supply for corner in self._corners])[:, None, None]
+        # A stage that has less margin as it is may keep the margin that it has.
+        floors = {
+            parent: least if isinstance(margins, SimulationFailed) else np.minimum(margins - 1e-6, least)
+            for (parent, _), margins in zip(parents, self._margins(parents), strict=True)
+        }
+        safe = {}
         for nudges_left in range(_NUDGES, -1, -1):
-            wanted = [(parent, widths) for parent, widths in wanted if widths != self._resizers[parent].nominal]
-            variants = [self._variant(parent, widths) for parent, widths in wanted]
-            again = []
-            for (parent, widths), variant, margins in zip(wanted, variants, self._margins(variants), strict=True):
-                name = variant.circuit.name
+            wanted, again = [each for each in wanted if each not in parents], []
+            for (parent, widths), margins in zip(wanted, self._margins(wanted), strict=True):
+                name = variant_name(parent, widths)
                 if isinstance(margins, SimulationFailed):
                     self.rejected[name] = margins.reason
-                elif not (short := margins < self._floors[parent]).any():
-                    safe[name] = variant, widths, float(margins.min())
+                elif not (short := margins < floors[parent]).any():
+                    safe[name] = parent, widths, float(margins.min())
                 elif nudges_left:
-                    again.append((parent, self._nudged(parent, widths, short)))
+                    again.append((parent, self._nudged(parent, widths, short.any(axis=0))))
                 else:
                     self.rejected[name] = f"its noise margin is only {margins[short].min():.3f} V"
             wanted = again
-        variants = [variant for variant, _, _ in safe.values()]
-        tables, failures = characterize_variants(
-            variants, self._corner, longest_slew, self._options.engine, self._workers
-        )
-        self.rejected |= {failure.cell: failure.reason for failure in failures}
-        return {name: NewCell(each, safe[name][0].parent, *safe[name][1:]) for name, each in tables.items()}
+        return safe
 
-    def _variant(self, parent: str, widths: Widths) -> Variant:
-        return Variant(self._cells[parent][0], self._resizers[parent].resized(widths, variant_name(parent, widths)))
+    @staticmethod
+    def _circuit(corner: CellSet, parent: str, widths: Widths) -> Circuit:
+        return corner.resizable[parent][1].resized(widths, variant_name(parent, widths))
 
-    def _margins(self, variants: list[Variant]) -> list[Floats | SimulationFailed]:
-        """With the stages in their parent's order."""
-        cells = [restore_cell(variant.parent, variant.circuit) for variant in variants]
-        results = noise_margins(cells, self._corner, self._workers)
-        for index, (variant, cell, margins) in enumerate(zip(variants, cells, results, strict=True)):
-            if not isinstance(margins, SimulationFailed):
-                names = [stage.name for stage in cell.stages]
-                results[index] = margins[[names.index(each.stage.name) for each in variant.parent.stages]]
+    def _margins(self, variants: Sequence[tuple[str, Widths]]) -> list[Floats | SimulationFailed]:
+        """For each, (corner, stage, low or high), with the stages in their parent's order."""
+        by_corner = []
+        for corner in self._corners:
+            cells = [
+                restore_cell(corner.tables[parent], self._circuit(corner, parent, widths))
+                for parent, widths in variants
+            ]
+            by_corner.append(noise_margins(cells, corner.corner, self._workers))
+        results: list[Floats | SimulationFailed] = []
+        for (parent, _), cell, *margins in zip(variants, cells, *by_corner, strict=True):
+            names = [stage.name for stage in cell.stages]
+            order = [names.index(each.stage.name) for each in self._cells[parent][0].stages]
+            failure = next((each for each in margins if isinstance(each, SimulationFailed)), None)
+            results.append(failure or np.array(margins)[:, order])
         return results
 
-    def _nudged(self, parent: str, widths: Widths, short: np.ndarray) -> Widths:
+    def _nudged(self, parent: str, widths: Widths, short: Bools) -> Widths:
         """A low margin needs a stronger pull-up, and a high one a stronger pull-down."""
         wider = [list(pair) for pair in widths]
         for stage, side in np.argwhere(short).tolist():
-            choices = self._resizers[parent].choices(stage, side)
-            index = int(np.searchsorted(choices, _NUDGE * widths[stage][side]))
-            wider[stage][side] = float(choices[min(index, len(choices) - 1)])
+            choices = self._cells[parent][1].choices(stage, side)
+            wider[stage][side] = float(
+                choices[min(int(np.searchsorted(choices, _NUDGE * widths[stage][side])), len(choices) - 1)]
+            )
         return tuple((wp, wn) for wp, wn in wider)

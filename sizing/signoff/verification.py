@@ -20,30 +20,31 @@ from charlib.engines.waveforms import last_crossing
 from charlib.engines.workers import Workers
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath, write_text
-from charlib.liberty.read import read_liberty
 from charlib.pdk.process import Process
 from charlib.tables.library import Tables
 from charlib.units import format_quantity
-from sizing.analysis import models_of
 from sizing.design.files import Sources
+from sizing.design.masters import COMBINATIONAL, Master
 from sizing.power.activity import net_levels, random_vectors, simulate_activity
+from sizing.power.clocks import cycle_period
 from sizing.power.model import LEAKAGE, PowerModel
 from sizing.signoff.decks import DeckBuilder, DeckJob
 from sizing.signoff.folder import VERIFICATION, Run
 from sizing.signoff.guarantee import GuaranteeBroken, check_guarantee
-from sizing.timing.kernels import SLEW
-from sizing.timing.timer import Timer
+from sizing.timing.state import PULSE_WIDTH, SLEW
+from sizing.timing.timer import Step, Timer
 
 SMALL_CIRCUIT = 500
 """Cells: up to this many, the whole circuit is simulated by default."""
 _VECTORS_IN_A_JOB = 12
 _SAVING_TOLERANCE = 0.05
 _LEAST_WINDOW = 1e-11
+_SEED = 2  # not the default of sizing, so the vectors are new to it
 
 
 @dataclass(frozen=True)
 class PathCheck:
-    """Arrivals at one output, each along the latest path of its own circuit."""
+    """Arrivals at one endpoint, each along the latest path of its own circuit."""
 
     endpoint: str
     timer_before_ns: float
@@ -103,35 +104,60 @@ def verify(
     tolerance: float = 0.03,
     workers: Workers | None = None,
 ) -> Verification:
-    """Simulate the latest paths to the `paths` most critical outputs and, with `whole`, the entire circuit.
+    """Simulate the latest paths to the `paths` most critical endpoints and, with `whole`, the entire circuit.
 
-    `whole` is by default true for small circuits. A path may be later than allowed by the share `tolerance`, or by
-    as much as the tables already underestimated it before sizing. The result is also written to `verify.json`.
+    `whole` is by default true for small combinational circuits. A path may be later than allowed by the share
+    `tolerance`, or by as much as the tables underestimated it before sizing. The result also goes to `verify.json`.
     """
     if paths < 1 or vectors < 1 or not tolerance >= 0:
         raise CharlibError("verification needs at least 1 path and 1 vector, and a tolerance that is not negative.")
     run, workers = Run.open(Path(folder)), workers or Workers()
-    options, library = run.report["options"], read_liberty(run.folder / "sized.lib")
-    original, sized = run.sources(sized=False), run.sources(sized=True)
+    options, library = run.report["options"], run.library()
+    original, sized = run.sources(False, library), run.sources(True, library)
     _check_connectivity(original, sized, run)
-    before, after = (models_of(each.link(library), options["vectors"], options["seed"]) for each in (original, sized))
+    before, after = (Timer(each.link(library)) for each in (original, sized))
     corner = Tables.open(run.folder / "cells.h5").corner()
     circuits = {name: cell.circuit for name, cell in corner.cells.items()} | _new_cells(run, corner.process)
     checker = _Checker(run, before, after, circuits, corner.process, workers)
     if edited := [name for name, cell in corner.cells.items() if _sizes(circuits[name]) != _sizes(cell.circuit)]:
         checker.problems.append(f"sized.spice has other transistors than sized.lib was made from: {some_of(edited)}.")
     try:
-        check_guarantee(before[0].checks(), before[0].delay if options["keep_delay"] else None, after[0])
+        check_guarantee(before.checks(), before.delay if options["keep_delay"] else None, after)
     except GuaranteeBroken as broken:
         checker.problems.append(f"By sized.lib, these checks are worse than before: {some_of(broken.checks)}.")
+    masters = after.design.graph.instances["master"]
+    kinds = [after.design.cells[master] for master in np.unique(masters).tolist()]
+    is_logic = all(_is_plain(kind, circuits) for kind in kinds) and not after.design.loop_instances.any()
+    if whole and not is_logic:
+        raise CharlibError("only a combinational circuit whose transistors are all known can be simulated whole.")
     path_checks = checker.paths(paths, tolerance)
-    cells = len(after[0].design.graph.instances)
-    circuit = checker.circuit(vectors) if (cells <= SMALL_CIRCUIT if whole is None else whole) else None
-    if circuit is None and whole is None:
-        checker.notes.append(f"With {cells} cells the whole circuit was not simulated. Ask for it with --whole.")
+    circuit = (
+        checker.circuit(vectors) if whole or (whole is None and is_logic and len(masters) <= SMALL_CIRCUIT) else None
+    )
+    if not is_logic:
+        checker.notes.append("Only the gates between ports and registers were simulated.")
+    elif circuit is None and whole is None:
+        checker.notes.append(f"With {len(masters)} cells the whole circuit was not simulated. Ask for it with --whole.")
+    if run.has_vendor:
+        checker.notes.append("The timer has the vendor's tables, and ngspice the PDK's netlists, which may differ.")
     result = Verification(path_checks, circuit, checker.problems, checker.notes)
     write_text(run.folder / VERIFICATION, json.dumps(result.to_json(), indent=1) + "\n")
     return result
+
+
+def _is_plain(cell: Master, circuits: Mapping[str, Circuit]) -> bool:
+    """Whether a deck can pass a signal through it by holding its other inputs."""
+    return cell.cell.name in circuits and all(kind == COMBINATIONAL for kind in cell.arc_kinds)
+
+
+def _worst_rows(timer: Timer) -> dict[str, int]:
+    """By setup endpoint: the row of its worst check."""
+    checks, now = timer.boundary.checks.rows, timer.rows()
+    rows = np.flatnonzero((checks["mode"] == 0) & (checks["kind"] < PULSE_WIDTH) & np.isfinite(now.arrival))
+    worst: dict[str, int] = {}
+    for row in rows[np.lexsort((-now.arrival[rows], now.slack[rows]))].tolist():
+        worst.setdefault(timer.design.pin_name(checks["pin"][row]), row)
+    return worst
 
 
 def _sizes(circuit: Circuit) -> list[tuple[str, str, str]]:
@@ -161,14 +187,15 @@ class _Checker:
     def __init__(
         self,
         run: Run,
-        before: tuple[Timer, PowerModel],
-        after: tuple[Timer, PowerModel],
+        before: Timer,
+        after: Timer,
         circuits: Mapping[str, Circuit],
         process: Process,
         workers: Workers,
     ) -> None:
         self._run, self._process, self._workers = run, process, workers
-        self._timers, self._period = (before[0], after[0]), after[1].period
+        self._timers, self._period = (before, after), cycle_period(after)
+        self._circuits = circuits
         self._builders = [DeckBuilder(timer, circuits, process) for timer in self._timers]
         self.problems: list[str] = []
         self.notes: list[str] = []
@@ -183,17 +210,39 @@ class _Checker:
             results.append(result["vectors"])
         return results
 
+    def _last_gates(self, timer: Timer, steps: Sequence[Step]) -> Sequence[Step]:
+        """The end of a path, from the output of its last register, three-state driver or macro."""
+        owners = timer.design.graph.pins["instance"][[step.pin for step in steps]].tolist()
+        starts = [
+            k for k, owner in enumerate(owners) if not k or not _is_plain(timer.design.cell_of(owner), self._circuits)
+        ]
+        return steps[starts[-1] :] if steps else []
+
+    def _endpoints(self, count: int) -> list[tuple[str, float, list[tuple[int, float, Sequence[Step]]]]]:
+        """The most critical: each one's name and allowed arrival, and its pin, arrival and path before and after."""
+        timings = [(timer, timer.rows(), _worst_rows(timer)) for timer in self._timers]
+        latest = self._timers[0].delay if self._run.report["options"]["keep_delay"] else np.inf
+        (_, was, old_rows), (_, now, new_rows) = timings
+        # A check that failed may fail by as much again.
+        slacks = {name: now.slack[row] - min(was.slack[old_rows[name]], 0.0) for name, row in new_rows.items()}
+        slacks = {name: min(slacks[name], latest - now.arrival[row]) for name, row in new_rows.items()}
+        found = []
+        for name in sorted(slacks, key=slacks.__getitem__):
+            sides = []
+            for timer, times, rows in timings:
+                pin = int(timer.boundary.checks.rows["pin"][rows[name]])
+                steps = self._last_gates(timer, timer.path_to_check(rows[name], times))
+                sides.append((pin, steps[-1].arrival + float(timer.state.wire_delay[pin]) if steps else 0.0, steps))
+            if all(len(steps) > 1 for _, _, steps in sides):
+                found.append((name, sides[1][1] + float(slacks[name]), sides))
+            if len(found) == count:
+                break
+        return found
+
     def paths(self, count: int, tolerance: float) -> list[PathCheck]:
-        before, after = self._timers
-        before.hold_present_state(self._run.report["options"]["keep_delay"])
-        arrivals = after.arrivals[:, :2]
-        edges, latest = arrivals.argmax(axis=1), arrivals.max(axis=1, initial=-np.inf)
-        allowed = before.boundary.required[before.outputs, edges]
-        outputs = [
-            output for output in np.lexsort((-latest, allowed - latest)).tolist() if np.isfinite(latest[output])
-        ][:count]
-        routes = [(k, output, self._timers[k].path_to(output)) for output in outputs for k in (0, 1)]
-        decks = [self._builders[k].path(steps, output) for k, output, steps in routes]
+        endpoints = self._endpoints(count)
+        routes = [(k, pin, steps) for _, _, sides in endpoints for k, (pin, _, steps) in enumerate(sides)]
+        decks = [self._builders[k].path(steps, pin) for k, pin, steps in routes]
         level = self._process.supply * self._process.thresholds.delay
         simulated = [
             steps[0].arrival + last_crossing(time[time > begins], voltage[time > begins], level) - switches
@@ -202,22 +251,21 @@ class _Checker:
             )
         ]
         checks = []
-        for output, old, new in zip(outputs, simulated[::2], simulated[1::2], strict=True):
-            name, limit = after.design.netlist.ports[after.outputs[output]].name, float(allowed[output])
+        for (name, limit, sides), old, new in zip(endpoints, simulated[::2], simulated[1::2], strict=True):
             if math.isnan(old) or math.isnan(new):
                 self.problems.append(f"The path to {name} does not switch in ngspice.")
                 continue
-            timed_before = float(before.arrivals[output, :2].max())
+            timed_before, timed_after = (arrival for _, arrival, _ in sides)
             if new > limit + max(tolerance * abs(limit), old - timed_before):
                 late = f"{format_quantity(new, 's')} in ngspice, and {format_quantity(limit, 's')} is allowed"
                 self.problems.append(f"The path to {name} takes {late}. Size again with a larger --margin.")
-            times = [1e9 * time for time in (timed_before, old, float(latest[output]), new)]
+            times = [1e9 * time for time in (timed_before, old, timed_after, new)]
             checks.append(PathCheck(name, *times, allowed_ns=1e9 * limit if math.isfinite(limit) else None))  # type: ignore[misc]
         return checks
 
     def circuit(self, count: int) -> CircuitCheck:
         design, supply = self._timers[0].design, self._process.supply
-        vectors = random_vectors(design, count + 1, self._run.report["options"]["seed"] + 1)
+        vectors = random_vectors(design, count + 1, _SEED)
         levels = net_levels(design, vectors)
         # Inputs all change at once, and each vector has just the time to settle.
         window = _LEAST_WINDOW + max(

@@ -1,0 +1,127 @@
+"""A design's cells in one corner: the library that times them, and how a resized one joins it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from charlib.arrays import Floats
+from charlib.cells.circuit import Circuit
+from charlib.cells.resize import Resizer
+from charlib.engines.workers import Workers
+from charlib.errors import CharlibError
+from charlib.liberty.convert import to_liberty_cell
+from charlib.liberty.model import LibertyCell, Library
+from charlib.liberty.moved import Mismatch, Mover, filled
+from charlib.measure.axes import Axes
+from charlib.measure.template import axes_of
+from charlib.measure.variants import Variant, axes_for_variants, characterize_variants, restore_cell
+from charlib.tables.compose import Layout
+from charlib.tables.library import Tables
+from charlib.tables.model import CellTables, CornerTables, Values
+from sizing.design.files import Sources
+from sizing.design.libraries import library_from_tables
+from sizing.design.masters import Master
+
+
+class CellSet:
+    """With a `vendor` library, that is the truth, and the tables only say what resizing changes."""
+
+    def __init__(self, tables: Tables, corner: CornerTables, sources: Sources, vendor: Library | None) -> None:
+        self.corner, self.has_vendor = corner, vendor is not None
+        if corner.width_rules is None:
+            raise CharlibError("sizing needs tables over the cells' widths. Characterize with --grid 4d.", tables.path)
+        self.rules = corner.width_rules
+        self.tables = {name: corner.cells[name] for name in sources.cell_names if name in corner.cells}
+        if vendor is None:
+            self.library = library_from_tables(tables, corner, sources)
+        else:
+            _check_conditions(vendor, corner, tables)
+            self.library = replace(
+                vendor, cells={n: vendor.cells[n] for n in sources.cell_names if n in vendor.cells} or vendor.cells
+            )
+        self._movers: dict[str, Mover] = {}
+        self.mismatched: dict[str, str] = {}
+        """Cells whose transistors are not what the vendor's Liberty describes, with the difference."""
+        for name in (name for name, cell in self.tables.items() if vendor and cell.stages and name in vendor.cells):
+            try:
+                self._movers[name] = Mover(self.library.cells[name], self.tables[name])
+            except Mismatch as mismatch:
+                self.mismatched[name] = str(mismatch)
+
+    @cached_property
+    def resizable(self) -> dict[str, tuple[CellTables, Resizer]]:
+        usable = (cell for name, cell in self.tables.items() if cell.stages and name not in self.mismatched)
+        return {cell.name: (cell, Resizer(restore_cell(cell), self.rules)) for cell in usable}
+
+    def layout(self, name: str) -> Layout:
+        """A cell's values as its master's block. Packing a cell that holds its own places says where each goes."""
+        tables, cell = self.tables[name], self.library.cells[name]
+        source = Layout(self._movers[name].flat, self._movers[name].arc_rows) if self.has_vendor else Layout.of(tables)
+        places = np.arange(1.0, len(source.rows) + 1)
+        marked = (
+            filled(cell, places)
+            if self.has_vendor
+            else to_liberty_cell(replace(tables, values=tables.values.filled(places)))
+        )
+        order = Master(marked).block.astype(np.int64) - 1
+        own, moves = source.flat(tables.values), order >= 0
+        block = Master(cell).block
+
+        def flat(values: Values) -> Floats:
+            return block + (source.flat(values) - own)[..., order] * moves
+
+        return Layout(flat, np.where(moves, source.rows[order], 2 * len(tables.arcs)))
+
+    def simulate(
+        self, variants: Sequence[tuple[str, Circuit]], longest_slew: float, engine: str, workers: Workers
+    ) -> tuple[dict[str, tuple[CellTables, LibertyCell]], dict[str, str]]:
+        """Each variant, given by its parent's name and its circuit, simulated whole. Also why any could not be."""
+        axes = {parent: self._axes(parent, longest_slew) for parent, _ in variants}
+        # A difference is only as good as its two sides are alike, so the parents run again on the same axes.
+        parents = [(name, self.tables[name].circuit) for name in axes] if self.has_vendor else []
+        asked = [Variant(self.tables[parent], circuit, axes[parent]) for parent, circuit in (*variants, *parents)]
+        simulated, failures = characterize_variants(asked, self.corner, engine, workers)
+        reasons = {failure.cell: failure.reason for failure in failures}
+        movers = {name: Mover(self.library.cells[name], simulated[name]) for name, _ in parents if name in simulated}
+        cells = {}
+        for parent, circuit in variants:
+            if parent in reasons:
+                reasons[circuit.name] = f"its parent failed: {reasons[parent]}"
+            elif tables := simulated.get(circuit.name):
+                cells[circuit.name] = (
+                    tables,
+                    movers[parent].cell(tables) if self.has_vendor else to_liberty_cell(tables),
+                )
+        return cells, reasons
+
+    def _axes(self, parent: str, longest_slew: float) -> Axes:
+        axes = axes_for_variants(self.tables[parent], longest_slew)
+        if not self.has_vendor:
+            return axes
+        theirs = axes_of(self.library.cells[parent], Axes())
+        return replace(axes, slews=theirs.slews or axes.slews, loads=theirs.loads)
+
+
+def _check_conditions(vendor: Library, corner: CornerTables, tables: Tables) -> None:
+    process = corner.process
+    if (
+        not math.isclose(vendor.voltage, process.supply, rel_tol=0.01)
+        or abs(vendor.temperature - process.temperature) > 5
+    ):
+        theirs, ours = (
+            f"{vendor.voltage:g} V and {vendor.temperature:g} C",
+            f"{process.supply:g} V and {process.temperature:g} C",
+        )
+        raise CharlibError(
+            f"the Liberty is for {theirs}, and the corner {corner.name} for {ours}. Choose the same --corner.",
+            tables.path,
+        )
+    if vendor.thresholds != process.thresholds:
+        raise CharlibError(
+            "the Liberty has other thresholds than these tables. Characterize with it as --template.", tables.path
+        )
