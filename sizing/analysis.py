@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,7 @@ import numpy as np
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.tables.library import Tables
-from charlib.tables.model import EDGES
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
 from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables, merged_liberty
 from sizing.power.activity import Activity
@@ -24,6 +24,7 @@ from sizing.power.groups import GroupPower, power_by_group
 from sizing.power.model import PowerModel
 from sizing.power.settings import ActivitySettings
 from sizing.timing.kernels import LOAD, SLEW
+from sizing.timing.report import critical_path, unlisted_failures, worst_paths
 from sizing.timing.timer import Timer
 
 log = logging.getLogger("charlib")
@@ -44,7 +45,7 @@ class Analysis:
     """The latest arrival."""
     total_width: float | None
     endpoints: Mapping[str, tuple[float | None, float | None]] = field(repr=False)
-    """Setup and hold slack."""
+    """Setup and hold slack, by port or `instance/pin`. Recovery, removal and gating checks count among them."""
     critical_path: Sequence[Mapping[str, Any]] = field(repr=False)
     violations: Mapping[str, int]
     """How many checks of each kind fail."""
@@ -55,6 +56,10 @@ class Analysis:
     cells: int
     annotated_nets: tuple[int, int] | None
     warnings: Sequence[str]
+    paths: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
+    """The worst setup paths, then the worst hold paths."""
+    corners: Mapping[str, Analysis] = field(default_factory=dict, repr=False)
+    """Each corner's own analysis, if there are several."""
 
     @property
     def power(self) -> float:
@@ -84,7 +89,8 @@ class Analysis:
         details = {"endpoints": endpoints, "critical_path": list(self.critical_path), "warnings": list(self.warnings)}
         covered = self.activity_coverage and dict(zip(("matched_nets", "nets"), self.activity_coverage, strict=True))
         power = {"groups": {name: group.to_json() for name, group in self.groups.items()}, "activity_file": covered}
-        return self.summary() | power | conditions | details
+        corners = {name: each.summary() for name, each in self.corners.items()}
+        return self.summary() | power | conditions | details | {"paths": list(self.paths), "corners": corners}
 
 
 def analyze(
@@ -93,27 +99,75 @@ def analyze(
     sdc: StrPath | None = None,
     *,
     tables: Tables | StrPath | None = None,
-    liberty: Sequence[StrPath] = (),
-    corner: str | None = None,
+    liberty: Sequence[StrPath] | Mapping[str, Sequence[StrPath]] = (),
+    corner: str | Sequence[str] | None = None,
     top: str | None = None,
     activity: ActivitySettings | None = None,
+    clock: str | None = None,
+    period: float | None = None,
+    waive: Collection[str] = (),
+    paths: int = 1,
 ) -> Analysis:
-    """Time a gate-level netlist and estimate its power, with either `tables` or `liberty` files."""
+    """Time a gate-level netlist and estimate its power, with either `tables` or `liberty` files.
+
+    For several corners, give a list as `corner`, or each corner's name and files as `liberty`. Slacks are then the
+    worst of any corner, and power is the first corner's. Without an SDC, the port `clock` and its `period` do.
+    """
     if (tables is None) == (not liberty):
         raise CharlibError("give either tables or Liberty files.")
+    if paths < 0:
+        raise CharlibError(f"the number of paths must not be negative, but is {paths}.")
+    read = partial(Sources.read, netlist, spef, sdc, top, clock=clock, period=period, waive=waive)
     widths = None
     if tables is None:
-        library = merged_liberty(liberty)
-        sources = Sources.read(netlist, spef, sdc, top, library)
+        if corner:
+            raise CharlibError("--corner chooses among the corners of tables. For Liberty, use --liberty-corner.")
+        groups = liberty if isinstance(liberty, Mapping) else {"": liberty}
+        libraries = {name: merged_liberty(files) for name, files in groups.items()}
+        sources = read(next(iter(libraries.values())))
     else:
-        tables = tables if isinstance(tables, Tables) else Tables.open(tables)
-        sources, cells = Sources.read(netlist, spef, sdc, top), tables.corner(corner).cells
-        library = library_from_tables(tables, tables.corner(corner), sources)
-        widths = {name: cells[name].circuit.total_width for name in library.cells}
-    analysis = summarise(*models_of(sources.link(library), activity or ActivitySettings()), widths)
+        tables, sources = tables if isinstance(tables, Tables) else Tables.open(tables), read()
+        names: Sequence[str | None] = [corner] if isinstance(corner, str) else corner or [None]
+        corners = [tables.corner(name) for name in names]
+        libraries = {each.name: library_from_tables(tables, each, sources) for each in corners}
+        widths = {name: cell.circuit.total_width for name, cell in corners[0].cells.items()}
+    found = {
+        name: summarise(*models_of(sources.link(library), activity or ActivitySettings()), widths, paths)
+        for name, library in libraries.items()
+    }
+    analysis = _over_corners(found, paths) if len(found) > 1 else next(iter(found.values()))
     for warning in analysis.warnings:
         log.warning("%s", warning)
     return analysis
+
+
+def _over_corners(corners: Mapping[str, Analysis], count: int) -> Analysis:
+    every = list(corners.values())
+
+    def worst(name: str, mode: int) -> float | None:
+        slacks = (each.endpoints[name][mode] for each in every if name in each.endpoints)
+        return min((slack for slack in slacks if slack is not None), default=None)
+
+    paths = [{**path, "corner": name} for name, each in corners.items() for path in each.paths]
+    by_mode: list[dict[str, Mapping[str, Any]]] = [{}, {}]
+    for path in sorted(paths, key=lambda path: path["slack_ns"]):
+        by_mode[path["check"].endswith(("hold", "removal"))].setdefault(path["endpoint"], path)
+    slowest = min(every, key=lambda each: -each.delay if each.setup_slack is None else each.setup_slack)
+    warnings = (
+        warning if all(warning in other.warnings for other in every) else f"At the corner {name}: {warning}"
+        for name, each in corners.items()
+        for warning in each.warnings
+    )
+    return replace(
+        every[0],
+        delay=max(each.delay for each in every),
+        endpoints={name: (worst(name, 0), worst(name, 1)) for each in every for name in each.endpoints},
+        critical_path=slowest.critical_path,
+        paths=[path for own in by_mode for path in list(own.values())[:count]],
+        violations={kind: sum(each.violations[kind] for each in every) for kind in every[0].violations},
+        warnings=list(dict.fromkeys(warnings)),
+        corners=corners,
+    )
 
 
 def models_of(design: Design, settings: ActivitySettings, activity: Activity | None = None) -> tuple[Timer, PowerModel]:
@@ -122,14 +176,22 @@ def models_of(design: Design, settings: ActivitySettings, activity: Activity | N
     return timer, PowerModel(timer, activity or estimate_activity(timer, settings), cycle_period(timer))
 
 
-def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | None) -> Analysis:
-    """`widths` gives each cell's total transistor width."""
+def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | None, paths: int = 0) -> Analysis:
+    """`widths` gives each cell's total transistor width. `paths` is how many setup and hold paths to describe."""
     design = timer.design
     switching, internal, leakage = power.arrays.instances.sum(axis=0).tolist()
-    names = [design.netlist.ports[port].name for port in timer.outputs]
-    slacks = [tuple(x if math.isfinite(x) else None for x in pair) for pair in timer.slacks().tolist()]
+    slacks = timer.pin_slacks()
+    checked = np.flatnonzero(np.isfinite(slacks).any(axis=1))
+    names = map(design.pin_name, checked.tolist())
+    pairs = [[x if math.isfinite(x) else None for x in pair] for pair in slacks[checked].tolist()]
     counts = np.bincount(design.graph.instances["master"], minlength=len(design.cells)).tolist()
-    warnings = [*design.warnings, *timer.warnings, *_extrapolation(timer), *power.activity.warnings]
+    warnings = [
+        *design.warnings,
+        *timer.warnings,
+        *unlisted_failures(timer),
+        *_extrapolation(timer),
+        *power.activity.warnings,
+    ]
     return Analysis(
         switching=switching,
         internal=internal,
@@ -140,8 +202,9 @@ def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | Non
         total_width=sum(n * widths[cell.cell.name] for n, cell in zip(counts, design.cells, strict=True) if n)
         if widths
         else None,
-        endpoints={name: (setup, hold) for name, (setup, hold) in zip(names, slacks, strict=True)},
-        critical_path=_critical_path(timer),
+        endpoints={name: (setup, hold) for name, (setup, hold) in zip(names, pairs, strict=True)},
+        critical_path=critical_path(timer),
+        paths=worst_paths(timer, paths),
         violations={kind: int((value > limit).sum()) for kind, (value, limit) in timer.checks()._asdict().items()},
         period=power.period,
         activity=power.activity.source,
@@ -150,25 +213,6 @@ def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | Non
         annotated_nets=design.annotated_nets,
         warnings=warnings,
     )
-
-
-def _critical_path(timer: Timer) -> list[dict[str, Any]]:
-    design = timer.design
-    if not len(timer.outputs):
-        return []
-    setup = timer.slacks()[:, 0]
-    steps = timer.path_to(int(np.argmin(setup if np.isfinite(setup).any() else -timer.arrivals[:, :2].max(axis=1))))
-    instances = [design.graph.pins["instance"][step.pin] for step in steps]
-    return [
-        {
-            "pin": design.pin_name(step.pin),
-            "cell": None if instance == NONE else design.cell_of(instance).cell.name,
-            "edge": EDGES[step.edge],
-            "arrival_ns": step.arrival * 1e9,
-            "slew_ns": step.slew * 1e9,
-        }
-        for step, instance in zip(steps, instances, strict=True)
-    ]
 
 
 def _extrapolation(timer: Timer) -> list[str]:

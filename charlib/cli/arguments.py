@@ -79,12 +79,22 @@ def workers(arguments: argparse.Namespace) -> Workers:
     )
 
 
-def add_design(parser: argparse.ArgumentParser) -> None:
+def add_design(parser: argparse.ArgumentParser, several_corners: bool = False) -> None:
     parser.add_argument("--netlist", type=Path, required=True, metavar="F", help="gate-level Verilog")
     parser.add_argument("--spef", type=Path, metavar="F", help="parasitics; any input may be gzipped")
     parser.add_argument("--sdc", type=Path, metavar="F", help="constraints")
     parser.add_argument("--top", metavar="MODULE", help="the top module, if the netlist has several candidates")
-    parser.add_argument("--corner", metavar="NAME", help="the tables' corner (default: the first)")
+    parser.add_argument("--clock", metavar="PORT", help="without an SDC: the clock's input port")
+    parser.add_argument("--period", type=quantity("s"), metavar="TIME", help="without an SDC: the clock's period")
+    parser.add_argument(
+        "--waive", nargs="+", action="extend", default=[], metavar="COMMAND", help="unsupported SDC commands to skip"
+    )
+    if several_corners:
+        parser.add_argument(
+            "--corner", nargs="+", action="extend", metavar="NAME", help="the tables' corners (default: the first)"
+        )
+    else:
+        parser.add_argument("--corner", metavar="NAME", help="the tables' corner (default: the first)")
     _add_activity(parser)
 
 

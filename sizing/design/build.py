@@ -12,9 +12,9 @@ from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.liberty.model import Library
 from sizing.design.constraints import Constraints
 from sizing.design.design import INSTANCE, NET, NODE, NONE, PIN, Design, Graph
-from sizing.design.masters import ASYNCHRONOUS, LATCH_DATA, Master, Masters, Unsupported, pool
+from sizing.design.masters import ASYNCHRONOUS, Master, Masters, Unsupported, pool
 from sizing.design.netlist import Instance, Netlist
-from sizing.design.order import instance_arcs, propagate_constants, signal_order, spans
+from sizing.design.order import Arcs, find_loops, instance_arcs, propagate_constants, signal_order, spans
 from sizing.design.parasitics import PORT, Parasitics
 
 
@@ -37,7 +37,7 @@ def build_design(
             )
         linker.master(driving.cell)
     masters = pool(linker.cells)
-    order, constants, live_arcs, in_loop = linker.signal_order(masters, constraints)
+    order, constants, (live_arcs, feedback_arcs), in_loop = linker.signal_order(masters, constraints)
     instances = np.zeros(len(order), dtype=INSTANCE)
     instances["master"] = [linker.numbers[netlist.instances[index].cell] for index in order]
     own = masters.masters[instances["master"]]
@@ -57,7 +57,7 @@ def build_design(
     drives = np.concatenate([is_output, np.array([port.direction == "input" for port in ports], dtype=bool)])
     nets, sinks, next_driver = _nets(pins, drives, linker.net_count)
     nodes = _wires(nets, pins, netlist, parasitics, constraints)
-    graph = Graph(instances, pins, nets, sinks, nodes, live_arcs, next_driver)
+    graph = Graph(instances, pins, nets, sinks, nodes, live_arcs, next_driver, feedback_arcs)
     coverage, wire_warnings = _coverage(nets, netlist, parasitics, constants)
     warnings = (*linker.warnings, *wire_warnings, *constraints.warnings)
     return Design(
@@ -167,8 +167,10 @@ class _Linker:
             if three_state:
                 self._buses.add(net)
 
-    def signal_order(self, masters: Masters, constraints: Constraints) -> tuple[list[int], Ints, Bools, Bools]:
-        """The instances in order, each net's fixed level, which arcs can switch, and which instances are in loops."""
+    def signal_order(
+        self, masters: Masters, constraints: Constraints
+    ) -> tuple[list[int], Ints, tuple[Bools, Bools], Bools]:
+        """The instances in order, each net's fixed level, the live and the feedback arcs, and the loops' members."""
         indices, nets = list(self.nets), list(self.nets.values())
         cells = [self.cell_of(index) for index in indices]
         given = self._netlist.constants | constraints.case_analysis
@@ -186,21 +188,30 @@ class _Linker:
                 live[first_arc[at] + _arcs_between(cells[at], start, end, constraints, line)] = False
         outputs = own["pins"] - own["inputs"]
         driven = np.repeat(np.arange(len(cells)), outputs), pin_nets[spans(first_pin + own["inputs"], outputs)]
-        # An arc from one output of a cell to another stays inside the instance.
-        kinds = np.where(arcs["pin"] >= own["inputs"][owner], LATCH_DATA, arcs["kind"])
-        order = signal_order(owner, kinds, sources, live, driven, np.array([len(cells), self.net_count]))
-        live[order.cut_arcs] = False
-        cuts = dict.fromkeys(
-            f"{self._netlist.instances[indices[owner[arc]]].name}/{cells[owner[arc]].pin_names[arcs['pin'][arc]]}"
-            for arc in order.cut_arcs.tolist()
-        )
-        if cuts:
-            self.warnings.append(
-                f"{order.in_loop.sum()} instances are in combinational loops. No path is timed through"
-                f" {some_of(cuts)}; set_disable_timing breaks a loop elsewhere."
+        every, in_loop = Arcs(owner, arcs["kind"], sources, targets, live), np.zeros(len(cells), dtype=bool)
+        looping, cut = find_loops(every, self.net_count)
+        in_loop[owner[looping]], live[cut] = True, False
+        if len(cut):
+            cuts = dict.fromkeys(
+                f"{self._netlist.instances[indices[at]].name}/{cells[at].pin_names[pin]}"
+                for at, pin in zip(owner[cut].tolist(), arcs["pin"][cut].tolist(), strict=True)
             )
-        live = live[spans(first_arc[order.instances], own["arcs"][order.instances])]
-        return [indices[at] for at in order.instances.tolist()], constants, live, order.in_loop[order.instances]
+            self.warnings.append(
+                f"{in_loop.sum()} instances are in combinational loops. No path is timed through {some_of(cuts)};"
+                " set_disable_timing breaks a loop elsewhere."
+            )
+        roots = np.array(_clock_nets(self._netlist, constraints), dtype=np.int64)
+        order, backward = signal_order(every, driven, roots, len(cells), self.net_count)
+        feedback = np.zeros_like(live)
+        live[backward], feedback[backward] = False, True
+        moved = spans(first_arc[order], own["arcs"][order])
+        return [indices[at] for at in order.tolist()], constants, (live[moved], feedback[moved]), in_loop[order]
+
+
+def _clock_nets(netlist: Netlist, constraints: Constraints) -> list[int]:
+    clocks, ports = constraints.clocks.values(), {port.name: port.net for port in netlist.ports}
+    on_pins = [netlist.instances[index].pins[name] for clock in clocks for index, name in clock.pins]
+    return [*on_pins, *(ports[name] for clock in clocks for name in clock.ports)]
 
 
 def _arcs_between(cell: Master, start: str | None, end: str | None, constraints: Constraints, line: int) -> Ints:

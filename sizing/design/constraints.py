@@ -9,22 +9,81 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from charlib.arrays import Floats
 
 LATE, EARLY = 0, 1
 RISE, FALL = 0, 1
+CELL_DELAY, NET_DELAY, CELL_CHECK = 0, 1, 2
+
+PinKey = tuple[int, str]
+"""An instance's place in the netlist and a pin's name, or `parasitics.PORT` and a port's name."""
+
+
+def _not_given() -> Floats:
+    return np.full((2, 2), np.nan)
+
+
+@dataclass(frozen=True)
+class Generation:
+    """How a generated clock follows from the clock at `source`."""
+
+    source: PinKey
+    master: str | None
+    edges: tuple[int, ...]
+    """The master's edges, counted from 1, at which it rises, falls and rises again."""
+    multiply_by: int = 1
+    invert: bool = False
+    combinational: bool = False
 
 
 @dataclass
 class Clock:
     name: str
     period: float
+    """Infinite for a generated clock: the timer finds its master, and from that its period and waveform."""
     waveform: tuple[float, float]
     """The times of its rising and falling edges."""
     ports: tuple[str, ...] = ()
-    """Empty for a virtual clock."""
+    """A clock with neither ports nor `pins` is virtual."""
     setup_uncertainty: float = 0.0
     hold_uncertainty: float = 0.0
+    pins: tuple[PinKey, ...] = ()
+    propagated: bool = False
+    generation: Generation | None = None
+    transition: Floats = field(default_factory=_not_given, compare=False)
+    latency: Floats = field(default_factory=_not_given, compare=False)
+    """Like `transition`, it counts only while the clock is ideal."""
+    source_latency: Floats = field(default_factory=_not_given, compare=False)
+    max_transition: tuple[float, float] = (np.inf, np.inf)
+    """On the clock's own nets, and on the data that it launches."""
+    line: int | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Points:
+    """What one `-from`, `-through` or `-to` names. `edge` is RISE or FALL if only that one counts."""
+
+    pins: tuple[PinKey, ...] = ()
+    instances: tuple[int, ...] = ()
+    nets: tuple[int, ...] = ()
+    clocks: tuple[str, ...] = ()
+    edge: int | None = None
+
+
+@dataclass(frozen=True)
+class PathException:
+    """`kind` is `false`, `delay` or `multicycle`, and `modes` says whether it applies to LATE and to EARLY paths."""
+
+    kind: str
+    modes: tuple[bool, bool]
+    value: float
+    start: Points | None
+    through: tuple[Points, ...]
+    end: Points | None
+    line: int
+    in_launch_cycles: bool = False
 
 
 @dataclass
@@ -63,8 +122,17 @@ class Constraints:
     max_capacitance: float | None = None
     port_max_transition: dict[str, float] = field(default_factory=dict)
     port_max_capacitance: dict[str, float] = field(default_factory=dict)
-    derate_late: float = 1.0
-    derate_early: float = 1.0
+    derates: Floats = field(default_factory=lambda: np.ones((2, 3, 2)), compare=False)
+    """By `[LATE or EARLY][CELL_DELAY, NET_DELAY or CELL_CHECK][data or clock]`."""
+    exceptions: list[PathException] = field(default_factory=list)
+    unrelated_clocks: list[tuple[frozenset[str], ...]] = field(default_factory=list)
+    """The groups of each `set_clock_groups`. A lone group stands against all other clocks."""
+    uncertainties: dict[tuple[str, str, int], float] = field(default_factory=dict)
+    """By launching clock, capturing clock and LATE or EARLY."""
+    gating_margins: tuple[float, float] = (0.0, 0.0)
+    """The setup and hold time of a gate's enable."""
+    case_pins: list[tuple[PinKey, int]] = field(default_factory=list)
+    """The pins, with their lines, that `case_analysis` came from."""
     case_analysis: dict[int, int] = field(default_factory=dict)
     """Nets held at 0 or 1."""
     disabled_arcs: list[tuple[int, str | None, str | None, int]] = field(default_factory=list)

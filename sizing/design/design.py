@@ -36,6 +36,8 @@ class Graph(NamedTuple):
     """False for an instance's arc that constants or the SDC disable, that closes a loop, or that clears or presets."""
     next_driver: Ints
     """By pin: the next three-state driver of the same net, or NONE. A net's `driver` is its first."""
+    feedback_arcs: Bools
+    """Arcs that are timed but run backward, as from a register to its own clock's gate. They are not `live_arcs`."""
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from charlib.errors import CharlibError, did_you_mean
 from charlib.files import StrPath
 from charlib.liberty.model import Library
 from sizing.design.build import build_design
-from sizing.design.constraints import Constraints
+from sizing.design.constraints import Clock, Constraints, PortDelay
 from sizing.design.design import Design
 from sizing.design.netlist import Netlist
 from sizing.design.parasitics import Parasitics
@@ -26,13 +29,28 @@ class Sources:
 
     @classmethod
     def read(
-        cls, netlist: StrPath, spef: StrPath | None, sdc: StrPath | None, top: str | None, units: Library | None = None
+        cls,
+        netlist: StrPath,
+        spef: StrPath | None,
+        sdc: StrPath | None,
+        top: str | None,
+        units: Library | None = None,
+        *,
+        clock: str | None = None,
+        period: float | None = None,
+        waive: Collection[str] = (),
     ) -> Sources:
-        """The SDC's numbers are in the units of the library `units`; by default ns and pF."""
+        """The SDC's numbers are in the units of the library `units`; by default ns and pF.
+
+        Without an SDC, `period` and the port `clock` do. `waive` names SDC commands to skip where they are unsupported.
+        """
+        if sdc and (clock or period is not None):
+            raise CharlibError("give either an SDC, or --clock and --period.")
         gates = read_verilog(netlist, top)
         scales = (units.time_unit, units.capacitance_unit) if units else (1e-9, 1e-12)
         parasitics = read_spef(spef, gates) if spef else Parasitics.none(gates)
-        return cls(gates, parasitics, read_sdc(sdc, gates, *scales) if sdc else Constraints())
+        constraints = read_sdc(sdc, gates, *scales, waive=waive) if sdc else _one_clock(gates, clock, period)
+        return cls(gates, parasitics, constraints)
 
     @property
     def paths(self) -> dict[str, Path]:
@@ -47,3 +65,21 @@ class Sources:
 
     def link(self, library: Library, spare_cells: Iterable[str] = ()) -> Design:
         return build_design(self.netlist, self.parasitics, self.constraints, library, spare_cells)
+
+
+def _one_clock(netlist: Netlist, port: str | None, period: float | None) -> Constraints:
+    """A propagated clock, or a virtual one if there is no `port`. Other ports have its whole cycle."""
+    if period is None and port is None:
+        return Constraints()
+    if period is None or period <= 0:
+        raise CharlibError("a clock needs a --period above zero, such as 10ns.")
+    inputs = [each.name for each in netlist.ports if each.direction == "input"]
+    if port is not None and port not in inputs:
+        raise CharlibError(f'the clock "{port}" is not an input.{did_you_mean(port, inputs)}', netlist.path)
+    clock = Clock(port or "cycle", period, (0.0, period / 2), (port,) if port else (), propagated=bool(port))
+    constraints = Constraints({clock.name: clock})
+    for each in netlist.ports:
+        if each.name != port and each.direction != "inout":
+            delays = constraints.input_delays if each.direction == "input" else constraints.output_delays
+            delays[each.name] = [PortDelay(clock.name, False, np.zeros((2, 2)))]
+    return constraints

@@ -75,7 +75,7 @@ class Unsupported(CharlibError):
 
 
 class Check(NamedTuple):
-    """A Liberty constraint on an `edge` of `pin`. For a pulse width, `edge` opens the pulse and `clock_edge` ends it."""
+    """A Liberty constraint on an `edge` of `pin`. A pulse starts with `edge` and ends with `clock_edge`."""
 
     kind: str
     pin: int

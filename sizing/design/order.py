@@ -7,19 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from charlib.arrays import Bools, Ints
 from charlib.jit import kernel
 from sizing.design.design import NONE
-from sizing.design.masters import ASYNCHRONOUS, LATCH_DATA, Master, Masters
+from sizing.design.masters import ASYNCHRONOUS, CLOCKED, LATCH_DATA, Master, Masters
 
 
-class Order(NamedTuple):
-    instances: Ints
-    in_loop: Bools
-    cut_arcs: Ints
-    """The arcs that close a loop."""
+class Arcs(NamedTuple):
+    """Every arc of every instance. `source` and `target` are nets."""
+
+    owner: Ints
+    kind: Ints
+    source: Ints
+    target: Ints
+    live: Bools
 
 
 def spans(firsts: Ints, counts: Ints) -> Ints:
@@ -75,40 +78,61 @@ def instance_arcs(masters: Masters, master: Ints) -> tuple[Ints, np.ndarray]:
     return np.repeat(np.arange(len(master)), own["arcs"]), masters.arcs[spans(own["first_arc"], own["arcs"])]
 
 
-def signal_order(owner: Ints, kinds: Ints, sources: Ints, live: Bools, driven: tuple[Ints, Ints], size: Ints) -> Order:
-    """`owner`, `kinds`, `sources` (nets) and `live` are by arc. `driven` pairs instances with their output nets.
+def _strong_parts(tails: Ints, heads: Ints, count: int) -> Ints:
+    if not count:
+        return np.zeros(0, dtype=np.int64)
+    matrix = csr_matrix((np.ones(len(tails), dtype=bool), (tails, heads)), shape=(count, count))
+    return np.array(connected_components(matrix, connection="strong")[1])
 
-    `size` is the number of instances and of nets, which are both nodes here. Arcs that constants disable run forward
-    too, unless they are in a loop, so that logic can be simulated in this order.
-    """
-    instances, nodes = int(size[0]), int(size.sum())
-    arcs = np.flatnonzero((kinds != ASYNCHRONOUS) & (kinds != LATCH_DATA))
 
-    def edges() -> tuple[Ints, Ints]:
-        return np.concatenate([sources[arcs] + instances, driven[0]]), np.concatenate(
-            [owner[arcs], driven[1] + instances]
-        )
-
-    def components() -> Ints:
-        tails, heads = edges()
-        matrix = csr_matrix((np.ones(len(tails), dtype=bool), (tails, heads)), shape=(nodes, nodes))
-        return np.array(connected_components(matrix, connection="strong")[1]) if nodes else np.zeros(0, dtype=np.int64)
-
-    part = components()
-    circular = part[sources[arcs] + instances] == part[owner[arcs]]
-    if circular.any():
-        arcs = arcs[~circular | live[arcs]]
-        part = components()
-    tails, heads = edges()
+def _places(tails: Ints, heads: Ints, count: int) -> Ints:
+    """Each node's place in an order in which only edges that close a loop run backward."""
     by_head = np.argsort(heads, kind="stable")
-    starts = np.searchsorted(heads[by_head], np.arange(nodes + 1))
-    roots = np.arange(nodes)
-    place = np.full(nodes, NONE)
-    _depth_first(roots, starts, tails[by_head], starts[:-1].copy(), np.zeros(nodes, dtype=np.int64), place)
-    last_driver = np.full(nodes - instances, NONE)
+    starts, place = np.searchsorted(heads[by_head], np.arange(count + 1)), np.full(count, NONE)
+    _depth_first(np.arange(count), starts, tails[by_head], starts[:-1].copy(), np.zeros(count, dtype=np.int64), place)
+    return place
+
+
+def reachable(tails: Ints, heads: Ints, seeds: Ints, count: int) -> Bools:
+    ends = np.concatenate([tails, np.full(len(seeds), count)]), np.concatenate([heads, seeds])
+    matrix = csr_matrix((np.ones(len(ends[0]), dtype=bool), ends), shape=(count + 1, count + 1))
+    found = np.zeros(count + 1, dtype=bool)
+    found[breadth_first_order(matrix, count, return_predecessors=False)] = True
+    return found[:count]
+
+
+def find_loops(arcs: Arcs, nets: int) -> tuple[Ints, Ints]:
+    """The arcs that are in combinational loops, and some of them that break every loop."""
+    used = np.flatnonzero(arcs.live & (arcs.kind != CLOCKED) & (arcs.kind != LATCH_DATA))
+    part = _strong_parts(arcs.source[used], arcs.target[used], nets)
+    used = used[part[arcs.source[used]] == part[arcs.target[used]]]
+    place = _places(arcs.source[used], arcs.target[used], nets)
+    return used, used[place[arcs.source[used]] >= place[arcs.target[used]]]
+
+
+def signal_order(arcs: Arcs, driven: tuple[Ints, Ints], clocks: Ints, instances: int, nets: int) -> tuple[Ints, Ints]:
+    """The instances in order, and the live arcs that have to run backward. `driven` pairs instances with their outputs.
+
+    Arcs that constants disable run forward too, unless they are in a loop, so that logic can be simulated in order.
+    """
+    ordered = np.flatnonzero((arcs.kind != ASYNCHRONOUS) & (arcs.kind != LATCH_DATA))
+
+    def edges(used: Ints) -> tuple[Ints, Ints, int]:
+        tails = np.concatenate([arcs.source[used] + instances, driven[0]])
+        return tails, np.concatenate([arcs.owner[used], driven[1] + instances]), instances + nets
+
+    part, used = _strong_parts(*edges(ordered)), ordered
+    circular = part[arcs.source[used] + instances] == part[arcs.owner[used]]
+    if circular.any():
+        # Where a register steers its own clock, the clock's path comes first and the steering runs backward.
+        gates = used[arcs.live[used] & (arcs.kind[used] != CLOCKED)]
+        is_clock = reachable(arcs.source[gates], arcs.target[gates], clocks, nets)
+        steering = is_clock[arcs.target[used]] & ~is_clock[arcs.source[used]]
+        used = used[~circular | (arcs.live[used] & ~steering)]
+    place, last_driver = _places(*edges(used)), np.full(nets, NONE)
     np.maximum.at(last_driver, driven[1], place[driven[0]])
-    cut = arcs[last_driver[sources[arcs]] >= place[owner[arcs]]]
-    return Order(np.argsort(place[:instances]), np.bincount(part)[part[:instances]] > 1, cut[live[cut]])
+    backward = ordered[last_driver[arcs.source[ordered]] >= place[arcs.owner[ordered]]]
+    return np.argsort(place[:instances]), backward[arcs.live[backward]]
 
 
 @kernel

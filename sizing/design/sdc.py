@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import difflib
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
 from charlib.errors import CharlibError
 from charlib.files import StrPath
-from sizing.design import sdc_clocks, sdc_environment, sdc_queries
+from sizing.design import sdc_clocks, sdc_environment, sdc_paths, sdc_queries
 from sizing.design.constraints import Constraints
 from sizing.design.netlist import Netlist
-from sizing.design.sdc_options import Usage
+from sizing.design.sdc_options import UnsupportedOption, Usage
 from sizing.design.sdc_state import State
 from sizing.design.sdc_tcl import Result, SafeTcl
 
-_COMMANDS = sdc_queries.COMMANDS | sdc_clocks.COMMANDS | sdc_environment.COMMANDS
+_COMMANDS = sdc_queries.COMMANDS | sdc_clocks.COMMANDS | sdc_environment.COMMANDS | sdc_paths.COMMANDS
 _NO_EFFECT = (
     "echo",
     "group_path",
@@ -30,19 +31,26 @@ _OUTSIDE = ("cd", "exec", "exit", "file", "glob", "load", "open", "pwd", "socket
 
 
 def read_sdc(
-    path: StrPath, netlist: Netlist, time_unit: float, capacitance_unit: float, *, time_limit: float = 60.0
+    path: StrPath,
+    netlist: Netlist,
+    time_unit: float,
+    capacitance_unit: float,
+    *,
+    time_limit: float = 60.0,
+    waive: Collection[str] = (),
 ) -> Constraints:
     """Run the file as Tcl, for at most `time_limit` seconds. The units are the library's, until `set_units`.
 
-    A command or option that could affect timing or power is either applied or refused, never skipped.
+    A command or option that could affect timing or power is either applied or refused. Only one that is in `waive`
+    is skipped where it would be refused, with a warning.
     """
     tcl = SafeTcl(Path(path))
     state = State(tcl, netlist, time_unit, capacitance_unit)
-    tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run, state), time_limit)
+    tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run, state, waive), time_limit)
     return state.constraints
 
 
-def _run(state: State, name: str, words: list[str], line: int) -> Result:
+def _run(state: State, waive: Collection[str], name: str, words: list[str], line: int) -> Result:
     state.line = line
     if name in _NO_EFFECT:
         if name not in state.constraints.ignored:
@@ -50,13 +58,19 @@ def _run(state: State, name: str, words: list[str], line: int) -> Result:
         return None
     if name in _OUTSIDE:
         raise CharlibError(f'"{name}" is not allowed: an SDC file cannot reach files, processes or the network.')
+    if name not in _COMMANDS and name in waive:
+        state.warn(f"{name} is waived, so timing does not reflect it.")
+        return None
     if name not in _COMMANDS:
         # SDC's names are so alike that a looser match would offer one command in place of another.
         near = difflib.get_close_matches(name, _COMMANDS, n=1, cutoff=0.9)
-        hint = f' Did you mean "{near[0]}"?' if near else ""
+        hint = f' Did you mean "{near[0]}"?' if near else f" To run without it, give --waive {name[:60]}."
         raise CharlibError(f'the command "{name[:60]}" is not supported.{hint}')
     command = _COMMANDS[name]
     try:
         return command.run(state, Usage(command.usage).parse(words))
     except CharlibError as error:
+        if isinstance(error, UnsupportedOption) and name in waive:
+            state.warn(f"{name} is waived here, for an option that is not supported, so timing does not reflect it.")
+            return None
         raise CharlibError(f"{name}: {error}") from None

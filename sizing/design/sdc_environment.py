@@ -78,33 +78,40 @@ def _set_load(state: State, arguments: Arguments) -> None:
                     loads[state.netlist.net_ids[name]] = value
 
 
-def _set_limit(state: State, arguments: Arguments, unit: float, by_port: dict[str, float]) -> float | None:
-    """Sets the ports' limits, and returns the design's if it is among the objects."""
-    value = positive(arguments.positional[0], "the limit") * unit
-    objects = state.objects.resolve(arguments.positional[1], "port", "design")
-    by_port |= {one.name: value for one in objects if one.kind == "port"}
-    return value if any(one.kind == "design" for one in objects) else None
-
-
 def _set_max_transition(state: State, arguments: Arguments) -> None:
-    if limit := _set_limit(state, arguments, state.time_unit, state.constraints.port_max_transition):
-        state.constraints.max_transition = limit
+    value, constraints = positive(arguments.positional[0], "the limit") * state.time_unit, state.constraints
+    kinds = ("clock",) if arguments.options else ("port", "design", "clock")
+    for kind, name in state.objects.resolve(arguments.positional[1], *kinds):
+        if kind == "clock":
+            (own, data), clock = arguments.either("-clock_path", "-data_path"), constraints.clocks[name]
+            clock.max_transition = value if own else clock.max_transition[0], value if data else clock.max_transition[1]
+        elif kind == "port":
+            constraints.port_max_transition[name] = value
+        else:
+            constraints.max_transition = value
 
 
 def _set_max_capacitance(state: State, arguments: Arguments) -> None:
-    if limit := _set_limit(state, arguments, state.capacitance_unit, state.constraints.port_max_capacitance):
-        state.constraints.max_capacitance = limit
+    value = positive(arguments.positional[0], "the limit") * state.capacitance_unit
+    for kind, name in state.objects.resolve(arguments.positional[1], "port", "design"):
+        if kind == "port":
+            state.constraints.port_max_capacitance[name] = value
+        else:
+            state.constraints.max_capacitance = value
 
 
 def _set_timing_derate(state: State, arguments: Arguments) -> None:
     value = positive(arguments.positional[0], "the factor")
     if len(arguments.positional) > 1 and not state.objects.resolve(arguments.positional[1], "design", quiet=True):
         raise CharlibError("only the whole design can be derated.")
-    late, early = arguments.either("-late", "-early")
-    if late:
-        state.constraints.derate_late = value
-    if early:
-        state.constraints.derate_early = value
+    kinds = [flag in arguments for flag in ("-cell_delay", "-net_delay", "-cell_check")]
+    modes, paths = arguments.either("-late", "-early"), arguments.either("-data", "-clock")
+    state.constraints.derates[np.ix_(modes, np.array(kinds if any(kinds) else [True, True, False]), paths)] = value
+
+
+def _set_operating_conditions(state: State, arguments: Arguments) -> None:
+    if arguments.options.get("-analysis_type") != "on_chip_variation":
+        raise CharlibError("only -analysis_type on_chip_variation is supported.")
 
 
 COMMANDS = {
@@ -114,7 +121,10 @@ COMMANDS = {
         _set_driving_cell, "-lib_cell= -pin= -from_pin= -input_transition_rise= -input_transition_fall= ports"
     ),
     "set_load": Command(_set_load, "-pin_load -wire_load -min -max load objects"),
-    "set_max_transition": Command(_set_max_transition, "limit objects"),
+    "set_max_transition": Command(_set_max_transition, "-clock_path -data_path limit objects"),
     "set_max_capacitance": Command(_set_max_capacitance, "limit objects"),
-    "set_timing_derate": Command(_set_timing_derate, "-early -late factor design?"),
+    "set_timing_derate": Command(
+        _set_timing_derate, "-early -late -cell_delay -net_delay -cell_check -data -clock factor design?"
+    ),
+    "set_operating_conditions": Command(_set_operating_conditions, "-analysis_type="),
 }

@@ -7,16 +7,36 @@ from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 from charlib.errors import CharlibError, did_you_mean
-from sizing.design.constraints import Constraints
+from sizing.design.constraints import Constraints, PinKey
 from sizing.design.netlist import Netlist
+from sizing.design.parasitics import PORT
 
 _SUBSCRIPT = re.compile(r"\[-?\d+\]$")
 _MOST_SUGGESTIONS = 20
+_MOST_NAMES = 50_000
 
 
 class Object(NamedTuple):
     kind: str
     name: str
+
+
+class _PinNames(Collection[str]):
+    """The connected pins of leaf cells. There are too many to list unless a pattern needs it."""
+
+    def __init__(self, netlist: Netlist) -> None:
+        self._instances = netlist.instances
+        self.places = {instance.name: index for index, instance in enumerate(self._instances)}
+
+    def __contains__(self, name: object) -> bool:
+        instance, _, pin = str(name).rpartition("/")
+        return instance in self.places and pin in self._instances[self.places[instance]].pins
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"{instance.name}/{pin}" for instance in self._instances for pin in instance.pins)
+
+    def __len__(self) -> int:
+        return sum(len(instance.pins) for instance in self._instances)
 
 
 class Objects:
@@ -30,9 +50,13 @@ class Objects:
         warn: Callable[[str], None],
     ) -> None:
         self.directions = {port.name: port.direction for port in netlist.ports}
+        self._pins = _PinNames(netlist)
+        self.instances = self._pins.places
         self._names: dict[str, Collection[str]] = {
             "design": [netlist.top],
             "port": self.directions,
+            "pin": self._pins,
+            "cell": self.instances,
             "net": netlist.net_ids,
             "clock": constraints.clocks,
         }
@@ -46,7 +70,12 @@ class Objects:
             self._objects[self._handles.setdefault(one, f"{one.kind}#{len(self._handles)}")] = one
         return [self._handles[one] for one in objects]
 
-    def resolve(self, text: str, *kinds: str, quiet: bool = False) -> list[Object]:
+    def key(self, one: Object) -> PinKey:
+        """Of a port or a pin."""
+        instance, _, pin = one.name.rpartition("/")
+        return (PORT, one.name) if one.kind == "port" else (self.instances[instance], pin)
+
+    def resolve(self, text: str, *kinds: str, quiet: bool = False, any_level: bool = False) -> list[Object]:
         """The objects in a list of handles and patterns. A pattern finds the first of `kinds` that it matches."""
         found: list[Object] = []
         for word in self._flatten(text):
@@ -56,7 +85,7 @@ class Objects:
                 if one.name not in self._names[one.kind]:
                     raise CharlibError(f'the {one.kind} "{one.name}" no longer exists.')
                 found.append(one)
-            elif matches := next(filter(None, (self._match(word, kind) for kind in kinds)), None):
+            elif matches := next(filter(None, (self._match(word, kind, any_level) for kind in kinds)), None):
                 found += matches
             elif not quiet:
                 self._warn_unmatched(word, kinds)
@@ -77,13 +106,15 @@ class Objects:
             else:
                 yield word
 
-    def _match(self, pattern: str, kind: str) -> list[Object]:
+    def _match(self, pattern: str, kind: str, any_level: bool) -> list[Object]:
         """Only `*` and `?` are special, and neither crosses a level of hierarchy. A bus's name finds all its bits."""
         names, pattern = self._names[kind], pattern.replace("\\", "")
-        if pattern in names:
+        if pattern in names and not any_level:
             return [Object(kind, pattern)]
-        any_one = "[^/]" if kind == "net" else "."
-        glob = re.compile(re.escape(pattern).replace(r"\*", any_one + "*").replace(r"\?", any_one))
+        any_one = "[^/]" if kind in ("net", "pin", "cell") else "."
+        glob = re.compile(
+            "(.*/)?" * any_level + re.escape(pattern).replace(r"\*", any_one + "*").replace(r"\?", any_one)
+        )
         return [
             Object(kind, name) for name in names if glob.fullmatch(name) or glob.fullmatch(_SUBSCRIPT.sub("", name))
         ]
@@ -91,7 +122,8 @@ class Objects:
     def _warn_unmatched(self, pattern: str, kinds: tuple[str, ...]) -> None:
         self._misses += 1
         # A suggestion searches every name, which is too slow for an SDC written for another design.
-        hint = did_you_mean(pattern, self._names[kinds[0]]) if self._misses <= _MOST_SUGGESTIONS else ""
+        names = self._names[kinds[0]]
+        hint = did_you_mean(pattern, names) if self._misses <= _MOST_SUGGESTIONS and len(names) < _MOST_NAMES else ""
         self._warn(f'no {_either(kinds)} matches "{pattern}".{hint}')
 
 

@@ -12,11 +12,17 @@ from charlib.arrays import Bools
 from charlib.errors import CharlibError, did_you_mean
 
 
+class UnsupportedOption(CharlibError):
+    pass
+
+
 @dataclass
 class Arguments:
     positional: list[str] = field(default_factory=list)
     options: dict[str, str] = field(default_factory=dict)
     """A flag's value is empty."""
+    repeated: list[tuple[str, str]] = field(default_factory=list)
+    """The options that may come several times, in order."""
 
     def __contains__(self, option: str) -> bool:
         return option in self.options
@@ -31,11 +37,12 @@ class Arguments:
 
 
 class Usage:
-    """What a command accepts, written as `-flag -option= required optional?`."""
+    """What a command accepts, written as `-flag -option= -repeatable=* required optional?`."""
 
     def __init__(self, text: str) -> None:
         words = text.split()
-        self.takes_value = {word.rstrip("="): word.endswith("=") for word in words if word[0] == "-"}
+        self.takes_value = {word.rstrip("=*"): "=" in word for word in words if word[0] == "-"}
+        self.repeatable = {word.rstrip("=*") for word in words if word.endswith("*")}
         self.positional = [word for word in words if word[0] != "-"]
 
     def parse(self, words: list[str]) -> Arguments:
@@ -45,13 +52,17 @@ class Usage:
                 arguments.positional.append(word)
             elif word not in self.takes_value:
                 hint = f" It takes: {', '.join(self.takes_value) or 'no options'}."
-                raise CharlibError(f"the option {word} is not supported.{did_you_mean(word, self.takes_value)}{hint}")
+                raise UnsupportedOption(
+                    f"the option {word} is not supported.{did_you_mean(word, self.takes_value)}{hint}"
+                )
             elif not self.takes_value[word]:
                 arguments.options[word] = ""
             elif word in arguments:
                 raise CharlibError(f"{word} is given twice.")
             elif (value := next(remaining, None)) is None:
                 raise CharlibError(f"{word} needs a value.")
+            elif word in self.repeatable:
+                arguments.repeated.append((word, value))
             else:
                 arguments.options[word] = value
         count = len(arguments.positional)

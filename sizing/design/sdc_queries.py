@@ -11,7 +11,10 @@ from sizing.design.sdc_state import Command, State
 
 def _get(kind: str, state: State, arguments: Arguments) -> list[str]:
     patterns = arguments.positional[0] if arguments.positional else "*"
-    return state.objects.handles(state.objects.resolve(patterns, kind, quiet="-quiet" in arguments))
+    any_level = "-hierarchical" in arguments or "-hier" in arguments
+    return state.objects.handles(
+        state.objects.resolve(patterns, kind, quiet="-quiet" in arguments, any_level=any_level)
+    )
 
 
 def _all_ports(direction: str, state: State, arguments: Arguments) -> list[str]:
@@ -34,12 +37,15 @@ def _current_design(state: State, arguments: Arguments) -> list[str]:
 
 
 def _names(state: State, arguments: Arguments) -> str | list[str]:
-    names = [one.name for one in state.objects.resolve(arguments.positional[0], "port", "clock", "net", "design")]
+    names = [
+        one.name
+        for one in state.objects.resolve(arguments.positional[0], "port", "clock", "net", "design", "pin", "cell")
+    ]
     return names[0] if len(names) == 1 else names
 
 
 def _remove_from_collection(state: State, arguments: Arguments) -> list[str]:
-    objects = state.objects.resolve(arguments.positional[0], "port", "clock", "net")
+    objects = state.objects.resolve(arguments.positional[0], "port", "clock", "net", "pin", "cell")
     if not objects:
         return []
     removed = set(state.objects.resolve(arguments.positional[1], *dict.fromkeys(one.kind for one in objects)))
@@ -48,8 +54,8 @@ def _remove_from_collection(state: State, arguments: Arguments) -> list[str]:
 
 COMMANDS = {
     **{
-        f"get_{kind}{plural}": Command(partial(_get, kind), "-quiet patterns?")
-        for kind in ("port", "net", "clock")
+        f"get_{kind}{plural}": Command(partial(_get, kind), "-quiet -hierarchical -hier patterns?")
+        for kind in ("port", "net", "clock", "pin", "cell")
         for plural in ("s", "")
     },
     "all_inputs": Command(partial(_all_ports, "input"), "-no_clocks"),

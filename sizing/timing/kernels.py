@@ -1,280 +1,72 @@
-"""The compiled timer: rise and fall, late and early, with slew propagation and Elmore wire delay.
+"""Bringing timing up to date: all of it, or only what a change to one instance reaches.
 
-`retime` updates only what a change to one instance reaches, and logs it so that `undo` can take it back.
+`retime` logs what it changes, so that `undo` can take it back.
 """
 
 from __future__ import annotations
-
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Graph
-from sizing.design.masters import Masters, look_up
+from sizing.design.masters import Masters
+from sizing.timing.propagate import time_net
+from sizing.timing.slacks import violation
+from sizing.timing.state import (
+    ARRIVAL,
+    COLUMNS,
+    LAUNCHES,
+    LOAD,
+    LOGGED_INSTANCES,
+    LOGGED_NETS,
+    QUEUED,
+    SLEW,
+    VIOLATION,
+    Boundary,
+    State,
+    Times,
+)
+from sizing.timing.wires import update_load
 
-# The columns of `State.nets`. Arrivals, slews and loads have four each: 2 * (late 0, early 1) + (rise 0, fall 1).
-ARRIVAL, SLEW, LOAD, VIOLATION, COLUMNS = 0, 4, 8, 12, 13
-# The entries of `State.counts`.
-QUEUED, LOGGED_NETS, LOGGED_INSTANCES = 0, 1, 2
-# The entries of `Boundary.settings`, after the late and early derates: the slew that a wire adds per unit of its delay,
-# how many of late and early to follow, and the share of each slew limit that may be used.
-SPREAD, MODES, SLEW_SHARE = 2, 3, 4
-_UNCHANGED = 1e-16  # seconds
+__all__ = [
+    "ARRIVAL",
+    "LOAD",
+    "LOGGED_INSTANCES",
+    "SLEW",
+    "VIOLATION",
+    "Boundary",
+    "State",
+    "keep",
+    "retime",
+    "undo",
+    "update_all",
+]
 
-
-class Boundary(NamedTuple):
-    """What the constraints say of the ports, each by (port, 2 * mode + edge), and what the checks allow."""
-
-    arrival: Floats
-    slew: Floats
-    drive: Ints
-    """(port, 3): the master, output and input (or NONE for any) of its driving cell, or NONE."""
-    drive_slew: Floats
-    required: Floats
-    """The latest (late) and earliest (early) arrival allowed."""
-    max_slew: Floats
-    """By pin: the constraints' own limit."""
-    max_load: Floats
-    """By net."""
-    slew_floor: Floats
-    """By pin: a slew that passes whatever the limits are, because the design came with it."""
-    load_floor: Floats
-    settings: Floats
-
-
-class State(NamedTuple):
-    nets: Floats
-    wire_delay: Floats
-    """By pin."""
-    node_scratch: Floats
-    heap: Ints
-    queued: Bools
-    net_log: Ints
-    net_logged: Bools
-    saved: Floats
-    instance_log: Ints
-    counts: Ints
-
-
-@inline_kernel
-def pin_slew(slew: float, wire_delay: float, spread: float) -> float:
-    return float(np.sqrt(slew * slew + (spread * wire_delay) ** 2))
-
-
-@inline_kernel
-def _pin_capacitance(graph: Graph, masters: Masters, pin: Any, edge: int) -> float:
-    if pin["instance"] == NONE:
-        return 0.0
-    return float(masters.numbers[graph.instances[pin["instance"]]["block"] + 2 * pin["local"] + edge])
+# Arcs that run backward take another round each. Data that is still getting later after this many is going round a loop
+# of latches that is too slow, so it is made to borrow all it can, and the loop's check fails.
+_ROUNDS, _LAST_ROUND = 200, 220
 
 
 @kernel
-def update_load(graph: Graph, masters: Masters, state: State, index: int) -> None:
-    """A net's load, and the Elmore delay to each of its sinks."""
-    net, below, nodes = graph.nets[index], state.node_scratch, graph.nodes
-    first, end = net["first_node"], net["first_node"] + net["nodes"]
-    wire = 0.0
-    for node in range(first, end):
-        below[node] = nodes[node]["capacitance"]
-        wire += below[node]
-    rise, fall = 0.0, 0.0
-    for k in range(net["first_sink"], net["first_sink"] + net["sinks"] * net["counts_pins"]):
-        pin = graph.pins[graph.sinks[k]]
-        own_rise, own_fall = _pin_capacitance(graph, masters, pin, 0), _pin_capacitance(graph, masters, pin, 1)
-        rise, fall = rise + own_rise, fall + own_fall
-        if pin["node"] != NONE:
-            below[pin["node"]] += max(own_rise, own_fall)
-    for mode in range(2):
-        extra = wire + (net["early_load"] if mode else net["late_load"])
-        state.nets[index, LOAD + 2 * mode], state.nets[index, LOAD + 2 * mode + 1] = extra + rise, extra + fall
-    for node in range(end - 1, first, -1):
-        below[nodes[node]["parent"]] += below[node]
-    for node in range(first, end):
-        below[node] = below[nodes[node]["parent"]] + nodes[node]["resistance"] * below[node] if node > first else 0.0
-    for k in range(net["first_sink"], net["first_sink"] + net["sinks"]):
-        node = graph.pins[graph.sinks[k]]["node"]
-        state.wire_delay[graph.sinks[k]] = 0.0 if node == NONE else below[node]
-
-
-@inline_kernel
-def _worse(mode: int, one: float, other: float) -> float:
-    return min(one, other) if mode else max(one, other)
-
-
-@kernel
-def arc_timing(
-    graph: Graph, masters: Masters, boundary: Boundary, state: State, index: int, k: int, mode: int
-) -> tuple[float, float]:
-    """The delay of an instance's arc `k`, from the driver of its input net, and the slew that it gives."""
-    instance = graph.instances[index]
-    arc = masters.arcs[masters.masters[instance["master"]]["first_arc"] + k]
-    pin = instance["first_pin"] + arc["pin"]
-    wire = state.wire_delay[pin]
-    slew = pin_slew(
-        state.nets[graph.pins[pin]["net"], SLEW + 2 * mode + arc["input_edge"]], wire, boundary.settings[SPREAD]
-    )
-    load = state.nets[graph.pins[instance["first_pin"] + arc["output"]]["net"], LOAD + 2 * mode + arc["output_edge"]]
-    delay = look_up(masters.tables[arc["delay"]], masters.axes, masters.numbers, instance["block"], slew, load)
-    out = look_up(masters.tables[arc["slew"]], masters.axes, masters.numbers, instance["block"], slew, load)
-    return (wire + delay) * boundary.settings[mode], max(out, 0.0)
-
-
-@inline_kernel
-def _clear(state: State, net: int, mode: int) -> None:
-    for edge in range(2):
-        state.nets[net, ARRIVAL + 2 * mode + edge] = np.inf if mode else -np.inf
-        state.nets[net, SLEW + 2 * mode + edge] = np.inf if mode else 0.0
-
-
-@kernel
-def _time_instance(graph: Graph, masters: Masters, boundary: Boundary, state: State, index: int) -> None:
-    instance, nets = graph.instances[index], state.nets
-    master, first = masters.masters[instance["master"]], instance["first_pin"]
-    for mode in range(int(boundary.settings[MODES])):
-        for local in range(master["inputs"], master["pins"]):
-            _clear(state, graph.pins[first + local]["net"], mode)
-        for k in range(master["arcs"]):
-            if graph.live_arcs[instance["first_arc"] + k]:
-                arc = masters.arcs[master["first_arc"] + k]
-                delay, slew = arc_timing(graph, masters, boundary, state, index, k, mode)
-                start = nets[graph.pins[first + arc["pin"]]["net"], ARRIVAL + 2 * mode + arc["input_edge"]]
-                net, column = graph.pins[first + arc["output"]]["net"], 2 * mode + arc["output_edge"]
-                nets[net, ARRIVAL + column] = _worse(mode, nets[net, ARRIVAL + column], start + delay)
-                nets[net, SLEW + column] = _worse(mode, nets[net, SLEW + column], slew)
-
-
-@kernel
-def _time_input(masters: Masters, boundary: Boundary, state: State, port: int, net: int) -> None:
-    cell, nets = boundary.drive[port, 0], state.nets
-    if cell == NONE:
-        for column in range(4):
-            nets[net, ARRIVAL + column], nets[net, SLEW + column] = (
-                boundary.arrival[port, column],
-                boundary.slew[port, column],
-            )
+def _push(heap: Ints, queued: Bools, counts: Ints, net: int, key: int) -> None:
+    """`key` is the net's rank, plus the number of nets for each round before it."""
+    if queued[net]:
         return
-    master = masters.masters[cell]
-    for mode in range(2):
-        _clear(state, net, mode)
-        for k in range(master["first_arc"], master["first_arc"] + master["arcs"]):
-            arc = masters.arcs[k]
-            if arc["output"] == boundary.drive[port, 1] and boundary.drive[port, 2] in (NONE, arc["pin"]):
-                column, given = 2 * mode + arc["output_edge"], boundary.drive_slew[port, arc["input_edge"]]
-                table, load = masters.tables[arc["delay"]], nets[net, LOAD + column]
-                # The input delay already holds the driving cell's delay with no load.
-                delay = look_up(table, masters.axes, masters.numbers, master["block"], given, load)
-                delay -= look_up(table, masters.axes, masters.numbers, master["block"], given, 0.0)
-                slew = look_up(masters.tables[arc["slew"]], masters.axes, masters.numbers, master["block"], given, load)
-                nets[net, ARRIVAL + column] = _worse(
-                    mode, nets[net, ARRIVAL + column], boundary.arrival[port, column] + delay
-                )
-                nets[net, SLEW + column] = _worse(mode, nets[net, SLEW + column], slew)
-
-
-@kernel
-def slew_and_limit(graph: Graph, masters: Masters, boundary: Boundary, state: State, index: int) -> tuple[float, float]:
-    """A pin's worst slew, and the tightest limit on it."""
-    pin, limit = graph.pins[index], boundary.max_slew[index]
-    if pin["instance"] != NONE:
-        master = masters.masters[graph.instances[pin["instance"]]["master"]]
-        limit = min(limit, masters.pins[master["first_pin"] + pin["local"]]["max_transition"])
-    slew = max(state.nets[pin["net"], SLEW], state.nets[pin["net"], SLEW + 1])
-    return pin_slew(slew, state.wire_delay[index], boundary.settings[SPREAD]), limit
-
-
-@kernel
-def load_and_limit(graph: Graph, masters: Masters, boundary: Boundary, state: State, net: int) -> tuple[float, float]:
-    limit, driver = boundary.max_load[net], graph.nets[net]["driver"]
-    if driver != NONE and graph.pins[driver]["instance"] != NONE:
-        master = masters.masters[graph.instances[graph.pins[driver]["instance"]]["master"]]
-        limit = min(limit, masters.pins[master["first_pin"] + graph.pins[driver]["local"]]["max_capacitance"])
-    return max(state.nets[net, LOAD], state.nets[net, LOAD + 1]), limit
-
-
-@kernel
-def _violation(graph: Graph, masters: Masters, boundary: Boundary, state: State, index: int) -> float:
-    """By how many seconds, in all, a net's pins miss their checks. An overload counts as that share of its slew."""
-    net, total = graph.nets[index], 0.0
-    if net["driver"] == NONE:
-        return 0.0
-    for k in range(-1, net["sinks"]):
-        number = net["driver"] if k < 0 else graph.sinks[net["first_sink"] + k]
-        slew, limit = slew_and_limit(graph, masters, boundary, state, number)
-        total += max(0.0, slew - max(limit, boundary.slew_floor[number]) * boundary.settings[SLEW_SHARE])
-        pin = graph.pins[number]
-        if k >= 0 and pin["instance"] == NONE:
-            for column in range(2 * int(boundary.settings[MODES])):
-                arrival = (
-                    state.nets[index, ARRIVAL + column] + state.wire_delay[number] * boundary.settings[column // 2]
-                )
-                late_by = arrival - boundary.required[pin["local"], column]
-                if np.isfinite(late_by):
-                    total += max(0.0, -late_by if column >= 2 else late_by)
-    load, limit = load_and_limit(graph, masters, boundary, state, index)
-    limit = max(limit, boundary.load_floor[index])
-    return total + (load / limit - 1) * max(state.nets[index, SLEW], 1e-12) if load > limit else total
-
-
-@kernel
-def update_all(graph: Graph, masters: Masters, boundary: Boundary, state: State) -> None:
-    for net in range(len(graph.nets)):
-        update_load(graph, masters, state, net)
-        _clear(state, net, 0)
-        _clear(state, net, 1)
-        driver = graph.nets[net]["driver"]
-        if driver != NONE and graph.pins[driver]["instance"] == NONE:
-            _time_input(masters, boundary, state, graph.pins[driver]["local"], net)
-    for instance in range(len(graph.instances)):
-        _time_instance(graph, masters, boundary, state, instance)
-    for net in range(len(graph.nets)):
-        state.nets[net, VIOLATION] = _violation(graph, masters, boundary, state, net)
-
-
-@kernel
-def required_times(graph: Graph, masters: Masters, boundary: Boundary, state: State, required: Floats) -> None:
-    """Fill `required[net, edge]` with the latest arrival at each net's driver that meets every check after it."""
-    for net in range(len(graph.nets)):
-        required[net, 0] = required[net, 1] = np.inf
-    for number in range(len(graph.pins) - len(boundary.required), len(graph.pins)):
-        pin = graph.pins[number]
-        for edge in range(2):
-            latest = boundary.required[pin["local"], edge] - state.wire_delay[number] * boundary.settings[0]
-            required[pin["net"], edge] = min(required[pin["net"], edge], latest)
-    for index in range(len(graph.instances) - 1, -1, -1):
-        instance = graph.instances[index]
-        master, first = masters.masters[instance["master"]], instance["first_pin"]
-        for k in range(master["arcs"]):
-            if graph.live_arcs[instance["first_arc"] + k]:
-                arc = masters.arcs[master["first_arc"] + k]
-                after = required[graph.pins[first + arc["output"]]["net"], arc["output_edge"]]
-                net, delay = (
-                    graph.pins[first + arc["pin"]]["net"],
-                    arc_timing(graph, masters, boundary, state, index, k, 0)[0],
-                )
-                required[net, arc["input_edge"]] = min(required[net, arc["input_edge"]], after - delay)
-
-
-@kernel
-def _push(state: State, instance: int) -> None:
-    if instance == NONE or state.queued[instance]:
-        return
-    state.queued[instance] = True
-    heap, at = state.heap, state.counts[QUEUED]
-    state.counts[QUEUED] += 1
-    while at and heap[(at - 1) // 2] > instance:
+    queued[net] = True
+    at = counts[QUEUED]
+    counts[QUEUED] += 1
+    while at and heap[(at - 1) // 2] > key:
         heap[at] = heap[(at - 1) // 2]
         at = (at - 1) // 2
-    heap[at] = instance
+    heap[at] = key
 
 
 @kernel
-def _pop(state: State) -> int:
-    heap, first = state.heap, int(state.heap[0])
-    state.queued[first] = False
-    state.counts[QUEUED] -= 1
-    size = state.counts[QUEUED]
+def _pop(heap: Ints, counts: Ints) -> int:
+    first = int(heap[0])
+    counts[QUEUED] -= 1
+    size = counts[QUEUED]
     last, at = heap[size], 0
     while 2 * at + 1 < size:
         child = 2 * at + 1 + (2 * at + 2 < size and heap[2 * at + 2] < heap[2 * at + 1])
@@ -285,20 +77,107 @@ def _pop(state: State) -> int:
     return first
 
 
+@inline_kernel
+def _copy(state: State, net: int, nets: tuple[Floats, Floats], old: Times, new: Times) -> None:
+    for column in range(COLUMNS):
+        nets[1][net, column] = nets[0][net, column]
+    for mode in range(2):
+        for arc in range(state.first_arc[net], state.first_arc[net + 1]):
+            new.arc_delay[arc, mode] = old.arc_delay[arc, mode]
+        for node in range(state.first_node[2 * net], state.first_node[2 * net + 2]):
+            for k in range(LAUNCHES):
+                new.arrival[node, mode, k], new.origin[node, mode, k] = (
+                    old.arrival[node, mode, k],
+                    old.origin[node, mode, k],
+                )
+
+
+@inline_kernel
+def _copy_port(graph: Graph, net: int, old: Floats, new: Floats) -> None:
+    driver = graph.nets[net]["driver"]
+    if driver != NONE and graph.pins[driver]["instance"] == NONE:
+        for column in range(4):
+            new[graph.pins[driver]["local"], column] = old[graph.pins[driver]["local"], column]
+
+
 @kernel
-def _log(state: State, net: int) -> None:
+def _log(graph: Graph, state: State, net: int) -> None:
     if not state.net_logged[net]:
         state.net_logged[net] = True
         state.net_log[state.counts[LOGGED_NETS]] = net
         state.counts[LOGGED_NETS] += 1
-        for column in range(COLUMNS):
-            state.saved[net, column] = state.nets[net, column]
+        _copy(state, net, (state.nets, state.saved), state.times, state.saved_times)
+        _copy_port(graph, net, state.port_delay, state.saved_port_delay)
+
+
+@inline_kernel
+def _log_instance(state: State, instance: int) -> None:
+    if instance != NONE and not state.instance_logged[instance]:
+        state.instance_logged[instance] = True
+        state.instance_log[state.counts[LOGGED_INSTANCES]] = instance
+        state.counts[LOGGED_INSTANCES] += 1
+
+
+@inline_kernel
+def _touches(graph: Graph, masters: Masters, instance: int, net: int) -> bool:
+    first = graph.instances[instance]["first_pin"]
+    for pin in range(first, first + masters.masters[graph.instances[instance]["master"]]["pins"]):
+        if graph.pins[pin]["net"] == net:
+            return True
+    return False
 
 
 @kernel
-def _push_sinks(graph: Graph, state: State, net: int) -> None:
-    for k in range(graph.nets[net]["first_sink"], graph.nets[net]["first_sink"] + graph.nets[net]["sinks"]):
-        _push(state, graph.pins[graph.sinks[k]]["instance"])
+def _settle(graph: Graph, masters: Masters, boundary: Boundary, state: State, changed: int, nearby: bool) -> None:
+    """Time the queued nets and those that they change. If an instance has `changed`, log them."""
+    network, checks, count = boundary.network, boundary.checks, len(graph.nets)
+    while state.counts[QUEUED]:
+        round_, rank = divmod(_pop(state.heap, state.counts), count)
+        net = network.order[rank]
+        state.queued[net] = False
+        if changed != NONE:
+            _log(graph, state, net)
+        moved = time_net(graph, masters, boundary, state, net, round_ >= _ROUNDS)
+        if changed != NONE:
+            driver, record = graph.nets[net]["driver"], graph.nets[net]
+            while driver != NONE:
+                _log_instance(state, graph.pins[driver]["instance"])
+                driver = graph.next_driver[driver]
+            # The delays of the wires at the changed instance have moved, even if their drivers' timing has not.
+            own = _touches(graph, masters, changed, net)
+            moved = (own and not round_) or (moved and not nearby)
+            if moved:
+                for k in range(record["first_sink"], record["first_sink"] + record["sinks"]):
+                    _log_instance(state, graph.pins[graph.sinks[k]]["instance"])
+            if moved and not nearby:
+                for k in range(checks.first_captured[net], checks.first_captured[net + 1]):
+                    _log(graph, state, checks.captured[k])
+        if moved and round_ < _LAST_ROUND:
+            for k in range(network.first_reader[net], network.first_reader[net + 1]):
+                reader = network.readers[k]
+                key = (round_ + (network.rank[reader] <= rank)) * count + network.rank[reader]
+                _push(state.heap, state.queued, state.counts, reader, key)
+
+
+@kernel
+def update_all(graph: Graph, masters: Masters, boundary: Boundary, state: State) -> None:
+    network = boundary.network
+    for net in range(len(graph.nets)):
+        update_load(graph, masters.numbers, state.nets, state.wire_delay, state.moments, net)
+    if len(network.late_readers):
+        # Feedback starts from nothing, so that the result does not depend on what was timed before.
+        for net in range(len(graph.nets)):
+            for column in range(4):
+                state.nets[net, SLEW + column] = 0.0
+        for node in range(len(network.nodes)):
+            state.times.arrival[node, 0, 0] = state.times.arrival[node, 1, 0] = -np.inf
+    for net in network.order:
+        time_net(graph, masters, boundary, state, net, np.bool_(False))
+    for net in network.late_readers:
+        _push(state.heap, state.queued, state.counts, net, network.rank[net])
+    _settle(graph, masters, boundary, state, np.int64(NONE), np.bool_(False))
+    for net in range(len(graph.nets)):
+        state.nets[net, VIOLATION] = violation(graph, masters, boundary, state, net)
 
 
 @kernel
@@ -307,38 +186,19 @@ def retime(graph: Graph, masters: Masters, boundary: Boundary, state: State, cha
 
     With `nearby`, stop at the instances that share a net with it. Follow with `keep` or `undo`.
     """
-    instance = graph.instances[changed]
-    _push(state, changed)
-    for local in range(masters.masters[instance["master"]]["inputs"]):
-        net = graph.pins[instance["first_pin"] + local]["net"]
-        driver = graph.nets[net]["driver"]
-        if driver != NONE:
-            _log(state, net)
-            update_load(graph, masters, state, net)
-            if graph.pins[driver]["instance"] == NONE:
-                _time_input(masters, boundary, state, graph.pins[driver]["local"], net)
-            _push(state, graph.pins[driver]["instance"])
-            _push_sinks(graph, state, net)
-    while state.counts[QUEUED]:
-        index = _pop(state)
-        state.instance_log[state.counts[LOGGED_INSTANCES]] = index
-        state.counts[LOGGED_INSTANCES] += 1
-        first, master = graph.instances[index]["first_pin"], masters.masters[graph.instances[index]["master"]]
-        for local in range(master["inputs"], master["pins"]):
-            _log(state, graph.pins[first + local]["net"])
-        _time_instance(graph, masters, boundary, state, index)
-        if nearby and index != changed:
-            continue
-        for local in range(master["inputs"], master["pins"]):
-            net = graph.pins[first + local]["net"]
-            for column in range(LOAD):
-                if abs(state.nets[net, column] - state.saved[net, column]) > _UNCHANGED:
-                    _push_sinks(graph, state, net)
-                    break
+    first = graph.instances[changed]["first_pin"]
+    _log_instance(state, changed)
+    for pin in range(first, first + masters.masters[graph.instances[changed]["master"]]["pins"]):
+        net = graph.pins[pin]["net"]
+        _log(graph, state, net)
+        update_load(graph, masters.numbers, state.nets, state.wire_delay, state.moments, net)
+        if graph.nets[net]["driver"] != NONE:
+            _push(state.heap, state.queued, state.counts, net, boundary.network.rank[net])
+    _settle(graph, masters, boundary, state, changed, nearby)
     growth = 0.0
     for k in range(state.counts[LOGGED_NETS]):
         net = state.net_log[k]
-        state.nets[net, VIOLATION] = _violation(graph, masters, boundary, state, net)
+        state.nets[net, VIOLATION] = violation(graph, masters, boundary, state, net)
         growth += state.nets[net, VIOLATION] - state.saved[net, VIOLATION]
     return growth
 
@@ -347,16 +207,18 @@ def retime(graph: Graph, masters: Masters, boundary: Boundary, state: State, cha
 def keep(state: State) -> None:
     for k in range(state.counts[LOGGED_NETS]):
         state.net_logged[state.net_log[k]] = False
+    for k in range(state.counts[LOGGED_INSTANCES]):
+        state.instance_logged[state.instance_log[k]] = False
     state.counts[LOGGED_NETS] = state.counts[LOGGED_INSTANCES] = 0
 
 
 @kernel
 def undo(graph: Graph, masters: Masters, state: State, changed: int) -> None:
     """Take back the last `retime`. The instance must have its old values again."""
-    instance = graph.instances[changed]
-    for local in range(masters.masters[instance["master"]]["inputs"]):
-        update_load(graph, masters, state, graph.pins[instance["first_pin"] + local]["net"])
+    first = graph.instances[changed]["first_pin"]
+    for pin in range(first, first + masters.masters[graph.instances[changed]["master"]]["pins"]):
+        update_load(graph, masters.numbers, state.nets, state.wire_delay, state.moments, graph.pins[pin]["net"])
     for k in range(state.counts[LOGGED_NETS]):
-        for column in range(COLUMNS):
-            state.nets[state.net_log[k], column] = state.saved[state.net_log[k], column]
+        _copy(state, state.net_log[k], (state.saved, state.nets), state.saved_times, state.times)
+        _copy_port(graph, state.net_log[k], state.saved_port_delay, state.port_delay)
     keep(state)

@@ -6,35 +6,62 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charlib.arrays import Floats
-from charlib.jit import kernel
+from charlib.arrays import Floats, Ints
 from sizing.design.design import NONE, Design, Graph
 from sizing.design.masters import Masters
-from sizing.timing import kernels
-from sizing.timing.boundary import make_boundary
-from sizing.timing.kernels import ARRIVAL, SLEW, VIOLATION, Boundary, State, load_and_limit, slew_and_limit
+from sizing.timing import slacks
+from sizing.timing.boundary import empty_state, prepare
+from sizing.timing.kernels import update_all
+from sizing.timing.paths import Step, trace
+from sizing.timing.state import KINDS, PULSE_WIDTH, SLEW_SHARE, STRICT_SETUP, VIOLATION, Boundary, State
+
+__all__ = ["AllowedSlacks", "Checks", "Rows", "Step", "Timer"]
 
 _ROUNDING = 1e-9  # relative: the same timing, summed in another order, must still pass
 _SLEW_MARGINS = 2.5  # timers that fit a driver waveform to the tables differ more in slew than in delay
+_LEAST_BUDGET = 1e-12
 
 
 class Checks(NamedTuple):
-    """Each as (value, limit), by endpoint, pin or net."""
+    """Each as (value, limit): transitions by pin, capacitances by net, and the others by the pins that have them."""
 
     setup: tuple[Floats, Floats]
     hold: tuple[Floats, Floats]
     transition: tuple[Floats, Floats]
     capacitance: tuple[Floats, Floats]
+    recovery: tuple[Floats, Floats]
+    removal: tuple[Floats, Floats]
+    gating_setup: tuple[Floats, Floats]
+    gating_hold: tuple[Floats, Floats]
+    strict_gating_setup: tuple[Floats, Floats]
+    strict_gating_hold: tuple[Floats, Floats]
+    pulse_width: tuple[Floats, Floats]
+    period: tuple[Floats, Floats]
 
 
-class Step(NamedTuple):
-    """A path's arrival at an instance's output, through its arc number `arc`; or at the input port where it starts."""
+class AllowedSlacks(NamedTuple):
+    """A row for every timing check. In `mode` 0 the pin's edge must be early enough, and in mode 1 late enough."""
 
-    pin: int
-    edge: int
-    arrival: float
-    slew: float
-    arc: int = NONE
+    pin: Ints
+    edge: Ints
+    mode: Ints
+    clock_pin: Ints
+    clock_edge: Ints
+    slack: Floats
+    budget: Floats
+    kind: Ints
+    """An index into `state.KINDS`."""
+
+
+class Rows(NamedTuple):
+    """Every timing check against the constraints, in the rows of `AllowedSlacks`."""
+
+    slack: Floats
+    arrival: Floats
+    library_time: Floats
+    pair: Ints
+    """The worst of its pairs of data and clock, or NONE."""
+    launch: Ints
 
 
 class Timer:
@@ -42,36 +69,31 @@ class Timer:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self.boundary, self.warnings = make_boundary(design)
-        self._required_by_constraints = self.boundary.required.copy()
-        graph = design.graph
-        nets, instances = len(graph.nets), len(graph.instances)
-        self.state = State(
-            nets=np.zeros((nets, kernels.COLUMNS)),
-            wire_delay=np.zeros(len(graph.pins)),
-            node_scratch=np.zeros(len(graph.nodes)),
-            heap=np.zeros(instances + 1, dtype=np.int64),
-            queued=np.zeros(instances, dtype=bool),
-            net_log=np.zeros(nets, dtype=np.int64),
-            net_logged=np.zeros(nets, dtype=bool),
-            saved=np.zeros((nets, kernels.COLUMNS)),
-            instance_log=np.zeros(instances, dtype=np.int64),
-            counts=np.zeros(3, dtype=np.int64),
-        )
+        self.boundary, self.clocks, self.tags, self.clock_period_of_net, self.warnings = prepare(design)
+        self.is_clock_net = self.clock_period_of_net > 0
+        self.constraints_period = min((clock.period for clock in self.clocks), default=None)
+        self.state = empty_state(design, self.boundary.network)
         self.margin = 0.0
         self.outputs = np.flatnonzero([port.direction == "output" for port in design.netlist.ports])
-        self._allowed = self.boundary.required[self.outputs]
+        rows = self.boundary.checks.rows
+        self._is_data_end = (rows["mode"] == 0) & (rows["kind"] < PULSE_WIDTH)
+        # An endpoint is a pin's checks of one kind. They are in the netlist's order, which no choice of cells changes.
+        places = design.graph.pins[rows["pin"]]
+        owner = np.append(design.order, len(design.netlist.instances))[places["instance"]]
+        keys = (rows["kind"] * (len(design.netlist.instances) + 1) + owner) * (places["local"].max(initial=0) + 1)
+        _, examples, self._endpoint = np.unique(keys + places["local"], return_index=True, return_inverse=True)
+        self._endpoints = rows[examples]
         self._broken = [self.boundary.slew_floor.copy(), self.boundary.load_floor.copy()]
         self.update()
+        self._relief, self._spare, self._latest = np.zeros(len(rows)), np.full(len(rows), np.inf), np.inf
+        self._budget = self._budgets(self.rows())
 
     @property
     def arguments(self) -> tuple[Graph, Masters, Boundary, State]:
         return self.design.graph, self.design.masters, self.boundary, self.state
 
     def update(self) -> None:
-        modes, self.boundary.settings[kernels.MODES] = self.boundary.settings[kernels.MODES], 2
-        kernels.update_all(*self.arguments)
-        self.boundary.settings[kernels.MODES] = modes
+        update_all(*self.arguments)
 
     @property
     def violation(self) -> float:
@@ -81,99 +103,160 @@ class Timer:
     @property
     def arrivals(self) -> Floats:
         """(output, 2 * mode + edge). Infinite where no signal arrives."""
-        pins = self.design.first_port_pin + self.outputs
-        at_driver = self.state.nets[self.design.graph.pins["net"][pins], ARRIVAL : ARRIVAL + 4]
-        arrivals: Floats = at_driver + self.state.wire_delay[pins, None] * np.repeat(self.boundary.settings[:2], 2)
-        return arrivals
+        return self._at_outputs(self.rows().arrival)
+
+    def _at_outputs(self, values: Floats) -> Floats:
+        """(output, 2 * mode + edge), from values by row."""
+        rows, by_port = self.boundary.checks.rows, np.empty((len(self.design.netlist.ports), 4))
+        own = rows["pin"] >= self.design.first_port_pin
+        by_port[rows["pin"][own] - self.design.first_port_pin, 2 * rows["mode"][own] + rows["edge"][own]] = values[own]
+        return by_port[self.outputs]
 
     @property
     def delay(self) -> float:
-        """The latest arrival."""
-        return float(self.arrivals[:, :2].max(initial=0.0))
+        """The latest arrival at an output or at a register's data."""
+        return float(self.rows().arrival[self._is_data_end].max(initial=0.0))
+
+    def rows(self) -> Rows:
+        count = len(self.boundary.checks.rows)
+        times, worst = np.empty((3, count)), np.empty((2, count), dtype=np.int64)
+        slacks.all_rows(*self.arguments, times, worst)
+        return Rows(times[0], times[1], times[2], worst[0], worst[1])
+
+    def _endpoint_slacks(self, row_slacks: Floats) -> Floats:
+        worst = np.full(len(self._endpoints), np.inf)
+        np.minimum.at(worst, self._endpoint, row_slacks)
+        return worst
+
+    def pin_slacks(self) -> Floats:
+        """(pin, setup or hold), against the constraints, with recovery, removal and gating. Infinite if none."""
+        rows, worst = self.boundary.checks.rows, np.full((len(self.design.graph.pins), 2), np.inf)
+        data = rows["kind"] < STRICT_SETUP
+        np.minimum.at(worst, (rows["pin"][data], rows["mode"][data]), self.rows().slack[data])
+        return worst
 
     def slacks(self) -> Floats:
-        """(output, setup or hold), against the constraints. Infinite where there is no check."""
-        late_by = self.arrivals - self._required_by_constraints[self.outputs]
-        return np.stack([-late_by[:, :2].max(axis=1), late_by[:, 2:].min(axis=1)], axis=1)
+        """`pin_slacks` of the `outputs`."""
+        return self.pin_slacks()[self.design.first_port_pin + self.outputs]
+
+    def allowed_slacks(self) -> AllowedSlacks:
+        """Against what is allowed now, margins included. Infinite where nothing constrains a check."""
+        checks, now = self.boundary.checks, self.rows()
+        slack, limited = now.slack + checks.relief, np.isfinite(checks.latest)
+        slack[limited] = np.minimum(slack[limited], checks.latest[limited] - now.arrival[limited])
+        pin, edge, mode, clock_pin, clock_edge, kind = (
+            checks.rows[name].copy() for name in ("pin", "edge", "mode", "clock_pin", "clock_edge", "kind")
+        )
+        return AllowedSlacks(pin, edge, mode, clock_pin, clock_edge, slack, self._budget.copy(), kind)
+
+    def allowed_arrivals(self) -> Floats:
+        """(output, edge): the latest that each may be."""
+        slack, arrival = self.allowed_slacks().slack, self.rows().arrival
+        return self._at_outputs(np.where(np.isfinite(slack), arrival, 0.0) + slack)[:, :2]
+
+    def _path_slacks(self, latest: float) -> tuple[Floats, Floats]:
+        graph, masters, boundary, state = self.arguments
+        nodes, arcs = np.full((len(boundary.network.nodes), 2), np.inf), np.full((len(graph.live_arcs), 2), np.inf)
+        limits = np.minimum(boundary.checks.latest, np.where(self._is_data_end, latest, np.inf))
+        slacks.end_slacks(graph, masters, boundary, state, limits, nodes)
+        while slacks.carry_back(graph, boundary, state, nodes, arcs):
+            pass
+        return nodes, arcs
+
+    def arc_slacks(self) -> Floats:
+        """(instance arc, mode): the worst allowed slack of the data paths through it, or infinity."""
+        return self._path_slacks(np.inf)[1]
 
     def net_slacks(self, latest: float = np.inf) -> Floats:
-        """Each net's setup slack, against what the checks allow and with no output later than `latest`."""
-        required, at_ports = np.empty((len(self.design.graph.nets), 2)), self.boundary.required.copy()
-        at_ports[self.outputs, :2] = np.minimum(at_ports[self.outputs, :2], latest)
-        boundary = self.boundary._replace(required=at_ports)
-        kernels.required_times(self.design.graph, self.design.masters, boundary, self.state, required)
-        slacks: Floats = (required - self.state.nets[:, ARRIVAL : ARRIVAL + 2]).min(axis=1)
-        return slacks
+        """Each net's setup slack, against what the checks allow and with no endpoint later than `latest`."""
+        worst = np.full(len(self.design.graph.nets), np.inf)
+        np.minimum.at(worst, self.boundary.network.nodes["site"] >> 1, self._path_slacks(latest)[0][:, 0])
+        return worst
+
+    def _rules(self) -> tuple[Floats, Floats]:
+        slews, loads = np.zeros((2, len(self.design.graph.pins))), np.zeros((2, len(self.design.graph.nets)))
+        loads[1] = np.inf
+        slacks.design_rules(*self.arguments, slews, loads)
+        return slews, loads
+
+    def allowed_rules(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """By net: (slew, its limit, load, its limit), at the pin that uses most of its allowed slew."""
+        (slews, limits), (loads, load_limits) = self._rules()
+        limits = np.maximum(limits, self.boundary.slew_floor) * self.boundary.settings[SLEW_SHARE]
+        nets, used = self.design.graph.pins["net"], slews / limits
+        most, slew, limit = np.zeros(len(loads)), np.zeros(len(loads)), np.full(len(loads), np.inf)
+        np.maximum.at(most, nets, used)
+        closest = np.flatnonzero(used == most[nets])
+        slew[nets[closest]], limit[nets[closest]] = slews[closest], limits[closest]
+        return slew, limit, loads, np.maximum(load_limits, self.boundary.load_floor)
 
     def checks(self) -> Checks:
-        slews, loads = np.zeros((2, len(self.design.graph.pins))), np.zeros((2, len(self.design.graph.nets)))
-        _design_rules(*self.arguments, slews, loads)
-        late_by = -self.slacks()
-        zeros = np.zeros(len(late_by))
-        return Checks((late_by[:, 0], zeros), (late_by[:, 1], zeros), (slews[0], slews[1]), (loads[0], loads[1]))
+        (slews, slew_limits), (loads, load_limits) = self._rules()
+        late_by = -self._endpoint_slacks(self.rows().slack)
+        by_kind = {name: late_by[self._endpoints["kind"] == kind] for kind, name in enumerate(KINDS)}
+        timing = {name: (values, np.zeros(len(values))) for name, values in by_kind.items()}
+        return Checks(transition=(slews, slew_limits), capacitance=(loads, load_limits), **timing)
+
+    def check_name(self, kind: str, index: int) -> str:
+        """The pin of an entry of `checks`."""
+        if kind == "transition":
+            return self.design.pin_name(index)
+        if kind == "capacitance":
+            return self.design.pin_name(self.design.graph.nets["driver"][index])
+        return self.design.pin_name(self._endpoints["pin"][self._endpoints["kind"] == KINDS.index(kind)][index])
+
+    def _budgets(self, now: Rows) -> Floats:
+        """The time that a setup check gives its path; for the others, the delay of the path that launches them."""
+        checks, checked = self.boundary.checks, np.flatnonzero(now.pair != NONE)
+        budget = np.full(len(now.pair), now.arrival[self._is_data_end].max(initial=0.0))
+        pairs, modes = checks.pairs[now.pair[checked]], checks.rows["mode"][checked]
+        arrival = self.state.times.arrival[pairs["node"], modes, now.launch[checked]] * (1 - 2 * modes)
+        delay = np.where(pairs["node"] == NONE, 0.0, arrival - pairs["launched"])
+        budget[checked] = np.where(self._is_data_end[checked], np.minimum(pairs["budget"], self._latest), delay)
+        return np.maximum(budget, _LEAST_BUDGET)
 
     def hold_present_state(self, keep_delay: bool, margin: float = 0.0) -> None:
-        """From now on, let checks that fail get no worse; with `keep_delay`, let no output be later than the latest.
+        """From now on, let checks that fail get no worse; with `keep_delay`, let no endpoint be later than the latest.
 
-        `margin` is the share of each delay limit to leave unused, and slews leave a multiple of it. The present state
-        can then be a violation.
+        `margin` is the share of each check's budget to leave unused, and slews leave a multiple of it. The present
+        state can then be a violation, though not of a hold, removal or pulse-width check.
         """
-        boundary, arrivals, checks = self.boundary, self.arrivals, self.checks()
+        now, delay = self.rows(), self.delay
         # A failing endpoint keeps its slack, whichever edge sets it.
-        late_by, early_by = np.maximum(np.array([checks.setup[0], checks.hold[0]]), 0.0)[:, :, None]
-        required = self._required_by_constraints[self.outputs]
-        required[:, :2] = np.minimum(required[:, :2] + late_by, self.delay if keep_delay else np.inf)
-        required[:, 2:] -= early_by
-        self._allowed = required + _ROUNDING * self.delay * np.array([1, 1, -1, -1])
-        self._broken = [np.where(values > limits, values * (1 + _ROUNDING), 0.0) for values, limits in checks[2:]]
-        # Early arrivals need following only where an output is wanted later than an input can change.
-        inputs = [port.direction == "input" for port in self.design.netlist.ports]
-        soonest = boundary.arrival[inputs, 2:].min(initial=np.inf)
-        boundary.settings[kernels.MODES] = 2 if (required[:, 2:][np.isfinite(arrivals[:, 2:])] > soonest).any() else 1
+        failing = np.maximum(-self._endpoint_slacks(now.slack), 0.0)[self._endpoint]
+        self._relief = failing + _ROUNDING * delay
+        self._spare = np.where(self._is_data_end, np.inf, now.slack + failing)
+        self._latest = delay * (1 + _ROUNDING) if keep_delay else np.inf
+        self._budget = self._budgets(now)
+        self._broken = [np.where(values > limits, values * (1 + _ROUNDING), 0.0) for values, limits in self._rules()]
         self.set_margin(margin)
 
     def set_margin(self, margin: float) -> None:
-        boundary, required = self.boundary, self._allowed.copy()
-        required[:, :2] -= margin * np.minimum(np.abs(required[:, :2]), 1.0)
-        boundary.required[self.outputs] = required
+        boundary = self.boundary
+        boundary.checks.relief[:] = self._relief - np.minimum(margin * self._budget, self._spare)
+        boundary.checks.latest[self._is_data_end] = self._latest * (1 - margin)
         boundary.slew_floor[:], boundary.load_floor[:] = self._broken
-        boundary.settings[kernels.SLEW_SHARE] = 1 - min(_SLEW_MARGINS * margin, 0.5)
+        boundary.settings[SLEW_SHARE] = 1 - min(_SLEW_MARGINS * margin, 0.5)
         self.margin = margin
         self.update()
 
+    def _worst_path(self, sites: range, mode: int) -> list[Step]:
+        first, end = self.state.first_node[[sites.start, sites.stop]].tolist()
+        if first == end:
+            return []
+        node = first + int(np.argmax(self.state.times.arrival[first:end, mode, 0]))
+        return trace(self.design, self.boundary, self.state, node, mode)
+
     def path_to(self, output: int) -> list[Step]:
-        """The latest path to one of `outputs`, from its input port. Empty if no signal arrives."""
-        graph, nets = self.design.graph, self.state.nets
-        net = graph.pins["net"][self.design.first_port_pin + self.outputs[output]]
-        edge = int(np.argmax(nets[net, ARRIVAL : ARRIVAL + 2]))
-        steps: list[Step] = []
-        while np.isfinite(nets[net, ARRIVAL + edge]):
-            driver = int(graph.nets["driver"][net])
-            step = Step(driver, edge, float(nets[net, ARRIVAL + edge]), float(nets[net, SLEW + edge]))
-            _, instance, local, _ = graph.pins[driver].tolist()
-            if instance == NONE:
-                return [step, *reversed(steps)]
-            own_nets, first_arc = self.design.nets_of(instance), graph.instances["first_arc"][instance]
-            _, k, net, edge = max(
-                (
-                    nets[own_nets[arc[0]], ARRIVAL + arc[2]] + kernels.arc_timing(*self.arguments, instance, k, 0)[0],
-                    k,
-                    own_nets[arc[0]],
-                    arc[2],
-                )
-                for k, arc in enumerate(self.design.cell_of(instance).arcs)
-                if (arc[1], arc[3]) == (local, edge) and graph.live_arcs[first_arc + k]
-            )
-            steps.append(step._replace(arc=k))
-        return []
+        """The latest path to one of `outputs`. Empty if no signal arrives."""
+        net = self.design.netlist.ports[self.outputs[output]].net
+        return self._worst_path(range(2 * net, 2 * net + 2), 0)
 
-
-@kernel
-def _design_rules(
-    graph: Graph, masters: Masters, boundary: Boundary, state: State, slews: Floats, loads: Floats
-) -> None:
-    for pin in range(len(graph.pins)):
-        slews[0, pin], slews[1, pin] = slew_and_limit(graph, masters, boundary, state, pin)
-    for net in range(len(graph.nets)):
-        if graph.nets[net]["driver"] != NONE:
-            loads[0, net], loads[1, net] = load_and_limit(graph, masters, boundary, state, net)
+    def path_to_check(self, row: int, now: Rows | None = None) -> list[Step]:
+        """The worst path of a row of `allowed_slacks`, up to the driver of its pin. `now` is `rows()`, if at hand."""
+        now, checks = now or self.rows(), self.boundary.checks
+        pin, edge, mode = checks.rows[row].tolist()[:3]
+        if now.pair[row] == NONE or (node := int(checks.pairs["node"][now.pair[row]])) == NONE:
+            site = 2 * int(self.design.graph.pins["net"][pin]) + edge
+            return self._worst_path(range(site, site + 1), mode)
+        return trace(self.design, self.boundary, self.state, node, mode, int(now.launch[row]))

@@ -89,7 +89,7 @@ def test_environment(read):
     assert result.port_loads["y"].tolist() == [3, 1]
     assert (result.net_loads, result.early_net_loads) == ({3: 4, 4: 5}, {3: 4, 4: 3})
     assert (result.max_transition, result.port_max_transition, result.max_capacitance) == (6, {"y": 5}, 7)
-    assert (result.derate_early, result.derate_late) == (0.9, 1.1)
+    assert result.derates[:, :, 0].tolist() == [[1.1, 1.1, 1.0], [0.9, 0.9, 1.0]]
     assert (result.ignored, result.warnings) == (["puts", "set_max_fanout"], [])
 
 
@@ -123,8 +123,8 @@ def test_unmatched_pattern_warns_with_its_line(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("set_false_path -to y", 'the command "set_false_path" is not supported.'),
-        ("catch {set_false_path -to y}", 'the command "set_false_path" is not supported.'),
+        ("set_data_check -to y", 'the command "set_data_check" is not supported.'),
+        ("catch {set_data_check -to y}", 'the command "set_data_check" is not supported.'),
         ("set_input_dealy 1 a", 'the command "set_input_dealy" is not supported. Did you mean "set_input_delay"?'),
         ("set_load -rise 1 y", "set_load: the option -rise is not supported."),
         ("set_load 1", "set_load: the objects argument is missing."),

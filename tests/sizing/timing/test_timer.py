@@ -8,6 +8,7 @@ from small_designs import clocked, on_planes, write_design, write_planes
 
 from charlib import CharlibError, export_tables
 from sizing import analyze
+from sizing.timing.kernels import ARRIVAL, LOAD
 from sizing.timing.timer import Timer
 
 CHAIN = "input a, output y", "wire n; INV u1 (.A(a), .Y(n)); INV u2 (.A(n), .Y(y));"
@@ -56,7 +57,14 @@ def test_port_delays_uncertainty_and_derates(tmp_path):
 
 def test_a_wire_adds_its_capacitance_and_its_elmore_delay(tmp_path):
     found = arrivals(tmp_path, "input a, output y", "INV u (.A(a), .Y(y));", clocked(2, *DRIVEN), SPEF)
-    assert found[0] == pytest.approx(0.2 + 0.1 + 2 * 0.15 + (1 * 0.15 + 2 * 0.1))
+    timer = Timer(on_planes(tmp_path, "input a, output y", "INV u (.A(a), .Y(y));", clocked(2, *DRIVEN), SPEF))
+    elmore, lumped = 1 * 0.15 + 2 * 0.1, 0.2 + 0.1 + 2 * 0.15
+    assert timer.state.wire_delay[-1] * 1e9 == pytest.approx(elmore)
+    net = timer.state.nets[timer.design.netlist.net_ids["y"]]
+    assert net[LOAD] * 1e12 == pytest.approx(0.15)
+    # The resistance hides part of the load from the driver.
+    assert 0.2 + 0.1 + 2 * 0.05 < net[ARRIVAL] * 1e9 < lumped - 0.05
+    assert np.log(2) * elmore < found[0] - net[ARRIVAL] * 1e9 < elmore
 
 
 @pytest.mark.parametrize(
@@ -83,7 +91,7 @@ def test_a_driving_cell_adds_only_the_delay_that_the_load_causes(tmp_path):
 def test_failing_checks_are_counted(tmp_path):
     sdc = clocked(0.5, *DRIVEN, "set_max_transition 0.3 [current_design]", "set_max_capacitance 0.05 [current_design]")
     analysis = analyze(*write_design(tmp_path, *CHAIN, sdc), liberty=[write_planes(tmp_path)])
-    assert analysis.violations == {"setup": 1, "hold": 0, "transition": 2, "capacitance": 1}
+    assert {kind: n for kind, n in analysis.violations.items() if n} == {"setup": 1, "transition": 2, "capacitance": 1}
 
 
 def test_extrapolation_is_reported(tmp_path):

@@ -1,0 +1,104 @@
+"""Numbering the traced nodes and links, and packing them for the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from charlib.arrays import Ints
+from charlib.jit import kernel
+from sizing.design.constraints import Clock
+from sizing.design.design import NONE, Design
+from sizing.timing.propagate import shared_node
+from sizing.timing.signals import CLOCK, DATA, Signals
+from sizing.timing.state import LINK, NODE, Network
+
+
+def firsts(owners: Ints, count: int) -> Ints:
+    """Where each owner's entries start, once they are sorted by owner."""
+    return np.concatenate([[0], np.cumsum(np.bincount(owners, minlength=count))])
+
+
+def grouped(owners: Ints, members: Ints, count: int) -> tuple[Ints, Ints]:
+    """The distinct members of each owner, both being nets: where each owner's start, and all of them."""
+    pairs = np.sort(owners.astype(np.int64) * count + members)
+    owners, members = np.divmod(pairs[np.diff(pairs, prepend=NONE) != 0], max(count, 1))
+    return firsts(owners, count), members
+
+
+class Numbering:
+    """Nodes are numbered by site, then by tag."""
+
+    def __init__(self, signals: Signals) -> None:
+        self._sites, self._tags = max(signals.sites, 1), max(len(signals.tags), 1)
+        keys = [sites * self._tags + signals.tags[tag] for tag, sites in signals.reached.items() if len(sites)]
+        self._sorted = np.sort(np.concatenate([np.zeros(0, dtype=np.int64), *keys]))
+        self.site, self.tag = np.divmod(self._sorted, self._tags)
+
+    def nodes(self, keys: Ints) -> Ints:
+        """NONE for NONE, and for a node that its signal does not reach."""
+        found, given = np.full(len(keys), NONE), np.flatnonzero(keys != NONE)
+        tag, site = np.divmod(keys[given], self._sites)
+        wanted = site * self._tags + tag
+        places = np.minimum(np.searchsorted(self._sorted, wanted), len(self._sorted) - 1)
+        found[given] = np.where(self._sorted[places] == wanted, places, NONE)
+        return found
+
+
+def pack(design: Design, clocks: Sequence[Clock], signals: Signals, numbering: Numbering) -> Network:
+    count = len(design.graph.nets)
+    nodes = np.zeros(len(numbering.site), dtype=NODE)
+    nodes["site"], nodes["tag"] = numbering.site, numbering.tag
+    nodes["is_clock"] = np.array([tag.role != DATA for tag in signals.tags], dtype=bool)[numbering.tag]
+    nodes["parent"] = nodes["root"] = NONE
+
+    def column(number: int) -> Ints:
+        return np.concatenate([np.zeros(0, dtype=np.int64), *(each[number] for each in signals.links)])
+
+    targets = numbering.nodes(column(0))
+    links = np.zeros(len(targets), dtype=LINK)
+    links["source"], links["closing"] = numbering.nodes(column(1)), numbering.nodes(column(4))
+    links["arc"], links["shift"] = column(2), column(3)
+    direct = (links["arc"] == NONE) & (links["source"] != NONE)
+    read = np.concatenate([signals.tails, numbering.site[links["source"][direct]]]) >> 1
+    first_reader, readers = grouped(read, np.concatenate([signals.heads, numbering.site[targets[direct]]]) >> 1, count)
+    links, first_link = links[np.argsort(targets, kind="stable")], firsts(targets, len(nodes))
+    last_driver = np.full(count, NONE)
+    np.maximum.at(last_driver, signals.heads >> 1, signals.arcs["output"])
+    order = np.argsort(last_driver, kind="stable")
+    rank = np.argsort(order)
+    late = np.unique(readers[rank[readers] <= np.repeat(rank, np.diff(first_reader))])
+    in_clocks = np.flatnonzero(nodes["is_clock"])
+    _find_parents(nodes, first_link, links, in_clocks[np.argsort(rank[numbering.site[in_clocks] >> 1], kind="stable")])
+    shifts, ideal = np.array(list(signals.shifts)), _ideal_slews(design, clocks, signals)
+    return Network(order, rank, signals.arcs, nodes, first_link, links, shifts, first_reader, readers, late, ideal)
+
+
+def _ideal_slews(design: Design, clocks: Sequence[Clock], signals: Signals) -> Any:
+    slews = np.full((len(design.graph.nets), 2, 2), np.nan)
+    own = [(clocks[tag.launch.clock], sites) for tag, sites in signals.reached.items() if tag.role == CLOCK]
+    for clock, sites in own:
+        given, (nets, edges) = np.nan_to_num(clock.transition) * design.library.slew_derate, np.divmod(sites, 2)
+        for mode, worse in enumerate((np.fmax, np.fmin)):
+            slews[nets, mode, edges] = worse(slews[nets, mode, edges], given[mode, edges])
+    for clock, sites in own:
+        if clock.propagated:
+            slews[sites >> 1] = np.nan
+    return slews.reshape(-1, 4)
+
+
+@kernel
+def _find_parents(nodes: Any, first_link: Ints, links: Any, in_order: Ints) -> None:
+    for node in in_order:
+        parent = NONE
+        for number in range(first_link[node], first_link[node + 1]):
+            source = np.int64(links[number]["source"])
+            if source == NONE or nodes[source]["root"] == NONE:
+                parent = NONE
+                break
+            parent = source if number == first_link[node] else shared_node(nodes, parent, source)
+        nodes[node]["parent"] = parent
+        nodes[node]["depth"] = 0 if parent == NONE else nodes[parent]["depth"] + 1
+        nodes[node]["root"] = nodes[node]["site"] >> 1 if parent == NONE else nodes[parent]["root"]
