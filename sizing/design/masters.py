@@ -141,7 +141,7 @@ class Master:
             return np.ones(len(states), dtype=bool)
         for bit, name in enumerate(outputs, len(self.state_inputs)):
             states = states + (self.truth[self.outputs.index(name)].astype(int) << bit)
-        return np.array(truth_table(when, known + free).reshape(-1, 2 ** len(known)).any(axis=0)[states])
+        return np.array(truth_table(when, known + free).reshape(-1, 2 ** len(known))[:, states].any(axis=0))
 
     def follows(self, pin: int, output: int, inverted: bool) -> Bools:
         """The states in which the output can follow the pin, or its inverse."""

@@ -27,7 +27,8 @@ class Arcs(NamedTuple):
 
 def spans(firsts: Ints, counts: Ints) -> Ints:
     """`firsts[i]` up to `firsts[i] + counts[i]`, for each i in turn."""
-    return np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    places: Ints = np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    return places
 
 
 def possible_states(cell: Master, levels: Sequence[int]) -> Bools:

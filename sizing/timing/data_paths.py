@@ -77,7 +77,8 @@ class DataPaths:
                 progress = exceptions.advance(progress, tag.launch, pin, edge)
             groups[progress].append(k)
         sources = np.broadcast_to(sources, len(arcs))
-        for progress, members in ((tag.progress, np.flatnonzero(~named)), *groups.items()):
+        parts: list[tuple[Progress, Any]] = [(tag.progress, np.flatnonzero(~named)), *groups.items()]
+        for progress, members in parts:
             own = arcs[members]
             signals.link(tag._replace(progress=progress), signals.heads[own], sources[members], own, shift, closing)
 

@@ -162,6 +162,8 @@ def _settle(graph: Graph, masters: Masters, boundary: Boundary, state: State, ch
 @kernel
 def update_all(graph: Graph, masters: Masters, boundary: Boundary, state: State) -> None:
     network = boundary.network
+    # As literals, these would have their callees compiled a second time.
+    never, nobody = bool(0), int(NONE)
     for net in range(len(graph.nets)):
         update_load(graph, masters.numbers, state.nets, state.wire_delay, state.moments, net)
     if len(network.late_readers):
@@ -172,10 +174,10 @@ def update_all(graph: Graph, masters: Masters, boundary: Boundary, state: State)
         for node in range(len(network.nodes)):
             state.times.arrival[node, 0, 0] = state.times.arrival[node, 1, 0] = -np.inf
     for net in network.order:
-        time_net(graph, masters, boundary, state, net, np.bool_(False))
+        time_net(graph, masters, boundary, state, net, never)
     for net in network.late_readers:
         _push(state.heap, state.queued, state.counts, net, network.rank[net])
-    _settle(graph, masters, boundary, state, np.int64(NONE), np.bool_(False))
+    _settle(graph, masters, boundary, state, nobody, never)
     for net in range(len(graph.nets)):
         state.nets[net, VIOLATION] = violation(graph, masters, boundary, state, net)
 

@@ -94,7 +94,7 @@ def _find_parents(nodes: Any, first_link: Ints, links: Any, in_order: Ints) -> N
     for node in in_order:
         parent = NONE
         for number in range(first_link[node], first_link[node + 1]):
-            source = np.int64(links[number]["source"])
+            source = int(links[number]["source"])
             if source == NONE or nodes[source]["root"] == NONE:
                 parent = NONE
                 break

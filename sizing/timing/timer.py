@@ -213,7 +213,7 @@ class Timer:
         arrival = self.state.times.arrival[pairs["node"], modes, now.launch[checked]] * (1 - 2 * modes)
         delay = np.where(pairs["node"] == NONE, 0.0, arrival - pairs["launched"])
         budget[checked] = np.where(self._is_data_end[checked], np.minimum(pairs["budget"], self._latest), delay)
-        return np.maximum(budget, _LEAST_BUDGET)
+        return np.array(np.maximum(budget, _LEAST_BUDGET))
 
     def hold_present_state(self, keep_delay: bool, margin: float = 0.0) -> None:
         """From now on, let checks that fail get no worse; with `keep_delay`, let no endpoint be later than the latest.

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from charlib.measure.variants import restore_cell
 from sizing.analysis import models_of
+from sizing.cell_set import CellSet
 from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables
 from sizing.methods.problem import make_space, resize
@@ -17,8 +17,8 @@ def test_incremental_updates_equal_full_ones(tables, example, tmp_path):
     corner, sources = tables.corner(), Sources.read(example.netlist, example.spef, sdc, None)
     design = sources.link(library_from_tables(tables, corner, sources)).with_own_blocks()
     timer, power = models_of(design, ActivitySettings(vectors=256))
-    cells = {name: (corner.cell(name), restore_cell(corner.cell(name))) for name in design.library.cells}
-    space, generator = make_space(design, cells, corner.width_rules, 0.3), np.random.default_rng(1)
+    cells = CellSet(tables, corner, sources, None)
+    space, generator = make_space(design, cells, 0.3, np.zeros(len(design.order), dtype=bool)), np.random.default_rng(1)
     graph, masters, _, state = timer.arguments
     for step in range(200):
         stage = int(generator.integers(len(space.stages)))
