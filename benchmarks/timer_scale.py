@@ -1,4 +1,4 @@
-"""The time and memory of linking and timing copies of one routed design, which share nothing but their clock.
+"""The time and memory of linking and timing copies of one routed design, which each have their own ports.
 
 usage: python benchmarks/timer_scale.py DESIGN_FOLDER LIBERTY CELLS
 """

@@ -97,7 +97,10 @@ class DataPaths:
         self._enter(Tag(DATA, UNCLOCKED), np.flatnonzero(unclocked), NONE, True)
         if len(missed := np.unique(arcs["instance"][unclocked])):
             names = some_of(map(design.instance_name, missed.tolist()))
-            self.warnings.append(f"No clock reaches {len(missed)} registers, so their paths are not checked: {names}.")
+            self.warnings.append(
+                f"No clock reaches {len(missed)} registers, so their paths are not checked: {names}."
+                " Where another register makes their clock, create_generated_clock declares it."
+            )
 
     def _start_at_ports(self) -> None:
         design, signals, exceptions = self._design, self._signals, self._exceptions

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charlib.arrays import Floats, Ints
+from charlib.arrays import Bools, Floats, Ints
 from sizing.design.design import NONE, Design, Graph
-from sizing.design.masters import Masters
+from sizing.design.masters import CLOCKED, LATCH_DATA, Masters
+from sizing.design.order import reachable
 from sizing.timing import slacks
 from sizing.timing.boundary import empty_state, prepare
 from sizing.timing.kernels import update_all
@@ -189,6 +190,20 @@ class Timer:
         closest = np.flatnonzero(used == most[nets])
         slew[nets[closest]], limit[nets[closest]] = slews[closest], limits[closest]
         return slew, limit, loads, np.maximum(load_limits, self.boundary.load_floor)
+
+    def unclocked_instances(self) -> Bools:
+        """By instance: the registers that no clock reaches, and the cells on the paths to and from them.
+
+        No check sees the races among them, so nothing shows whether they can be resized.
+        """
+        graph, arcs = self.design.graph, self.boundary.network.arcs
+        tails, heads, found = arcs["tail"] >> 1, arcs["head"] >> 1, np.zeros(len(graph.instances), dtype=bool)
+        found[arcs["instance"][(arcs["kind"] == CLOCKED) & ~self.is_clock_net[tails]]] = True
+        pins, gates = graph.pins[: self.design.first_port_pin], (arcs["kind"] != CLOCKED) & (arcs["kind"] != LATCH_DATA)
+        before = reachable(heads[gates], tails[gates], np.unique(pins["net"][found[pins["instance"]]]), len(graph.nets))
+        after = reachable(tails[gates], heads[gates], np.unique(heads[found[arcs["instance"]]]), len(graph.nets))
+        found[arcs["instance"][(before | after)[heads]]] = True
+        return found
 
     def checks(self) -> Checks:
         (slews, slew_limits), (loads, load_limits) = self._rules()

@@ -196,6 +196,12 @@ def test_a_loop_is_broken_and_reported(tmp_path):
     assert timer.delay * 1e9 == pytest.approx(2)
 
 
+def test_registers_with_no_clock_are_reported_with_the_cells_around_them(tmp_path):
+    timer = timed(tmp_path, [*PAIR, gate("BUF", "p", "gy"), gate("LAT", "l", "py", "a"), gate("BUF", "q", "ly")])
+    assert any("No clock reaches 1 registers" in warning for warning in timer.warnings)
+    assert sorted(map(timer.design.instance_name, np.flatnonzero(timer.unclocked_instances()))) == ["g", "l", "p", "q"]
+
+
 def test_margins_and_the_slacks_of_arcs(tmp_path):
     timer = timed(tmp_path, PAIR, "set_clock_uncertainty -hold 1.3 c")
     first = timer.design.graph.instances["first_arc"][[timer.design.instance_name(k) for k in range(3)].index("b")]
