@@ -150,11 +150,6 @@ class Timer:
         )
         return AllowedSlacks(pin, edge, mode, clock_pin, clock_edge, slack, self._budget.copy(), kind)
 
-    def allowed_arrivals(self) -> Floats:
-        """(output, edge): the latest that each may be."""
-        slack, arrival = self.allowed_slacks().slack, self.rows().arrival
-        return self._at_outputs(np.where(np.isfinite(slack), arrival, 0.0) + slack)[:, :2]
-
     def _path_slacks(self, latest: float) -> tuple[Floats, Floats]:
         graph, masters, boundary, state = self.arguments
         nodes, arcs = np.full((len(boundary.network.nodes), 2), np.inf), np.full((len(graph.live_arcs), 2), np.inf)
