@@ -6,12 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from charlib.arrays import Bools, Ints
-from charlib.jit import kernel
-from sizing.design.design import NONE, Graph
-from sizing.design.masters import Masters
-from sizing.power.model import Power, PowerModel, keep_power, power_growth
-from sizing.timing.kernels import VIOLATION, Boundary, State, keep, retime, undo
+from charlib.arrays import Ints
+from sizing.methods.swaps import swap_masters, troubled_instances
+from sizing.power.model import PowerModel
 from sizing.timing.timer import Timer
 
 _FIRST_PRICE = 0.02  # shares of the power, per share of the delay that one endpoint is late by
@@ -21,7 +18,6 @@ _INSTANCES_FOR_AN_ENDPOINT = 20
 _ROUNDS_OF_CORNERS = 3
 _WORTH_A_SWEEP = 3e-4  # of the power
 _RECOVERY_SWEEPS = 4
-_WORTHWHILE = 1e-9  # of the total power
 
 
 def repair(models: Sequence[tuple[Timer, PowerModel]], options: Ints, parents: Ints) -> None:
@@ -40,14 +36,14 @@ def repair(models: Sequence[tuple[Timer, PowerModel]], options: Ints, parents: I
     for timer, power in models:
         timer.set_margin(0.0)
         for _ in range(2 if timer.violation else 0):
-            _sweep(timer, power, options, price)
+            swap_masters(timer, power, options, price)
             _share(timer, models)
     _revert_until_met(models, parents)
     if len(models) == 1:
         timers[0].set_margin(margin)
         for _ in range(_RECOVERY_SWEEPS):
             before = models[0][1].total
-            _sweep(*models[0], options, np.inf)
+            swap_masters(*models[0], options, np.inf)
             if models[0][1].total > before * (1 - _WORTH_A_SWEEP):
                 break
         timers[0].set_margin(0.0)
@@ -74,30 +70,9 @@ def _price_out(timer: Timer, power: PowerModel, options: Ints) -> float:
         if not timer.violation:
             break
         before = timer.violation
-        _sweep(timer, power, options, price, only_troubled=True)
+        swap_masters(timer, power, options, price, only_troubled=True)
         price *= _PRICE_STEP if timer.violation < 0.9 * before else _PRICE_STEP**3
     return float(price)
-
-
-def _troubled(timer: Timer) -> Bools:
-    """The instances with a pin on a net that is late or breaks a rule, or that drive one of those."""
-    design = timer.design
-    pins = design.graph.pins[: design.first_port_pin]
-    troubled = np.zeros(len(design.graph.instances), dtype=bool)
-    breaking = timer.state.nets[:, VIOLATION] > 0
-    troubled[pins["instance"][breaking[pins["net"]]]] = True
-    # A slow slew often comes from further up.
-    breaking[pins["net"][troubled[pins["instance"]]]] = True
-    troubled[pins["instance"][(breaking | (timer.net_slacks() < 0))[pins["net"]]]] = True
-    return troubled
-
-
-def _sweep(timer: Timer, power: PowerModel, options: Ints, price: float, only_troubled: bool = False) -> None:
-    troubled = _troubled(timer)
-    order = np.flatnonzero(troubled | (not only_troubled))[::-1].copy()
-    _improve(*timer.arguments, power.arrays, options, order, troubled, price, _WORTHWHILE * power.total)
-    timer.update()
-    power.update()
 
 
 def _revert_until_met(models: Sequence[tuple[Timer, PowerModel]], parents: Ints) -> None:
@@ -106,7 +81,7 @@ def _revert_until_met(models: Sequence[tuple[Timer, PowerModel]], parents: Ints)
     while (failing := [timer for timer, _ in models if timer.violation]) and (
         changed := design.graph.instances["master"] != parents
     ).any():
-        reverting = _troubled(failing[0])
+        reverting = troubled_instances(failing[0])
         while not (reverting & changed).any():
             near = np.zeros(len(design.graph.nets), dtype=bool)
             near[pins["net"][reverting[pins["instance"]]]] = True
@@ -117,48 +92,3 @@ def _revert_until_met(models: Sequence[tuple[Timer, PowerModel]], parents: Ints)
         models[0][0].update()
         models[0][1].update()
         _share(models[0][0], models)
-
-
-@kernel
-def _assign(graph: Graph, masters: Masters, instance: int, master: int) -> None:
-    graph.instances[instance]["master"] = master
-    graph.instances[instance]["block"] = masters.masters[master]["block"]
-
-
-@kernel
-def _improve(
-    graph: Graph,
-    masters: Masters,
-    boundary: Boundary,
-    state: State,
-    power: Power,
-    options: Ints,
-    order: Ints,
-    troubled: Bools,
-    price: float,
-    worthwhile: float,
-) -> None:
-    """Give each instance in turn the option with the least power plus priced violation."""
-    for instance in order:
-        present = best = graph.instances[instance]["master"]
-        least = -worthwhile
-        for k in range(options.shape[1]):
-            option = options[instance, k]
-            if option in (NONE, present):
-                continue
-            # A look at the neighbourhood is far cheaper than following a change to the outputs.
-            for nearby in (True, False):
-                _assign(graph, masters, instance, option)
-                growth = retime(graph, masters, boundary, state, instance, nearby)
-                cost = power_growth(graph, masters, state, power) + (price * growth if growth else 0.0)
-                _assign(graph, masters, instance, present)
-                undo(graph, masters, state, instance)
-                if cost >= least and not (nearby and troubled[instance]):
-                    break
-                if not nearby:
-                    best, least = option, cost
-        if best != present:
-            _assign(graph, masters, instance, best)
-            retime(graph, masters, boundary, state, instance, False)
-            keep_power(graph, masters, state, power)
-            keep(state)

@@ -11,14 +11,15 @@ import numpy as np
 
 from charlib.progress import Progress
 from sizing.methods.problem import Problem, Proposal
+from sizing.methods.transistor.polish import polish
 from sizing.methods.transistor.relaxation import Relaxation
 from sizing.methods.transistor.variants import VariantPool
 
-_MOST_ROUNDS, _LEAST_ROUNDS = 120, 30
-_WORK = 5e5  # rounds times instances, beyond the least rounds
+_MOST_ROUNDS, _LEAST_ROUNDS = 300, 30
+_WORK = 3e5  # rounds times instances, beyond the least rounds
 _FIRST_RATIO, _LAST_RATIO = 1.3, 1.01
 _DROPPING = 0.45  # the share of the rounds after which surplus variants go
-_VIGOUR = 5.0
+_VIGOUR = 4.0
 _REPAIR_COST = 0.3  # shares of the power, per share of the delay that checks fail by in all, for ranking rounds
 
 
@@ -31,7 +32,7 @@ def propose(problem: Problem) -> Proposal:
         return Proposal(space.widths.copy(), power.total, history)
     relaxation = Relaxation(timer, power)
     rounds = int(np.clip(_WORK / len(space.family), _LEAST_ROUNDS, _MOST_ROUNDS))
-    least, best = np.inf, Proposal(space.widths.copy(), power.total, history)
+    least, best, prices = np.inf, pool.state(), []
     with Progress("Sizing", rounds, problem.progress) as progress:
         for turn in range(rounds):
             done = turn / rounds
@@ -48,6 +49,9 @@ def propose(problem: Problem) -> Proposal:
                 1 + _REPAIR_COST * timer.violation / max(timer.delay, 1e-15) / np.sqrt(len(space.family) / 100)
             )
             if pool.within_limit and merit < least:
-                least, best = merit, Proposal(pool.widths(), power.total, history)
+                least, best = merit, pool.state()
+            prices.append(relaxation.highest_price)
             progress.advance()
-    return best
+    pool.restore(best)
+    polish(pool, space, timer, power, float(np.median(prices[rounds // 2 :])))
+    return Proposal(pool.widths(), power.total, [*history, ("polished", power.total)])

@@ -14,7 +14,7 @@ from sizing.timing.timer import Timer
 _FIRST_PRICE = 0.02  # of an average instance's power, for each of its delays that a check fails by
 _EXCESS_PRICE = 30.0  # the same, for a slew over its limit
 _NEGLIGIBLE = 1e-3  # of the first price
-_MOST_CHANGE = 0.7  # of a price's logarithm, in one step
+_MOST_CHANGE = 0.4  # of a price's logarithm, in one step
 
 
 class Relaxation:
@@ -43,6 +43,11 @@ class Relaxation:
         self._checks = np.where(checks.slack < 0.2 * checks.budget, _FIRST_PRICE * self._unit, 0.0)
         self._trend: Floats = np.zeros(len(self._checks))
         self._gain = np.ones(len(self._checks))
+
+    @property
+    def highest_price(self) -> float:
+        """Of any one check, in watts per second."""
+        return float(self._checks.max(initial=_FIRST_PRICE * self._unit))
 
     def step(self, family: Ints, options: Ints, vigour: float) -> int:
         """Move the prices, then the instances among their `options`. The timer must be up to date, and is left stale.

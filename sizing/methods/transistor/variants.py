@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charlib.arrays import Floats, Ints
+from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import kernel
 from charlib.tables.compose import compose
 from sizing.design.design import NONE, Design, Graph
@@ -17,6 +17,7 @@ from sizing.methods.transistor.lagrangian import Prices, cost
 from sizing.power.model import Power
 
 _MOST_MEMBERS = 48  # that judge one move of a variant
+_SMALL_STEP = 1.04
 _MOVES = ((-1, -1), (1, 1), (-1, 0), (0, -1), (1, 0), (0, 1))
 
 
@@ -103,6 +104,44 @@ class VariantPool:
         for family in np.flatnonzero(np.bincount(self.slots.family[self.active]) > self._most):
             own = np.flatnonzero(self.active & (self.slots.family == family))
             self.active[own[np.argsort(worth[own], kind="stable")[: min(at_once, len(own) - self._most)]]] = False
+
+    def moves(self) -> list[tuple[int, int, tuple[int, int]]]:
+        """The arguments of every `step`."""
+        stages = self._space.model.cells["stages"][self.slots.family]
+        directions = (*_MOVES, (1, -1), (-1, 1))
+        return [
+            (v, k, each) for v in np.flatnonzero(self.active).tolist() for k in range(stages[v]) for each in directions
+        ]
+
+    def step(self, variant: int, stage: int, directions: tuple[int, int]) -> tuple[int, int] | None:
+        """Move a stage's two widths a little. Returns the choices that it had, unless it cannot move."""
+        space, (p, n) = self._space, self.slots.chosen[variant, stage].tolist()
+        own = space.stages[self.slots.first_stage[variant] + stage]
+        new_p = _scaled(space.choices, own["first_p"], own["last_p"], p, _SMALL_STEP, directions[0])
+        new = made_safe(
+            space, own, new_p, _scaled(space.choices, own["first_n"], own["last_n"], n, _SMALL_STEP, directions[1])
+        )
+        if new == (p, n):
+            return None
+        self.set_widths(variant, stage, new)
+        return p, n
+
+    def set_widths(self, variant: int, stage: int, choices: tuple[int, int]) -> None:
+        self.slots.chosen[variant, stage] = choices
+        self._recompose(variant)
+
+    def _recompose(self, variant: int) -> None:
+        masters = self.design.masters
+        _compose(masters, self._space, self.slots, variant, masters.masters["block"][self.slots.master[variant]])
+
+    def state(self) -> tuple[Ints, Ints, Bools]:
+        return self.design.graph.instances["master"].copy(), self.slots.chosen.copy(), self.active.copy()
+
+    def restore(self, state: tuple[Ints, Ints, Bools]) -> None:
+        masters, self.slots.chosen[:], self.active[:] = state
+        self.design.assign(masters)
+        for variant in np.flatnonzero(self.active).tolist():
+            self._recompose(variant)
 
     @property
     def within_limit(self) -> bool:

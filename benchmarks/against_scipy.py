@@ -1,0 +1,26 @@
+"""`transistor` against scipy's SLSQP on small ALUs of the demo process, on the same interpolated tables."""
+
+from __future__ import annotations
+
+from common import BUILD
+from optimum import least_power, problem_of
+
+from charlib import Axes, characterize
+from sizing.design.verilog import read_verilog
+from sizing.example import write_example
+from sizing.methods.transistor import propose
+
+
+def main() -> None:
+    for bits in (2, 3):
+        example = write_example(BUILD / f"alu{bits}", bits=bits)
+        cells = sorted({instance.cell for instance in read_verilog(example.netlist).instances})
+        tables = characterize("demo", cells, grid="4d", flavors=["low"], axes=Axes(points=4, width_points=3))
+        problem = problem_of(tables, example.netlist, example.spef, example.sdc, max_variants=8)
+        nominal, ours = problem.space.widths.copy(), propose(problem)
+        theirs = least_power(problem, [nominal, ours.widths])
+        print(f"{len(problem.space.family)} cells, {nominal.size} widths: {ours.power / theirs - 1:+.2%} of SLSQP's power", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""A sizing problem put to scipy's SLSQP, with every width of every instance free and continuous."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from charlib.tables.compose import compose
+from sizing.analysis import models_of
+from sizing.cell_set import CellSet
+from sizing.design.files import Sources
+from sizing.methods.problem import Problem, make_space
+from sizing.power.settings import ActivitySettings
+
+
+def problem_of(tables, netlist, spef, sdc, max_variants):
+    """At the circuit's present delay, with no margin."""
+    sources = Sources.read(netlist, spef, sdc, None)
+    cells = CellSet(tables, tables.corner(), sources, None)
+    design = sources.link(cells.library)
+
+    def models(design):
+        timer, power = models_of(design, ActivitySettings())
+        timer.hold_present_state(True)
+        return timer, power
+
+    space = make_space(design, cells, design.library.voltage / 4, np.zeros(len(design.graph.instances), dtype=bool))
+    return Problem(design, models, space, max_variants, cells.rules.grid, False)
+
+
+def least_power(problem, starts):
+    """The best that SLSQP reaches from each of `starts`, which are widths."""
+    space, design = problem.space, problem.design.with_own_blocks()
+    timer, power = problem.models(design)
+    stages, first = space.stages, power.total
+    ends = [np.stack([stages[f"{end}_p"], stages[f"{end}_n"]], axis=1) for end in ("first", "last")]
+    low, high = (np.log(space.choices[each]).ravel() for each in ends)
+    spans = [slice(a, b + 1) for a, b in zip(ends[0].ravel(), ends[1].ravel(), strict=True)]
+    scale, seen = timer.delay, {}
+
+    def evaluate(x):
+        if (key := x.tobytes()) not in seen:
+            widths = np.exp(x).reshape(-1, 2)
+            for instance in np.flatnonzero(space.family >= 0):
+                block = design.graph.instances["block"][instance]
+                compose(space.model, space.family[instance], widths, space.first_stage[instance], design.masters.numbers, block)
+            timer.update()
+            power.update()
+            slew, limit, _, _ = timer.allowed_rules()
+            room = np.concatenate([timer.allowed_slacks().slack, limit - slew]) / scale
+            needed = [np.interp(w, space.choices[s], space.opposite[s]) for w, s in zip(widths.ravel(), spans, strict=True)]
+            noise = 1 - np.reshape(needed, (-1, 2)) / widths[:, ::-1]
+            seen[key] = power.total / first, np.concatenate([np.minimum(room, 1.0), noise.ravel()])
+        return seen[key]
+
+    found = [
+        minimize(
+            lambda x: evaluate(x)[0],
+            np.log(start).ravel(),
+            method="SLSQP",
+            bounds=list(zip(low, high, strict=True)),
+            constraints={"type": "ineq", "fun": lambda x: evaluate(x)[1]},
+            options={"maxiter": 100, "ftol": 1e-7, "eps": 1e-4},
+        )
+        for start in starts
+    ]
+    assert found
+    return first * min(value for value, room in seen.values() if room.min() > -1e-4)
