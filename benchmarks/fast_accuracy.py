@@ -26,6 +26,7 @@ CELLS = {
     ],
 }
 POINTS, CONSTRAINTS = 40, 3  # for each cell
+LEAST_TIME = 10e-12  # a delay can pass through zero
 
 
 def main(pdks: list[str]) -> None:
@@ -43,7 +44,9 @@ def main(pdks: list[str]) -> None:
         for quantity in ("delay", "transition"):
             error, size = errors[quantity]
             within = (error <= np.maximum(0.03 * size, 2e-12)).mean()
-            parts.append(f"{quantity} {np.mean(error / size):.2%} with {within:.1%} within 3% or 2 ps")
+            parts.append(
+                f"{quantity} {np.mean(error / np.maximum(size, LEAST_TIME)):.2%} with {within:.1%} within 3% or 2 ps"
+            )
         # One edge's energy can be near zero, so the errors are summed before they are divided.
         parts.append(f"energy {errors['energy'][0].sum() / errors['energy'][1].sum():.2%}")
         error, size = errors["constraint"]

@@ -55,6 +55,12 @@ def depends_on_order(transistor: Transistor, models: ModelLibrary) -> bool:
     return short and _device(models, transistor.model).level in _BSIM3_LEVELS
 
 
+def depends_on_labels(transistor: Transistor, models: ModelLibrary) -> bool:
+    """ngspice's BSIM3 before version 3.2 can give another delay or charge when drain and source change places."""
+    device = _device(models, transistor.model)
+    return device.level in _BSIM3_LEVELS and device.version.startswith(("3.0", "3.1"))
+
+
 def subcircuit(circuit: Circuit, models: ModelLibrary) -> str:
     """The circuit as a `.subckt`, finger by finger, in the models' unit of length."""
     names = {"0": "0"}

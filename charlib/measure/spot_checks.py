@@ -12,6 +12,7 @@ import numpy as np
 from charlib.arrays import Floats
 from charlib.cells.cell import Event
 from charlib.cells.resize import Widths
+from charlib.cells.writer import depends_on_labels
 from charlib.engines.cache import Arrays
 from charlib.engines.registry import FAST, REFERENCE
 from charlib.engines.workers import Job
@@ -45,6 +46,10 @@ class SpotChecks:
                 (axis[random.integers(len(axis))],) for axis in (whole.slews, whole.loads)
             ]
             draws = [(active, ends)] if place else [(active, ends), (active, ends), (active, inside), (events, inside)]
+            circuit, models = whole.subject.circuit, whole.subject.process.library
+            if not place and any(depends_on_labels(transistor, models) for transistor in circuit.transistors):
+                # That fault shows in single events, and most with a quick edge and a light load.
+                draws += [([event], [whole.slews[:1], whole.loads[:1]]) for event in active]
             for choices, (slews, loads) in draws:
                 event = choices[random.integers(len(choices))]
                 loads = loads if cell.drives(event) else whole.loads[:1]

@@ -51,6 +51,7 @@ class Device:
     level: int | None = None
     core: str = ""
     """The name of the model inside a subcircuit, or of the plain model."""
+    version: str = ""
 
     @property
     def is_transistor(self) -> bool:
@@ -243,13 +244,15 @@ class ModelLibrary:
         core = self._core(name)
         kind = core[0].kind if core else None
         level = round(core[0].number("level") or 1) if core and core[0].type in ("nmos", "pmos") else None
+        stated = re.search(r"\bversion\s*=\s*([\d.]+)", core[0].card.text, re.IGNORECASE) if core else None
+        version = stated[1] if stated else ""
         wrapper = self._top.subcircuits.get(name)
         if wrapper is None or wrapper.header is None:
             if kind is None:
                 return None
             is_transistor = kind in ("nmos", "pmos")
             letter = kind if not is_transistor else "m" if level else "n"
-            return Device(name, kind, letter, 4 if is_transistor else 2, None, level, name)
+            return Device(name, kind, letter, 4 if is_transistor else 2, None, level, name, version)
         letters = {card.keyword[0] for card in wrapper.cards}
         kind = kind or next((letter for letter in "rc" if letter in letters), None)
         if kind is None:
@@ -258,9 +261,8 @@ class ModelLibrary:
         if kind == "d" and _conducts(wrapper, words[2:4]):
             kind = "r"  # a diffused resistor, with its junction
         inner = [key for card in wrapper.cards if card.keyword.startswith(".param") for key in card.fields()[1]]
-        return Device(
-            name, kind, "x", len(words) - 2, frozenset([*accepted, *inner]), level, core[0].family if core else ""
-        )
+        family = core[0].family if core else ""
+        return Device(name, kind, "x", len(words) - 2, frozenset([*accepted, *inner]), level, family, version)
 
 
 @lru_cache(maxsize=256)

@@ -24,7 +24,8 @@ from charlib.engines.session import ngspice_version
 from charlib.pdk.process import Process
 
 Table = NDArray[np.float32]
-_JUNCTION_SIZES = ("ad", "as", "pd", "ps")
+# With no area at all BSIM assumes a large diode. Subtracting that again leaves errors that run away with a floating node.
+_JUNCTION_SIZES = {"ad": 1e-20, "as": 1e-20, "pd": 0.0, "ps": 0.0}
 _INSIDE_A_BIN = 2e-9  # which bin has a width on an edge is ngspice's to say
 _WIDE_BIN = 4.0  # as the ratio of its limits
 
@@ -58,10 +59,10 @@ def _turned(transistor: Transistor) -> Transistor:
 
 
 def _bare(transistor: Transistor) -> Transistor:
-    """With no junction area, or with the model's own where the netlist gives none."""
+    """With next to no junctions, or with the model's own where the netlist gives none."""
     given = dict(transistor.parameters)
-    zeros = dict.fromkeys(_JUNCTION_SIZES, 0.0) if given.keys() & set(_JUNCTION_SIZES) else {}
-    return replace(transistor, parameters=tuple(sorted((given | zeros).items())))
+    least = _JUNCTION_SIZES if given.keys() & _JUNCTION_SIZES.keys() else {}
+    return replace(transistor, parameters=tuple(sorted((given | least).items())))
 
 
 def _sampled_widths(transistor: Transistor, process: Process) -> list[float]:

@@ -7,7 +7,7 @@ import pytest
 import xarray
 from fine import paired_values, sample_of
 from plain_deck import case_of
-from small_pdk import BARE_MUX, INVERTER, inverter, nmos, plain_cell, pmos, small_pdk, subcircuit
+from small_pdk import BARE_MUX, INVERTER, inverter, nmos, plain_cell, pmos, small_pdk, subcircuit, write_pdk
 
 from charlib import Axes, Tables, Workers, characterize
 from charlib.cells.resize import Resizer
@@ -122,3 +122,16 @@ def test_leakage_over_widths_is_that_of_the_resized_cell(tables):
     circuit = Resizer(restore_cell(cell), corner.width_rules).resized(least, "SMALL")
     plain = plain_cell("SMALL", text_of(circuit, corner.process.library))
     assert cell.least.leakage == pytest.approx([plain.leakage({"A": level}) for level in (0, 1)], rel=0.01)
+
+
+def test_with_bsim3_version_3_1_ngspice_checks_every_arc(tmp_path):
+    def checked_points(folder, version):
+        path = write_pdk(folder, INVERTER.replace("0.13u", "0.5u"))
+        cards = [
+            f".model {kind}_lvt {kind} level=49 version={version} tox=5n vth0={threshold}"
+            for kind, threshold in (("nmos", 0.3), ("pmos", -0.3))
+        ]
+        (folder / "models.sp").write_text("\n".join([".lib tt", *cards, ".endl", ""]))
+        return characterize(path, axes=SMALL, engine="fast").corner().cell("INV").made_by.points
+
+    assert checked_points(tmp_path / "old", "3.1") == checked_points(tmp_path / "new", "3.3.0") + 2
