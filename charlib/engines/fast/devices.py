@@ -24,7 +24,7 @@ from charlib.engines.session import ngspice_version
 from charlib.pdk.process import Process
 
 Table = NDArray[np.float32]
-# With no area at all BSIM assumes a large diode. Subtracting that again leaves errors that run away with a floating node.
+# With no area at all BSIM assumes a large diode. Subtracting it again can leave a negative one, which runs away.
 _JUNCTION_SIZES = {"ad": 1e-20, "as": 1e-20, "pd": 0.0, "ps": 0.0}
 _INSIDE_A_BIN = 2e-9  # which bin has a width on an edge is ngspice's to say
 _WIDE_BIN = 4.0  # as the ratio of its limits

@@ -3,12 +3,15 @@ import shutil
 import subprocess
 import sys
 from dataclasses import asdict
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
 from charlib import Axes, CharlibError, Tables, Workers, characterize
+from charlib.files import data_dir
+from charlib.tables.layout import FORMAT_VERSION
 
 WITHOUT_CHARLIB = """
 import json, sys
@@ -74,3 +77,21 @@ def test_a_value_that_is_no_number_is_refused(copy):
         file["tt/INVX1/delay"][0, 0, 0] = np.nan
     with pytest.raises(CharlibError, match="not numbers"):
         Tables.open(copy).corner().cell("INVX1")
+
+
+def test_there_is_a_sample_of_every_format_version_and_each_opens_whole():
+    for version in range(1, FORMAT_VERSION + 1):
+        tables = Tables.open(data_dir("tables") / f"demo-v{version}.h5")
+        cells = tables.corner("tt").cells
+        assert sorted(cells) == ["BUFX2", "DFFRX1", "INVX1", "NAND2X1", "TBUFX1", "TIEHI"]
+        assert [len(cells[name].stages) for name in ("INVX1", "BUFX2")] == [1, 2]
+        assert all(np.isfinite(cell.values.flat()).all() for cell in cells.values())
+        assert tables.query("INVX1", "A", "Y", "fall", 78.2e-12, 24.4e-15).delay > 0
+
+
+@pytest.mark.parametrize(
+    ("script", "printed"), [("narrow_a_gate.py", " 50% of the width"), ("plain_xarray.py", "in s")]
+)
+def test_the_examples_run(script, printed):
+    path = Path(__file__).resolve().parents[3] / "examples" / script
+    assert printed in subprocess.run([sys.executable, path], capture_output=True, check=True, text=True).stdout
