@@ -25,6 +25,7 @@ _SETTLED = 0.005
 _MOST_STEPS = 20_000
 _MOST_STRETCHES = 5
 _SHORTEST_STEP = 1.5e-3  # of the circuit's own time
+_TIGHTEST_SQUEEZE = 1e-3  # of that, where Newton's method fails
 
 
 class Stimulus(NamedTuple):
@@ -198,10 +199,10 @@ def _transient(
         time, quiet = min(time, begins), max(quiet, ends)
     stop, stretches, span[row, 0] = quiet + stimulus.settle[row], 0, time
     step = before = earlier = earliest = min(_longest_step(stimulus, row, time, stop)[1], stop - time)
-    shortest = _SHORTEST_STEP * stimulus.own_time
+    shortest, squeeze = _SHORTEST_STEP * stimulus.own_time, 1.0
     for _ in range(_MOST_STEPS):
         to_corner, most = _longest_step(stimulus, row, time, stop)
-        step, floor = min(step, most), min(shortest, most / 4)
+        step, floor = min(step, most), min(shortest, most / 4) * squeeze
         can_shorten = step > 1.01 * floor
         step = to_corner if step > 0.95 * to_corner else min(step, to_corner / 2) if step > 0.6 * to_corner else step
         two, three, four = step + before, step + before + earlier, step + before + earlier + earliest
@@ -231,8 +232,11 @@ def _transient(
             step = max(step * max(growth, 0.25), floor)
             continue
         if not converged:
-            return NOT_CONVERGED
-        time += step
+            if squeeze < _TIGHTEST_SQUEEZE:
+                return NOT_CONVERGED
+            step, squeeze = step / 4, squeeze / 4
+            continue
+        time, squeeze = time + step, min(1.5 * squeeze, 1.0)
         for probe in range(len(stimulus.probes)):
             node = stimulus.probes[probe]
             for k in range(3):
