@@ -12,7 +12,7 @@ from charlib.engines.drivers import edge_shape
 from charlib.engines.fast.equations import Work
 from charlib.engines.fast.grid import FIELDS, grid_for
 from charlib.engines.fast.system import build_system
-from charlib.engines.fast.transient import DONE, NOT_SETTLED, Past, Stimulus, come_to_rest, run_batch
+from charlib.engines.fast.transient import DONE, NOT_CONVERGED, Past, Stimulus, come_to_rest, run_batch
 from charlib.engines.interface import Batch, Bench, Response, SimulationFailed, Start
 from charlib.engines.ngspice import NgspiceEngine
 
@@ -66,8 +66,12 @@ class FastEngine:
         results = response.crossings, response.last, response.charges, response.span
         status = run_batch(self._system, self._grid, self._work, self._past, stimulus, supply, *results)
         heartbeat.beat()
+        if status == NOT_CONVERGED:
+            # A node with no junction can be kicked to where its model's capacitance is negative. One edge need not cost
+            # the whole cell.
+            return NgspiceEngine(bench).run(batch)
         if status != DONE:
-            raise self._failure(f"a transient did not {'settle' if status == NOT_SETTLED else 'converge'}", batch)
+            raise self._failure("a transient did not settle", batch)
         return response
 
     def _rest(self, batch: Batch) -> Floats:
