@@ -19,7 +19,10 @@ def main() -> None:
         problem = problem_of(tables, example.netlist, example.spef, example.sdc, max_variants=8)
         nominal, ours = problem.space.widths.copy(), propose(problem)
         theirs = least_power(problem, [nominal, ours.widths])
-        print(f"{len(problem.space.family)} cells, {nominal.size} widths: {ours.power / theirs - 1:+.2%} of SLSQP's power", flush=True)
+        print(
+            f"{len(problem.space.family)} cells, {nominal.size} widths: {ours.power / theirs - 1:+.2%} of SLSQP's power",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -12,10 +12,12 @@ from charlib.errors import CharlibError, some_of
 from sizing.cell_set import CellSet
 from sizing.design.design import Design
 from sizing.options import Options
+from sizing.timing.timer import Timer
 
 
-def fixed_instances(design: Design, cells: CellSet, options: Options) -> tuple[Bools, list[str]]:
+def fixed_instances(timer: Timer, cells: CellSet, options: Options) -> tuple[Bools, list[str]]:
     """By instance, with a sentence on each kind that the user did not ask for."""
+    design = timer.design
     masters, notes = design.graph.instances["master"], list(cells.mismatched.values())
     names = [cell.cell.name for cell in design.cells]
     used = [master for master in np.unique(masters).tolist() if design.cells[master].arcs]
@@ -38,6 +40,11 @@ def fixed_instances(design: Design, cells: CellSet, options: Options) -> tuple[B
         if count := int((timed & ~fixed).sum()):
             notes.append(f"{count} delay cells, and cells in or on a combinational loop, stay as they are.")
         fixed |= timed
+    if not options.resize_unclocked and (count := int(((unclocked := timer.unclocked_instances()) & ~fixed).sum())):
+        notes.append(
+            f"{count} cells around registers that no clock reaches stay as they are, since nothing checks them."
+        )
+        fixed |= unclocked
     return fixed, [note if note.endswith(".") else f"{note}, so it stays as it is." for note in notes]
 
 

@@ -61,7 +61,7 @@ def size(
 
     Give 4D `tables`, a `pdk` to characterize what they lack, or both. With `liberty`, the vendor's tables are the
     truth; for several corners, it maps each one's name to its files. Without an SDC, the port `clock` and `period` do.
-    Power is won in the first of `corners`. In all of them, no check that passed will fail, and none that failed gets
+    Power is reported for the first of `corners`. In all of them, no check that passed will fail, and none that failed gets
     worse. Otherwise this raises, and writes nothing.
     """
     options, settings, workers = options or Options(), activity or ActivitySettings(), workers or Workers()
@@ -79,11 +79,10 @@ def size(
     cells = [CellSet(tables, tables.corner(name), sources, each) for name, each in zip(files, vendors, strict=True)]
     design = sources.link(cells[0].library)
     timer, power = models_of(design, settings)
-    fixed, notes = fixed_instances(design, cells[0], options)
+    fixed, notes = fixed_instances(timer, cells[0], options)
     for other in cells[1:]:
-        fixed |= ~np.array([cell.cell.name in other.resizable for cell in design.cells])[
-            design.graph.instances["master"]
-        ]
+        known_there = np.array([cell.cell.name in other.resizable for cell in design.cells], dtype=bool)
+        fixed |= ~known_there[design.graph.instances["master"]]
     as_it_is = summarise(timer, power, None)
     if not options.keep_delay and as_it_is.setup_slack is None:
         options = replace(options, keep_delay=True)
@@ -100,23 +99,21 @@ def size(
             _allow_growth(timer, growth)
         return timer, power
 
-    def problem(keep_delay: bool, growth: float = 0.0) -> Problem:
-        rules = cells[0].rules
-        space = make_space(design, cells[0], options.noise_margin * design.library.voltage, fixed)
-        step = max(rules.grid, rules.least / _STEPS_IN_LEAST_WIDTH)
-        return Problem(
-            design,
-            partial(models, keep_delay=keep_delay, growth=growth),
-            space,
-            options.max_variants,
-            step,
-            workers.progress,
-        )
+    def problem(corner: CellSet, keep_delay: bool, growth: float = 0.0) -> Problem:
+        own = design if corner is cells[0] else sources.link(corner.library)
+        space = make_space(own, corner, options.noise_margin * own.library.voltage, fixed)
+        step = max(corner.rules.grid, corner.rules.least / _STEPS_IN_LEAST_WIDTH)
+        held = partial(models, keep_delay=keep_delay, growth=growth)
+        return Problem(own, held, space, options.max_variants, step, workers.progress)
 
-    method, main = find_method(options.method), problem(options.keep_delay)
+    method, main = find_method(options.method), problem(cells[0], options.keep_delay)
     least_power = power_at_least_widths(main)
+    if (tightest := _tightest(cells, sources)) is not cells[0]:
+        main = problem(tightest, options.keep_delay)
     proposal = method(main)
-    sweep = [(growth, method(problem(True, growth)).power) for growth in options.sweep]
+    scale = as_it_is.power / proposal.history[0][1] if tightest is not cells[0] and as_it_is.power else 1.0
+    history = [(step, watts * scale) for step, watts in proposal.history]
+    sweep = [(growth, method(problem(cells[0], True, growth)).power) for growth in options.sweep]
     engine = options.engine or tables.provenance["engine"]
     signed = SignOff(sources, cells, options, settings, known, engine, workers).run(main, proposal.widths, longest_slew)
     if signed.rejected:
@@ -126,7 +123,7 @@ def size(
         log.warning("%s", notes[-1])
     names = [each.corner.name for each in cells]
     result = SizingResult.of(
-        sources.netlist.top, Path(output), options, names, signed, proposal.history, least_power, sweep, notes
+        sources.netlist.top, Path(output), options, names, signed, history, least_power, sweep, notes
     )
     reading = {"clock": clock, "period": period, "waive": list(waive)}
     write_run(result, signed, sources, reading, vendor_files, tables, cells)
@@ -144,6 +141,13 @@ def _files_by_corner(
     if liberty and len(set(corners)) > 1:
         raise CharlibError("a vendor's Liberty is for one corner. Give each corner's with --liberty-corner.")
     return {name: list(liberty) for name in corners or [None]}
+
+
+def _tightest(corners: Sequence[CellSet], sources: Sources) -> CellSet:
+    """The corner with the least setup slack. A method sees only one, and widths that suit it suit the others best."""
+    if len(corners) == 1:
+        return corners[0]
+    return min(corners, key=lambda each: Timer(sources.link(each.library)).pin_slacks()[:, 0].min(initial=np.inf))
 
 
 def _allow_growth(timer: Timer, growth: float) -> None:

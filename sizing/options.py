@@ -25,6 +25,8 @@ class Options:
     """Globs of instances, or of cells, to leave as they are."""
     resize_delay_cells: bool = False
     """Also resize delay cells, and cells in or on a combinational loop such as a ring oscillator."""
+    resize_unclocked: bool = False
+    """Also resize registers that no clock reaches, and the paths to and from them. No check protects these."""
     sweep: Sequence[float] = ()
     """Also estimate the power with the delay allowed to grow by each of these shares."""
     engine: str | None = None

@@ -50,6 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--resize-delay-cells", action="store_true", help="also resize delay cells and combinational loops"
     )
     group.add_argument(
+        "--resize-unclocked", action="store_true", help="also resize around registers that no clock reaches"
+    )
+    group.add_argument(
         "--sweep", type=share, metavar="SHARE", help="also estimate the power with this much more delay", **several
     )
     group.add_argument("--engine", help="ngspice or fast (default: the one that made --tables, or else fast)")

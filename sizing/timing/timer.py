@@ -19,7 +19,7 @@ from sizing.timing.state import KINDS, PULSE_WIDTH, SLEW_SHARE, STRICT_SETUP, VI
 __all__ = ["AllowedSlacks", "Checks", "Rows", "Step", "Timer"]
 
 _ROUNDING = 1e-9  # relative: the same timing, summed in another order, must still pass
-_SLEW_MARGINS = 2.5  # timers that fit a driver waveform to the tables differ more in slew than in delay
+_SLEW_MARGINS = 9.0  # timers that fit a driver waveform to the tables differ more in slew than in delay
 _LEAST_BUDGET = 1e-12
 
 
@@ -84,7 +84,7 @@ class Timer:
         keys = (rows["kind"] * (len(design.netlist.instances) + 1) + owner) * (places["local"].max(initial=0) + 1)
         _, examples, self._endpoint = np.unique(keys + places["local"], return_index=True, return_inverse=True)
         self._endpoints = rows[examples]
-        self._broken = [self.boundary.slew_floor.copy(), self.boundary.load_floor.copy()]
+        self._first_slews, self._broken_loads = self.boundary.slew_floor.copy(), self.boundary.load_floor.copy()
         self.update()
         self._relief, self._spare, self._latest = np.zeros(len(rows)), np.full(len(rows), np.inf), np.inf
         self._budget = self._budgets(self.rows())
@@ -238,15 +238,18 @@ class Timer:
         self._spare = np.where(self._is_data_end, np.inf, now.slack + failing)
         self._latest = delay * (1 + _ROUNDING) if keep_delay else np.inf
         self._budget = self._budgets(now)
-        self._broken = [np.where(values > limits, values * (1 + _ROUNDING), 0.0) for values, limits in self._rules()]
+        (slews, _), (loads, load_limits) = self._rules()
+        self._first_slews = slews * (1 + _ROUNDING)
+        self._broken_loads = np.where(loads > load_limits, loads * (1 + _ROUNDING), 0.0)
         self.set_margin(margin)
 
     def set_margin(self, margin: float) -> None:
         boundary = self.boundary
         boundary.checks.relief[:] = self._relief - np.minimum(margin * self._budget, self._spare)
         boundary.checks.latest[self._is_data_end] = self._latest * (1 - margin)
-        boundary.slew_floor[:], boundary.load_floor[:] = self._broken
-        boundary.settings[SLEW_SHARE] = 1 - min(_SLEW_MARGINS * margin, 0.5)
+        share = boundary.settings[SLEW_SHARE] = 1 - min(_SLEW_MARGINS * margin, 0.5)
+        # A slew that is already beyond that share has only to improve by the margin.
+        boundary.slew_floor[:], boundary.load_floor[:] = self._first_slews * (1 - margin) / share, self._broken_loads
         self.margin = margin
         self.update()
 

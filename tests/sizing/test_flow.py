@@ -96,7 +96,8 @@ def test_a_variants_tables_are_those_of_its_written_transistors(sized):
     assert cell.values.delay[:, 1, 2] == pytest.approx([each["delay"] for each in found], rel=0.01, abs=0)
 
 
-def test_the_step_halves_with_both_sides_together_and_then_apart(sized):
+def test_the_step_halves_with_both_sides_together_and_then_apart(run):
+    sized = run(clocked(0.12, *DRIVEN), method="sensitivity")
     steps = [(*name.split(", "), power) for name, power in sized.history if ", " in name]
     half = len(steps) // 2
     assert [phase for phase, _, _ in steps] == ["together"] * half + ["apart"] * half
@@ -131,11 +132,11 @@ def test_the_transition_limit_holds(run):
 
 
 def test_the_noise_margin_is_settable(run):
-    def least(share):
-        result = run(clocked(0.12, *DRIVEN), noise_margin=share)
+    def least(share, method="sensitivity"):
+        result = run(clocked(0.12, *DRIVEN), noise_margin=share, method=method)
         return min(variant["noise_margin_v"] for variant in result.variants.values())
 
-    assert least(0.2) < 0.3 * 1.2 <= least(0.3)
+    assert least(0.2) < 0.3 * 1.2 <= min(least(0.3), least(0.3, "transistor"))
 
 
 def test_a_failing_setup_check_gets_no_worse_while_the_rest_shrinks(run):

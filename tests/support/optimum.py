@@ -41,12 +41,21 @@ def least_power(problem, starts):
             widths = np.exp(x).reshape(-1, 2)
             for instance in np.flatnonzero(space.family >= 0):
                 block = design.graph.instances["block"][instance]
-                compose(space.model, space.family[instance], widths, space.first_stage[instance], design.masters.numbers, block)
+                compose(
+                    space.model,
+                    space.family[instance],
+                    widths,
+                    space.first_stage[instance],
+                    design.masters.numbers,
+                    block,
+                )
             timer.update()
             power.update()
             slew, limit, _, _ = timer.allowed_rules()
             room = np.concatenate([timer.allowed_slacks().slack, limit - slew]) / scale
-            needed = [np.interp(w, space.choices[s], space.opposite[s]) for w, s in zip(widths.ravel(), spans, strict=True)]
+            needed = [
+                np.interp(w, space.choices[s], space.opposite[s]) for w, s in zip(widths.ravel(), spans, strict=True)
+            ]
             noise = 1 - np.reshape(needed, (-1, 2)) / widths[:, ::-1]
             seen[key] = power.total / first, np.concatenate([np.minimum(room, 1.0), noise.ravel()])
         return seen[key]

@@ -13,6 +13,7 @@ from sizing.timing.timer import Timer
 
 _FIRST_PRICE = 0.02  # of an average instance's power, for each of its delays that a check fails by
 _EXCESS_PRICE = 30.0  # the same, for a slew over its limit
+_MOST_EXCESS_PRICE = 1e4  # some slews cannot be brought within their margin
 _NEGLIGIBLE = 1e-3  # of the first price
 _MOST_CHANGE = 0.4  # of a price's logarithm, in one step
 
@@ -77,7 +78,7 @@ class Relaxation:
         np.add.at(prices.flow, at_clock, self._checks[clocked])
         prices.flow[~prices.passes_flow] = 0.0
         slew, slew_limit, _, _ = timer.allowed_rules()
-        prices.excess_price[slew > slew_limit] *= 1.5
+        prices.excess_price[(slew > slew_limit) & (prices.excess_price < _MOST_EXCESS_PRICE * self._unit)] *= 1.5
         masters, power = timer.design.masters, self._power.arrays
         start_sweep(graph, masters, timer.state, prices, slew_limit - slew)
         slacks, rate = (

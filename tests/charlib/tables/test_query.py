@@ -77,7 +77,9 @@ def test_a_cell_of_two_stages_is_composed_from_the_tables_of_each(tables):
     least = [(stage.wp[0], stage.wn[0]) for stage in cell.stages]
     np.testing.assert_allclose(values_at(cell, least).flat(), cell.least.flat(), rtol=1e-6)
     widths = ((0.6e-6, 0.4e-6), (1.6e-6, 1e-6))
-    variant = Variant(cell, Resizer(restore_cell(cell), corner.width_rules).resized(widths, "new"), axes_for_variants(cell, 4e-10))
+    variant = Variant(
+        cell, Resizer(restore_cell(cell), corner.width_rules).resized(widths, "new"), axes_for_variants(cell, 4e-10)
+    )
     simulated = characterize_variants([variant], corner, "ngspice", Workers(1))[0]["new"]
     composed = replace(cell, values=values_at(cell, widths))
     for edge in ("rise", "fall"):

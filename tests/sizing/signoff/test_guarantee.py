@@ -38,7 +38,8 @@ def test_a_check_that_newly_fails_or_gets_worse_is_caught(tmp_path, limit, worse
 def reckless(tables, tmp_path, monkeypatch):
     """Size with a method that proposes the least width everywhere."""
     monkeypatch.setattr(
-        "sizing.methods.sensitivity.propose", lambda problem: Proposal(np.full_like(problem.space.widths, 0.2e-6))
+        "sizing.methods.transistor.propose",
+        lambda problem: Proposal(np.full_like(problem.space.widths, 0.2e-6), 0.0, []),
     )
     body = "INVX2 u (.A(a), .Y(y)); INVX2 v (.A(a), .Y(z));"
     files = write_design(tmp_path, "input a, output y, output z", body, clocked(9, "set_load 0.03 y"))
