@@ -12,17 +12,15 @@ from sizing.methods.transistor import propose
 
 
 def main() -> None:
-    for bits in (2, 3):
-        example = write_example(BUILD / f"alu{bits}", bits=bits)
+    examples = [write_example(BUILD / f"alu{bits}", bits=bits) for bits in (2, 3)]
+    for example in examples:
         cells = sorted({instance.cell for instance in read_verilog(example.netlist).instances})
         tables = characterize("demo", cells, grid="4d", flavors=["low"], axes=Axes(points=4, width_points=3))
         problem = problem_of(tables, example.netlist, example.spef, example.sdc, max_variants=8)
         nominal, ours = problem.space.widths.copy(), propose(problem)
         theirs = least_power(problem, [nominal, ours.widths])
-        print(
-            f"{len(problem.space.family)} cells, {nominal.size} widths: {ours.power / theirs - 1:+.2%} of SLSQP's power",
-            flush=True,
-        )
+        above = ours.power / theirs - 1
+        print(f"{len(problem.space.family)} cells, {nominal.size} widths: {above:+.2%} of SLSQP's power", flush=True)
 
 
 if __name__ == "__main__":

@@ -30,8 +30,8 @@ def size(name: str) -> float:
     seconds = charlib("size", *inputs, "--tables", TABLES, "--liberty", LIBERTY, "-o", BUILD / name)
     report = json.loads((BUILD / name / "report.json").read_text())
     print(
-        f"{name}: {report['cells']} cells, saves {report['saving']:.1%} (least widths {report['least_width_saving']:.1%})"
-        f" with {len(report['variants'])} new cells in {seconds:.0f} s",
+        f"{name}: {report['cells']} cells, saves {report['saving']:.1%}"
+        f" (least widths {report['least_width_saving']:.1%}) with {len(report['variants'])} new cells in {seconds:.0f} s",
         flush=True,
     )
     if name not in WITHOUT_SDC:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import argparse
 import json
-import sys
 
 import numpy as np
 from common import BUILD, DATA, charlib, pdk_root
@@ -16,7 +16,7 @@ PAPER = ("c3540", "alu4", "c7552", "des")
 DESIGNS = DATA / "designs" / "osu035"
 
 
-def main(names: list[str]) -> None:
+def main(names: list[str], method: str) -> None:
     netlists = [DESIGNS / name / f"{name}.v" for name in names]
     charlib(
         "characterize",
@@ -44,6 +44,8 @@ def main(names: list[str]) -> None:
             "--tables",
             "osu035.h5",
             "--keep-delay",
+            "--method",
+            method,
             "-o",
             run,
         )
@@ -68,4 +70,7 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["c432", *PAPER])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=["c432", *PAPER])
+    parser.add_argument("--method", default="transistor")
+    main(**vars(parser.parse_args()))

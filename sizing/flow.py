@@ -61,8 +61,8 @@ def size(
 
     Give 4D `tables`, a `pdk` to characterize what they lack, or both. With `liberty`, the vendor's tables are the
     truth; for several corners, it maps each one's name to its files. Without an SDC, the port `clock` and `period` do.
-    Power is reported for the first of `corners`. In all of them, no check that passed will fail, and none that failed gets
-    worse. Otherwise this raises, and writes nothing.
+    Power is reported for the first of `corners`. In all of them, no check that passed will fail, and none that failed
+    gets worse. Otherwise this raises, and writes nothing.
     """
     options, settings, workers = options or Options(), activity or ActivitySettings(), workers or Workers()
     files = _files_by_corner(liberty, corners)
@@ -140,7 +140,8 @@ def _files_by_corner(
         return {name: liberty[name] for name in corners or liberty}
     if liberty and len(set(corners)) > 1:
         raise CharlibError("a vendor's Liberty is for one corner. Give each corner's with --liberty-corner.")
-    return {name: list(liberty) for name in corners or [None]}
+    names: Sequence[str | None] = corners or (None,)
+    return {name: list(liberty) for name in names}
 
 
 def _tightest(corners: Sequence[CellSet], sources: Sources) -> CellSet:

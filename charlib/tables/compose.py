@@ -72,7 +72,7 @@ def width_model(cells: Sequence[CellTables], layouts: Sequence[Layout]) -> Width
         added = nominal + sum(grid[0, 0] - nominal for grid in grids)
         nominals.append(nominal)
         interactions.append(np.zeros_like(nominal) if cell.least is None else layout.flat(cell.least) - added)
-        rows.append(layout.rows)
+        rows.append(layout.rows.astype(np.int64))
     return WidthModel(
         np.array(cell_records, dtype=CELL),
         np.array(stage_records, dtype=STAGE),

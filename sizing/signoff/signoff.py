@@ -75,9 +75,8 @@ class SignOff:
         new_cells = builder.build(chosen, longest_slew)
         designs = [self.sources.link(self._library(k, new_cells), new_cells) for k in range(len(self.corners))]
         models = [self._models(design) for design in designs]
-        total_widths = {
-            name: cell.circuit.total_width for name, cell in (*self.corners[0].tables.items(), *new_cells.items())
-        }
+        total_widths = {name: cell.circuit.total_width for name, cell in self.corners[0].tables.items()}
+        total_widths |= {name: cell.circuit.total_width for name, cell in new_cells.items()}
         known = {cell.cell.name: total_widths.get(cell.cell.name, 0.0) for cell in designs[0].cells}
         before = [(summarise(*each, known), each[0].checks(), self._slacks(each[0], each[0].delay)) for each in models]
         parents = designs[0].graph.instances["master"].copy()
@@ -140,7 +139,8 @@ def exported_library(design: str, cells: CellSet, new: Sequence[LibertyCell]) ->
 
 def _by_cell(problem: Problem, widths: Floats) -> dict[str, tuple[Ints, Floats]]:
     """Each cell's instances, and a row of all the proposed widths of each."""
-    space, proposed = problem.space, {}
+    space = problem.space
+    proposed: dict[str, tuple[Ints, Floats]] = {}
     for family, count in enumerate(space.model.cells["stages"].tolist()):
         if len(instances := np.flatnonzero(space.family == family)):
             stages = space.first_stage[instances, None] + np.arange(count)

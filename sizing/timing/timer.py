@@ -19,7 +19,7 @@ from sizing.timing.state import KINDS, PULSE_WIDTH, SLEW_SHARE, STRICT_SETUP, VI
 __all__ = ["AllowedSlacks", "Checks", "Rows", "Step", "Timer"]
 
 _ROUNDING = 1e-9  # relative: the same timing, summed in another order, must still pass
-_SLEW_MARGINS = 9.0  # timers that fit a driver waveform to the tables differ more in slew than in delay
+_SLEW_MARGINS = 11.0  # timers that fit a driver waveform to the tables differ more in slew than in delay
 _LEAST_BUDGET = 1e-12
 
 

@@ -20,6 +20,8 @@ _WORK = 3e5  # rounds times instances, beyond the least rounds
 _FIRST_RATIO, _LAST_RATIO = 1.3, 1.01
 _DROPPING = 0.45  # the share of the rounds after which surplus variants go
 _VIGOUR = 4.0
+_COOLING = 0.2  # the share of that which is left at the end
+_PRICE_RANGE = 12.0  # how far a price's logarithm must be able to move in all the rounds
 _REPAIR_COST = 0.3  # shares of the power, per share of the delay that checks fail by in all, for ranking rounds
 
 
@@ -38,7 +40,7 @@ def propose(problem: Problem) -> Proposal:
             done = turn / rounds
             if done > _DROPPING:
                 pool.drop_surplus(relaxation.costs, 1 + 4 * problem.max_variants // rounds)
-            relaxation.step(space.family, pool.options, _VIGOUR)
+            relaxation.step(space.family, pool.options, _VIGOUR * _COOLING**done, max(_PRICE_RANGE / rounds, 0.1))
             if 0 < done < 0.9:
                 ratio = _FIRST_RATIO ** (1 - done) * _LAST_RATIO**done if turn % 2 else _LAST_RATIO + 0.1 * (1 - done)
                 pool.improve(power.arrays, relaxation.prices, relaxation.costs, ratio, turn)

@@ -131,7 +131,7 @@ def start_sweep(graph: Graph, masters: Masters, state: State, prices: Prices, sp
 
 @kernel
 def split_flow(graph: Graph, masters: Masters, prices: Prices, slacks: Floats, rate: float, index: int) -> None:
-    """Shift each output's flow toward its most critical arcs, by `rate` per second of slack, and pass it to the inputs."""
+    """Shift each output's flow toward its most critical arcs, by `rate` per second of slack, and pass it on."""
     instance = graph.instances[index]
     master, first, base = masters.masters[instance["master"]], instance["first_pin"], instance["first_arc"]
     for k in range(master["arcs"]):

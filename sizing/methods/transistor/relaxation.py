@@ -8,14 +8,15 @@ from charlib.arrays import Floats, Ints
 from sizing.design.design import NONE
 from sizing.methods.transistor.lagrangian import Prices, start_sweep, sweep
 from sizing.power.model import PowerModel
-from sizing.timing.kernels import SLEW
+from sizing.timing.state import PULSE_WIDTH, SLEW
 from sizing.timing.timer import Timer
 
 _FIRST_PRICE = 0.02  # of an average instance's power, for each of its delays that a check fails by
 _EXCESS_PRICE = 30.0  # the same, for a slew over its limit
 _MOST_EXCESS_PRICE = 1e4  # some slews cannot be brought within their margin
+_MOST_GAIN = 10.0
+_SHARE_RATE = 2.0  # how much faster flow moves among arcs than prices move
 _NEGLIGIBLE = 1e-3  # of the first price
-_MOST_CHANGE = 0.4  # of a price's logarithm, in one step
 
 
 class Relaxation:
@@ -41,7 +42,9 @@ class Relaxation:
         self.costs = np.zeros((len(graph.instances), 2))
         """For each instance, the cost of its master and of the next best."""
         checks = timer.allowed_slacks()
-        self._checks = np.where(checks.slack < 0.2 * checks.budget, _FIRST_PRICE * self._unit, 0.0)
+        # From too low a start everything shrinks at once, and the prices that undo it overshoot for good.
+        near = (checks.mode == 0) & (checks.kind < PULSE_WIDTH) & (checks.slack < 0.2 * checks.budget)
+        self._checks = np.where(near, power.total / max(checks.budget[near].sum(), 1e-15), 0.0)
         self._trend: Floats = np.zeros(len(self._checks))
         self._gain = np.ones(len(self._checks))
 
@@ -50,18 +53,19 @@ class Relaxation:
         """Of any one check, in watts per second."""
         return float(self._checks.max(initial=_FIRST_PRICE * self._unit))
 
-    def step(self, family: Ints, options: Ints, vigour: float) -> int:
+    def step(self, family: Ints, options: Ints, vigour: float, most_change: float) -> int:
         """Move the prices, then the instances among their `options`. The timer must be up to date, and is left stale.
 
-        A price changes by a factor of e for each 1/`vigour` of its check's budget that the check fails or passes by.
+        A price changes by a factor of e for each 1/`vigour` of its check's budget that the check fails or passes by,
+        and its logarithm by at most `most_change`.
         """
         timer, prices, graph = self._timer, self.prices, self._timer.design.graph
         checks = timer.allowed_slacks()
         late_by = -checks.slack / checks.budget
         # A price that keeps moving one way is far from its level, and one that swings is near it.
-        self._gain = np.clip(self._gain * np.where(np.sign(late_by) == self._trend, 1.25, 0.6), 0.3, 30.0)
+        self._gain = np.clip(self._gain * np.where(np.sign(late_by) == self._trend, 1.25, 0.6), 0.3, _MOST_GAIN)
         self._trend = np.sign(late_by)
-        self._checks *= np.exp(np.clip(vigour * self._gain * late_by, -_MOST_CHANGE, _MOST_CHANGE))
+        self._checks *= np.exp(np.clip(vigour * self._gain * late_by, -most_change, most_change))
         first = _FIRST_PRICE * self._unit
         self._checks = np.where(late_by > 0, np.maximum(self._checks, first), self._checks)
         self._checks[self._checks < _NEGLIGIBLE * first] = 0.0
@@ -82,6 +86,8 @@ class Relaxation:
         masters, power = timer.design.masters, self._power.arrays
         start_sweep(graph, masters, timer.state, prices, slew_limit - slew)
         slacks, rate = (
-            (timer.arc_slacks(), vigour / np.median(checks.budget[priced])) if len(priced) else (np.zeros((0, 2)), 0.0)
+            (timer.arc_slacks(), _SHARE_RATE * vigour / np.median(checks.budget[priced]))
+            if len(priced)
+            else (np.zeros((0, 2)), 0.0)
         )
         return sweep(graph, masters, power, prices, slacks, float(rate), family, options, self.costs)

@@ -4,7 +4,8 @@ from small_designs import clocked, write_design
 
 from sizing.methods import sensitivity, transistor
 
-CHAIN = "wire m, n; INVX2 u1 (.A(a), .Y(m)); NAND2X1 u2 (.A(m), .B(b), .Y(n)); BUFX2 u3 (.A(n), .Y(y)); INVX2 u4 (.A(m), .Y(z));"
+CHAIN = """wire m, n;
+INVX2 u1 (.A(a), .Y(m)); NAND2X1 u2 (.A(m), .B(b), .Y(n)); BUFX2 u3 (.A(n), .Y(y)); INVX2 u4 (.A(m), .Y(z));"""
 
 
 def test_it_comes_near_scipys_optimum(tables, tmp_path):
