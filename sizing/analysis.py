@@ -54,6 +54,7 @@ class Analysis:
     activity_coverage: tuple[int, int] | None
     """How many nets an activity file gives, and of how many."""
     cells: int
+    """Instances with an output, so no fillers or diodes."""
     annotated_nets: tuple[int, int] | None
     warnings: Sequence[str]
     paths: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
@@ -209,7 +210,7 @@ def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | Non
         period=power.period,
         activity=power.activity.source,
         activity_coverage=power.activity.coverage,
-        cells=len(design.graph.instances),
+        cells=sum(count for count, cell in zip(counts, design.cells, strict=True) if cell.outputs),
         annotated_nets=design.annotated_nets,
         warnings=warnings,
     )
