@@ -31,7 +31,8 @@ def size(name: str) -> float:
     report = json.loads((BUILD / name / "report.json").read_text())
     print(
         f"{name}: {report['cells']} cells, saves {report['saving']:.1%}"
-        f" (least widths {report['least_width_saving']:.1%}) with {len(report['variants'])} new cells in {seconds:.0f} s",
+        f" (least widths {report['least_width_saving']:.1%}) with {len(report['variants'])} new cells"
+        f" in {seconds:.0f} s",
         flush=True,
     )
     if name not in WITHOUT_SDC:
