@@ -160,6 +160,15 @@ def _worst_rows(timer: Timer) -> dict[str, int]:
     return worst
 
 
+def _switch_time(time: Floats, voltage: Floats, level: float, falls: int) -> float:
+    """NaN unless it makes that edge: a path that is far too slow may still be settling from the start."""
+    return (
+        last_crossing(time, voltage, level)
+        if (voltage[0] > level) == bool(falls) == (voltage[-1] < level)
+        else math.nan
+    )
+
+
 def _sizes(circuit: Circuit) -> list[tuple[str, str, str]]:
     return sorted((t.model, f"{t.width:.6g}", f"{t.length:.6g}") for t in circuit.transistors)
 
@@ -245,7 +254,9 @@ class _Checker:
         decks = [self._builders[k].path(steps, pin) for k, pin, steps in routes]
         level = self._process.supply * self._process.thresholds.delay
         simulated = [
-            steps[0].arrival + last_crossing(time[time > begins], voltage[time > begins], level) - switches
+            steps[0].arrival
+            + _switch_time(time[time > begins], voltage[time > begins], level, steps[-1].edge)
+            - switches
             for (_, _, steps), (_, begins, switches), (time, voltage) in zip(
                 routes, decks, self._simulate([job for job, _, _ in decks], "Simulating paths"), strict=True
             )
@@ -253,7 +264,7 @@ class _Checker:
         checks = []
         for (name, limit, sides), old, new in zip(endpoints, simulated[::2], simulated[1::2], strict=True):
             if math.isnan(old) or math.isnan(new):
-                self.problems.append(f"The path to {name} does not switch in ngspice.")
+                self.problems.append(f"The path to {name} does not switch in ngspice, or is far too slow.")
                 continue
             timed_before, timed_after = (arrival for _, arrival, _ in sides)
             if new > limit + max(tolerance * abs(limit), old - timed_before):

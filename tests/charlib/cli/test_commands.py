@@ -108,7 +108,8 @@ def test_size_then_verify(charlib, tables, tmp_path):
     assert status == 0
     assert f"Saved {report['saving']:.1%}" in out
     assert set(report["before"]) & set(report["after"]) >= SUMMARY
-    assert (report["options"]["noise_margin"], report["options"]["seed"]) == (0.2, 5)
+    assert report["options"]["noise_margin"] == 0.2
+    assert "seed 5" in report["activity"]
     status, out, _ = charlib("verify", "out", "--vectors", "4", "--json")
     assert (status, json.loads(out)["passed"]) == (0, True)
     Path("out/sized.spice").write_text(Path("out/sized.spice").read_text().replace("l=1.3e-07", "l=3e-07"))
