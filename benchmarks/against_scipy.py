@@ -1,6 +1,8 @@
-"""`transistor` against scipy's SLSQP on small ALUs of the demo process, on the same interpolated tables."""
+"""`transistor` against scipy's SLSQP on small ALUs of the demo process, on the same tables. Arguments are widths in bits."""
 
 from __future__ import annotations
+
+import sys
 
 from common import BUILD
 from optimum import least_power, problem_of
@@ -12,7 +14,7 @@ from sizing.methods.transistor import propose
 
 
 def main() -> None:
-    examples = [write_example(BUILD / f"alu{bits}", bits=bits) for bits in (2, 3)]
+    examples = [write_example(BUILD / f"alu{bits}", bits=bits) for bits in map(int, sys.argv[1:] or ["2"])]
     for example in examples:
         cells = sorted({instance.cell for instance in read_verilog(example.netlist).instances})
         tables = characterize("demo", cells, grid="4d", flavors=["low"], axes=Axes(points=4, width_points=3))

@@ -16,6 +16,7 @@ from charlib.engines.deck import preamble, pwl
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.session import session
 from charlib.pdk.process import Process
+from charlib.tables.model import CornerTables
 from sizing.design.design import NONE
 from sizing.timing.state import LOAD, SLEW
 from sizing.timing.timer import Step, Timer
@@ -59,9 +60,10 @@ class DeckJob:
 
 
 class DeckBuilder:
-    """`circuits` has the transistors of every cell of the timer's design."""
+    """`circuits` has the transistors of the cells of `corner`."""
 
-    def __init__(self, timer: Timer, circuits: Mapping[str, Circuit], process: Process) -> None:
+    def __init__(self, timer: Timer, circuits: Mapping[str, Circuit], corner: CornerTables) -> None:
+        self._corner, process = corner, corner.process
         self._timer, self._design, self._circuits, self._process = timer, timer.design, circuits, process
 
     def path(self, steps: Sequence[Step], end: int) -> tuple[DeckJob, float, float]:
@@ -190,7 +192,9 @@ class DeckBuilder:
 
     def _subcircuit(self, master: int, circuit: Circuit, process: Process) -> list[str]:
         cell = self._design.cells[master]
-        nodes = {pin: "supply" if kind in POWER_TYPES else "0" for pin, kind in cell.cell.pg_pins.items()} | {"0": "0"}
+        # Not the Liberty's supply pins: a vendor's can have the two wells' types exchanged.
+        supplies = self._corner.cells[cell.cell.name].interface.supplies
+        nodes = {pin: "supply" if kind in POWER_TYPES else "0" for pin, kind in supplies.items()} | {"0": "0"}
         nodes |= {pin: f"p{index}" for index, pin in enumerate(cell.pin_names)}
         header = f".subckt cell{master} {' '.join(nodes[pin] for pin in cell.pin_names)} supply"
         cards = device_cards(circuit, process.library, lambda net: nodes.setdefault(net, f"i{len(nodes)}"), merge=True)

@@ -22,6 +22,7 @@ from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath, write_text
 from charlib.pdk.process import Process
 from charlib.tables.library import Tables
+from charlib.tables.model import CornerTables
 from charlib.units import format_quantity
 from sizing.design.files import Sources
 from sizing.design.masters import COMBINATIONAL, Master
@@ -118,7 +119,7 @@ def verify(
     before, after = (Timer(each.link(library)) for each in (original, sized))
     corner = Tables.open(run.folder / "cells.h5").corner()
     circuits = {name: cell.circuit for name, cell in corner.cells.items()} | _new_cells(run, corner.process)
-    checker = _Checker(run, before, after, circuits, corner.process, workers)
+    checker = _Checker(run, before, after, circuits, corner, workers)
     if edited := [name for name, cell in corner.cells.items() if _sizes(circuits[name]) != _sizes(cell.circuit)]:
         checker.problems.append(f"sized.spice has other transistors than sized.lib was made from: {some_of(edited)}.")
     try:
@@ -199,13 +200,13 @@ class _Checker:
         before: Timer,
         after: Timer,
         circuits: Mapping[str, Circuit],
-        process: Process,
+        corner: CornerTables,
         workers: Workers,
     ) -> None:
-        self._run, self._process, self._workers = run, process, workers
+        self._run, self._process, self._workers = run, corner.process, workers
         self._timers, self._period = (before, after), cycle_period(after)
         self._circuits = circuits
-        self._builders = [DeckBuilder(timer, circuits, process) for timer in self._timers]
+        self._builders = [DeckBuilder(timer, circuits, corner) for timer in self._timers]
         self.problems: list[str] = []
         self.notes: list[str] = []
 
