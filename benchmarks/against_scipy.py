@@ -1,4 +1,4 @@
-"""`transistor` against scipy's SLSQP on small ALUs of the demo process, on the same tables. Arguments are widths in bits."""
+"""`transistor` against scipy's SLSQP on small demo ALUs, on the same tables. Arguments are widths in bits."""
 
 from __future__ import annotations
 

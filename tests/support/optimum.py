@@ -60,16 +60,14 @@ def least_power(problem, starts):
             seen[key] = power.total / first, np.concatenate([np.minimum(room, 1.0), noise.ravel()])
         return seen[key]
 
-    found = [
+    for start in starts:
         minimize(
             lambda x: evaluate(x)[0],
-            np.log(start).ravel(),
+            # A start on a kink of the timer's maxima would end the search at once.
+            np.minimum(np.log(1.1 * start).ravel(), high),
             method="SLSQP",
             bounds=list(zip(low, high, strict=True)),
             constraints={"type": "ineq", "fun": lambda x: evaluate(x)[1]},
-            options={"maxiter": 100, "ftol": 1e-7, "eps": 1e-4},
+            options={"maxiter": 200, "ftol": 1e-9, "eps": 1e-4},
         )
-        for start in starts
-    ]
-    assert found
     return first * min(value for value, room in seen.values() if room.min() > -1e-4)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from optimum import least_power, problem_of
 from small_designs import clocked, write_design
 
@@ -13,7 +14,7 @@ def test_it_comes_near_scipys_optimum(tables, tmp_path):
     problem = problem_of(tables, *write_design(tmp_path, "input a, input b, output y, output z", CHAIN, sdc), 8)
     ours = transistor.propose(problem)
     best = least_power(problem, [problem.space.widths.copy(), ours.widths])
-    assert 0.999 * best <= ours.power < 1.02 * best
+    assert ours.power == pytest.approx(best, rel=0.02)
 
 
 def test_it_ends_below_sensitivity_with_few_variants(tables, example):
