@@ -32,7 +32,7 @@ from sizing.result import SizingResult
 from sizing.signoff.folder import output_names, write_run
 from sizing.signoff.signoff import SignOff
 from sizing.supply_tables import tables_for
-from sizing.timing.state import PULSE_WIDTH, SLEW
+from sizing.timing.state import SLEW
 from sizing.timing.timer import Timer
 
 log = logging.getLogger("charlib")
@@ -96,7 +96,7 @@ def size(
         timer, power = models_of(design, settings, known)
         timer.hold_present_state(keep_delay, options.margin)
         if growth:
-            _allow_growth(timer, growth)
+            timer.allow_growth(growth)
         return timer, power
 
     def problem(corner: CellSet, keep_delay: bool, growth: float = 0.0) -> Problem:
@@ -149,11 +149,3 @@ def _tightest(corners: Sequence[CellSet], sources: Sources) -> CellSet:
     if len(corners) == 1:
         return corners[0]
     return min(corners, key=lambda each: Timer(sources.link(each.library)).pin_slacks()[:, 0].min(initial=np.inf))
-
-
-def _allow_growth(timer: Timer, growth: float) -> None:
-    """Let every endpoint be later by this share of the circuit's delay, whatever the clocks say."""
-    checks = timer.boundary.checks
-    checks.relief[(checks.rows["mode"] == 0) & (checks.rows["kind"] < PULSE_WIDTH)] += growth * timer.delay
-    checks.latest[:] *= 1 + growth
-    timer.update()

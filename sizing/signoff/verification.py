@@ -32,7 +32,7 @@ from sizing.power.model import LEAKAGE, PowerModel
 from sizing.signoff.decks import DeckBuilder, DeckJob
 from sizing.signoff.folder import VERIFICATION, Run
 from sizing.signoff.guarantee import GuaranteeBroken, check_guarantee
-from sizing.timing.state import PULSE_WIDTH, SLEW
+from sizing.timing.state import SLEW
 from sizing.timing.timer import Step, Timer
 
 SMALL_CIRCUIT = 500
@@ -154,7 +154,7 @@ def _is_plain(cell: Master, circuits: Mapping[str, Circuit]) -> bool:
 def _worst_rows(timer: Timer) -> dict[str, int]:
     """By setup endpoint: the row of its worst check."""
     checks, now = timer.boundary.checks.rows, timer.rows()
-    rows = np.flatnonzero((checks["mode"] == 0) & (checks["kind"] < PULSE_WIDTH) & np.isfinite(now.arrival))
+    rows = np.flatnonzero(timer.is_data_end & np.isfinite(now.arrival))
     worst: dict[str, int] = {}
     for row in rows[np.lexsort((-now.arrival[rows], now.slack[rows]))].tolist():
         worst.setdefault(timer.design.pin_name(checks["pin"][row]), row)

@@ -77,7 +77,7 @@ class Timer:
         self.margin = 0.0
         self.outputs = np.flatnonzero([port.direction == "output" for port in design.netlist.ports])
         rows = self.boundary.checks.rows
-        self._is_data_end = (rows["mode"] == 0) & (rows["kind"] < PULSE_WIDTH)
+        self.is_data_end = (rows["mode"] == 0) & (rows["kind"] < PULSE_WIDTH)
         # An endpoint is a pin's checks of one kind. They are in the netlist's order, which no choice of cells changes.
         places = design.graph.pins[rows["pin"]]
         owner = np.append(design.order, len(design.netlist.instances))[places["instance"]]
@@ -116,7 +116,7 @@ class Timer:
     @property
     def delay(self) -> float:
         """The latest arrival at an output or at a register's data."""
-        return float(self.rows().arrival[self._is_data_end].max(initial=0.0))
+        return float(self.rows().arrival[self.is_data_end].max(initial=0.0))
 
     def rows(self) -> Rows:
         count = len(self.boundary.checks.rows)
@@ -153,7 +153,7 @@ class Timer:
     def _path_slacks(self, latest: float) -> tuple[Floats, Floats]:
         graph, masters, boundary, state = self.arguments
         nodes, arcs = np.full((len(boundary.network.nodes), 2), np.inf), np.full((len(graph.live_arcs), 2), np.inf)
-        limits = np.minimum(boundary.checks.latest, np.where(self._is_data_end, latest, np.inf))
+        limits = np.minimum(boundary.checks.latest, np.where(self.is_data_end, latest, np.inf))
         slacks.end_slacks(graph, masters, boundary, state, limits, nodes)
         while slacks.carry_back(graph, boundary, state, nodes, arcs):
             pass
@@ -218,11 +218,11 @@ class Timer:
     def _budgets(self, now: Rows) -> Floats:
         """The time that a setup check gives its path; for the others, the delay of the path that launches them."""
         checks, checked = self.boundary.checks, np.flatnonzero(now.pair != NONE)
-        budget = np.full(len(now.pair), now.arrival[self._is_data_end].max(initial=0.0))
+        budget = np.full(len(now.pair), now.arrival[self.is_data_end].max(initial=0.0))
         pairs, modes = checks.pairs[now.pair[checked]], checks.rows["mode"][checked]
         arrival = self.state.times.arrival[pairs["node"], modes, now.launch[checked]] * (1 - 2 * modes)
         delay = np.where(pairs["node"] == NONE, 0.0, arrival - pairs["launched"])
-        budget[checked] = np.where(self._is_data_end[checked], np.minimum(pairs["budget"], self._latest), delay)
+        budget[checked] = np.where(self.is_data_end[checked], np.minimum(pairs["budget"], self._latest), delay)
         return np.array(np.maximum(budget, _LEAST_BUDGET))
 
     def hold_present_state(self, keep_delay: bool, margin: float = 0.0) -> None:
@@ -235,7 +235,7 @@ class Timer:
         # A failing endpoint keeps its slack, whichever edge sets it.
         failing = np.maximum(-self._endpoint_slacks(now.slack), 0.0)[self._endpoint]
         self._relief = failing + _ROUNDING * delay
-        self._spare = np.where(self._is_data_end, np.inf, now.slack + failing)
+        self._spare = np.where(self.is_data_end, np.inf, now.slack + failing)
         self._latest = delay * (1 + _ROUNDING) if keep_delay else np.inf
         self._budget = self._budgets(now)
         (slews, _), (loads, load_limits) = self._rules()
@@ -246,11 +246,17 @@ class Timer:
     def set_margin(self, margin: float) -> None:
         boundary = self.boundary
         boundary.checks.relief[:] = self._relief - np.minimum(margin * self._budget, self._spare)
-        boundary.checks.latest[self._is_data_end] = self._latest * (1 - margin)
+        boundary.checks.latest[self.is_data_end] = self._latest * (1 - margin)
         share = boundary.settings[SLEW_SHARE] = 1 - min(_SLEW_MARGINS * margin, 0.5)
         # A slew that is already beyond that share has only to improve by the margin.
         boundary.slew_floor[:], boundary.load_floor[:] = self._first_slews * (1 - margin) / share, self._broken_loads
         self.margin = margin
+        self.update()
+
+    def allow_growth(self, growth: float) -> None:
+        """Until the margin is next set, let every endpoint be later by this share of the delay, whatever the clocks."""
+        self.boundary.checks.relief[self.is_data_end] += growth * self.delay
+        self.boundary.checks.latest[:] *= 1 + growth
         self.update()
 
     def _worst_path(self, sites: range, mode: int) -> list[Step]:

@@ -8,7 +8,7 @@ from charlib.arrays import Floats, Ints
 from sizing.design.design import NONE
 from sizing.methods.transistor.lagrangian import Prices, start_sweep, sweep
 from sizing.power.model import PowerModel
-from sizing.timing.state import PULSE_WIDTH, SLEW
+from sizing.timing.state import SLEW
 from sizing.timing.timer import Timer
 
 _FIRST_PRICE = 0.02  # of an average instance's power, for each of its delays that a check fails by
@@ -43,7 +43,7 @@ class Relaxation:
         """For each instance, the cost of its master and of the next best."""
         checks = timer.allowed_slacks()
         # From too low a start everything shrinks at once, and the prices that undo it overshoot for good.
-        near = (checks.mode == 0) & (checks.kind < PULSE_WIDTH) & (checks.slack < 0.2 * checks.budget)
+        near = timer.is_data_end & (checks.slack < 0.2 * checks.budget)
         self._checks = np.where(near, power.total / max(checks.budget[near].sum(), 1e-15), 0.0)
         self._trend: Floats = np.zeros(len(self._checks))
         self._gain = np.ones(len(self._checks))
