@@ -30,7 +30,6 @@ QUANTITIES = {
     "constraint": Unit("s", "ns", 1e-9),
 }
 TOLERANCE = 0.05
-ALLOWABLE = ("missing", "conditions")
 Tolerance = float | Mapping[str, float]
 
 
