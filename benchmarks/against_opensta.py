@@ -20,8 +20,8 @@ import numpy as np
 
 from charlib.cli.output import print_table
 from charlib.liberty.model import Library
-from sizing.design.files import Sources
 from sizing.design.libraries import merged_liberty
+from sizing.design.sources import Sources
 from sizing.timing.state import STRICT_SETUP
 from sizing.timing.timer import Timer
 

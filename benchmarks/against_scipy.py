@@ -8,9 +8,9 @@ from common import BUILD
 from optimum import least_power, problem_of
 
 from charlib import Axes, characterize
-from sizing.design.verilog import read_verilog
 from sizing.example import write_example
-from sizing.methods.transistor import propose
+from sizing.formats.verilog.read import read_verilog
+from sizing.optimize.methods.transistor import propose
 
 
 def main() -> None:

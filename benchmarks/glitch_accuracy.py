@@ -14,8 +14,8 @@ from same_delays import toggles_under_the_same_delays
 
 from charlib import Pdk, Tables, Workers
 from sizing import ActivitySettings
-from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables, merged_liberty
+from sizing.design.sources import Sources
 from sizing.models import Models
 from sizing.power.glitch.statistical import StatisticalEstimator
 from sizing.verification.whole_circuit import simulate_whole

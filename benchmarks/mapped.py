@@ -11,7 +11,7 @@ from common import BUILD, DATA
 
 from charlib.liberty.read import read_liberty
 from charlib.liberty.write import liberty_text
-from sizing.design.verilog import read_verilog
+from sizing.formats.verilog.read import read_verilog
 
 
 def mapped(name: str, liberty: Path, cells: str, label: str) -> Path:

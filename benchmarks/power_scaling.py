@@ -10,9 +10,9 @@ from common import DATA
 from tiling import tiled
 
 from charlib.liberty.read import read_liberty
-from sizing.design.constraints import Constraints
-from sizing.design.files import Sources
-from sizing.design.parasitics import Parasitics
+from sizing.design.sources import Sources
+from sizing.formats.sdc.constraints import Constraints
+from sizing.formats.spef.parasitics import Parasitics
 from sizing.power.circuit import logics_of
 from sizing.power.clocks import guess_clocking
 from sizing.power.cycles import simulate_cycles

@@ -17,8 +17,8 @@ from common import BUILD, charlib
 from dual_vth import design, tables_of
 from tiling import tiled, write_files
 
-from sizing.design.files import Sources
 from sizing.design.libraries import merged_liberty
+from sizing.design.sources import Sources
 from sizing.settings.options import CELL_METHODS
 
 # That of wrapped_6502, for the ports' new names.

@@ -10,9 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from charlib.liberty.model import Library
-from sizing.design.files import Sources
-from sizing.design.netlist import Instance, Netlist, Port
-from sizing.design.parasitics import PORT, Parasitics
+from sizing.design.sources import Sources
+from sizing.formats.spef.parasitics import PORT, Parasitics
+from sizing.formats.verilog.netlist import Instance, Netlist, Port
 
 Value = TypeVar("Value")
 _SPEF = """*SPEF "IEEE 1481-1999"

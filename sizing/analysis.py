@@ -14,10 +14,10 @@ import numpy as np
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.lists import listed
-from charlib.tables.library import Tables
-from sizing.design.files import Sources
+from charlib.toolkit.tables import Tables
 from sizing.design.libraries import liberty_lists, library_from_tables, merged_liberty
-from sizing.design.openlane import design_files
+from sizing.design.sources import Sources
+from sizing.formats.flows.openlane import design_files
 from sizing.models import Models
 from sizing.power.groups import GroupPower, power_by_group
 from sizing.power.model import PowerModel

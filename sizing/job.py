@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from charlib.engines.workers import Workers
 from charlib.files import StrPath
-from charlib.liberty.model import Library
-from charlib.pdk.pdk import Pdk
-from charlib.tables.library import Tables
+from charlib.toolkit.liberty import Library
+from charlib.toolkit.pdk import Pdk
+from charlib.toolkit.simulation import Workers
+from charlib.toolkit.tables import Tables
 from sizing.analysis import summarise
 from sizing.design.design import Design
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 from sizing.models import Models
 from sizing.power.model import PowerModel
 from sizing.settings.options import Options

@@ -12,8 +12,8 @@ from small_pdk import small_pdk
 from charlib import Axes, Pdk, Tables, Workers, characterize
 from charlib.cli.main import main
 from sizing import Options, size
-from sizing.design.verilog import read_verilog
 from sizing.example import write_example
+from sizing.formats.verilog.read import read_verilog
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")

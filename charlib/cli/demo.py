@@ -32,8 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     from charlib import Axes, Pdk, characterize, export_tables
     from charlib.errors import CharlibError
     from sizing import Options, size, verify
-    from sizing.design.verilog import read_verilog
     from sizing.example import write_example
+    from sizing.formats.verilog.read import read_verilog
 
     folder, pool, pdk = arguments.output, workers(arguments), Pdk("demo")
     check_outputs([folder / "tables.h5", folder / "demo.lib"], [])

@@ -1,0 +1,1 @@
+"""Path balancing: inserting delay elements that stop glitches, before routing."""

@@ -12,16 +12,12 @@ import numpy as np
 from scipy.interpolate import interp1d
 
 from charlib.arrays import Floats
-from charlib.cells.circuit import Circuit, Transistor
-from charlib.cells.resize import narrowed
-from charlib.cells.writer import device_cards
-from charlib.engines.deck import preamble, pwl
-from charlib.engines.waveforms import last_crossing
-from charlib.engines.workers import Workers
 from charlib.errors import CharlibError
-from charlib.liberty.model import InternalPower, LibertyCell, Pin, Table, Timing
-from charlib.pdk.process import Process
-from charlib.tables.model import EDGES, CellTables, CornerTables
+from charlib.toolkit.cells import Circuit, Transistor, device_cards, narrowed
+from charlib.toolkit.liberty import InternalPower, LibertyCell, Pin, Table, Timing
+from charlib.toolkit.pdk import Process
+from charlib.toolkit.simulation import Workers, last_crossing, preamble, pwl
+from charlib.toolkit.tables import EDGES, CellTables, CornerTables
 from sizing.verification.decks import DeckJob, run_decks
 
 _LENGTHS = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6)  # of the cells' own

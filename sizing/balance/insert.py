@@ -11,21 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
-from charlib.cells.circuit import Circuit
 from charlib.errors import CharlibError
-from charlib.liberty.model import LibertyCell, Library
-from charlib.tables.model import CornerTables
+from charlib.toolkit.cells import Circuit
+from charlib.toolkit.liberty import LibertyCell, Library
+from charlib.toolkit.tables import CornerTables
 from sizing.balance.elements import Element, characterize_elements
 from sizing.balance.windows import wanted_delays
 from sizing.design.design import NONE, Design
-from sizing.design.files import Sources
 from sizing.design.libraries import as_written
-from sizing.design.netlist import Instance, Netlist
-from sizing.design.parasitics import Parasitics
+from sizing.design.sources import Sources
+from sizing.formats.spef.parasitics import Parasitics
+from sizing.formats.verilog.netlist import Instance, Netlist
 from sizing.job import Job
-from sizing.methods.against_glitches import swap_against_glitches
-from sizing.methods.repair import repair
 from sizing.models import Models
+from sizing.optimize.against_glitches import swap_against_glitches
+from sizing.optimize.repair import repair
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.glitch.gates import gates_of
 from sizing.power.glitch.trial import Trials

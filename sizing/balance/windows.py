@@ -11,8 +11,8 @@ import numpy as np
 
 from charlib.arrays import Bools, Floats, summed
 from sizing.design.design import NONE
-from sizing.methods.dual_vth.timing_yield import ADDITION
-from sizing.methods.program import Program
+from sizing.optimize.methods.dual_vth.timing_yield import ADDITION
+from sizing.optimize.program import Program
 from sizing.power.glitch.gates import Gates
 from sizing.power.model import PowerModel
 from sizing.timing.state import ARRIVAL

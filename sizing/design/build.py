@@ -9,13 +9,13 @@ import numpy as np
 
 from charlib.arrays import Bools, Ints
 from charlib.errors import CharlibError, did_you_mean, some_of
-from charlib.liberty.model import Library
-from sizing.design.constraints import Constraints
+from charlib.toolkit.liberty import Library
 from sizing.design.design import INSTANCE, NET, NODE, NONE, PIN, Design, Graph
-from sizing.design.masters import ASYNCHRONOUS, Master, Masters, Unsupported, pool
-from sizing.design.netlist import Instance, Netlist
-from sizing.design.order import Arcs, find_loops, instance_arcs, propagate_constants, signal_order, spans
-from sizing.design.parasitics import PORT, Parasitics
+from sizing.formats.sdc.constraints import Constraints
+from sizing.formats.spef.parasitics import PORT, Parasitics
+from sizing.formats.verilog.netlist import Instance, Netlist
+from sizing.masters.master import ASYNCHRONOUS, Master, Masters, Unsupported, pool
+from sizing.netlist.order import Arcs, find_loops, instance_arcs, propagate_constants, signal_order, spans
 
 
 def build_design(

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
-from charlib.liberty.model import Library
-from sizing.design.constraints import Constraints
-from sizing.design.masters import Master, Masters, records
-from sizing.design.netlist import Netlist
+from charlib.toolkit.liberty import Library
+from sizing.formats.sdc.constraints import Constraints
+from sizing.formats.verilog.netlist import Netlist
+from sizing.masters.master import Master, Masters, records
 
 NONE = -1
 

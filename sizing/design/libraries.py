@@ -9,17 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from charlib.errors import CharlibError, did_you_mean, some_of
-from charlib.export.liberty import to_library
 from charlib.files import StrPath
 from charlib.files.write import write_text
-from charlib.liberty.model import Library
-from charlib.liberty.read import read_liberty
-from charlib.liberty.write import liberty_text
 from charlib.lists import listed
 from charlib.progress import step
-from charlib.tables.library import Tables
-from charlib.tables.model import CornerTables
-from sizing.design.files import Sources
+from charlib.toolkit.liberty import Library, liberty_text, read_liberty
+from charlib.toolkit.tables import CornerTables, Tables, to_library
+from sizing.design.sources import Sources
 
 
 def library_from_tables(tables: Tables, corner: CornerTables, sources: Sources) -> Library:

@@ -7,9 +7,9 @@ import os
 
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
-from charlib.pdk.pdk import Pdk
-from sizing.design.openlane import FlowRun
-from sizing.design.verilog import read_verilog
+from charlib.toolkit.pdk import Pdk
+from sizing.formats.flows.openlane import FlowRun
+from sizing.formats.verilog.read import read_verilog
 
 
 def cells_used(netlist: StrPath, pdk: Pdk | StrPath) -> list[str]:

@@ -1,0 +1,1 @@
+"""The commands `size` and `montecarlo`, from files to results."""

@@ -8,12 +8,9 @@ from typing import TYPE_CHECKING
 
 from charlib.errors import CharlibError
 from charlib.files.places import how_to_add
-from charlib.pdk.description import read_description
-from charlib.pdk.locate import shipped_pdks
-from charlib.pdk.pdk import Pdk
-from charlib.tables.library import Tables
-from charlib.tables.model import CellTables
-from sizing.design.netlist import Netlist
+from charlib.toolkit.pdk import Pdk, read_description, shipped_pdks
+from charlib.toolkit.tables import CellTables, Tables
+from sizing.formats.verilog.netlist import Netlist
 
 if TYPE_CHECKING:
     from sizing.layout.library import Layouts

@@ -9,24 +9,20 @@ from functools import partial
 import numpy as np
 
 from charlib.arrays import Bools, Floats
-from charlib.cells.writer import subcircuit
 from charlib.errors import CharlibError, some_of
-from charlib.export.formats import origin
-from charlib.export.liberty import to_library
-from charlib.liberty.model import Library
-from charlib.tables.library import Tables
-from charlib.tables.model import CornerTables
+from charlib.toolkit.cells import subcircuit
+from charlib.toolkit.liberty import Library
+from charlib.toolkit.tables import CornerTables, Tables, origin, to_library
 from sizing.balance.insert import Balanced, Balancer, check_balancing
-from sizing.cells.alternatives import Families
 from sizing.design.libraries import as_written, check_conditions, library_from_tables
 from sizing.flow.cell_choices import alternatives_of, choices_of, drives_a_clock, flavors_of
 from sizing.flow.fixed import fixed_instances
 from sizing.flow.supply_tables import tables_for
 from sizing.flow.yield_check import measured_yield
 from sizing.job import Job
-from sizing.methods.problem import CellProblem
-from sizing.methods.registry import cell_method
 from sizing.models import Models
+from sizing.optimize.methods.registry import cell_method
+from sizing.optimize.problem import CellProblem
 from sizing.run.eco import eco_script
 from sizing.run.folder import cell_files
 from sizing.run.result import Done
@@ -34,6 +30,7 @@ from sizing.run.stored import ECO
 from sizing.settings.variation import Variation
 from sizing.signoff.settle import Settled, settle, snapshot
 from sizing.timing.timer import tightest
+from sizing.variants.alternatives import Families
 from sizing.variation.cells import spread_of
 
 _USUAL_VARIATION = Variation(length=0.05)

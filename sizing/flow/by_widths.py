@@ -8,24 +8,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from charlib.cells.writer import subcircuit
 from charlib.errors import CharlibError, some_of
-from charlib.export.formats import origin
-from charlib.tables.library import Tables
-from sizing.cells.cell_set import CellSet
-from sizing.design.files import Sources
+from charlib.toolkit.cells import subcircuit
+from charlib.toolkit.tables import Tables, origin
+from sizing.design.sources import Sources
 from sizing.flow.buildable import layouts_for
 from sizing.flow.fixed import fixed_instances, unresizable
 from sizing.flow.supply_tables import tables_for
 from sizing.job import Job
-from sizing.methods.problem import Problem, make_space
-from sizing.methods.registry import width_method
-from sizing.methods.transistor.variants import share_at_least_widths
+from sizing.optimize.methods.registry import width_method
+from sizing.optimize.methods.transistor.variants import share_at_least_widths
+from sizing.optimize.problem import Problem, make_space
 from sizing.run.folder import cell_files
 from sizing.run.result import Done
 from sizing.signoff.signoff import SignedOff, SignOff, exported_library
 from sizing.timing.state import SLEW
 from sizing.timing.timer import tightest
+from sizing.variants.cell_set import CellSet
 
 _STEPS_IN_LEAST_WIDTH = 10  # finer steps than this cost time and save nothing
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from charlib.arrays import Bools, Ints
 from charlib.errors import CharlibError
-from charlib.liberty.model import Library
-from charlib.tables.library import Tables
-from sizing.cells.alternatives import NAMED_FOR_CLOCKS, NAMED_FOR_DELAY, Families
+from charlib.toolkit.liberty import Library
+from charlib.toolkit.tables import Tables
 from sizing.design.design import NONE, Design
 from sizing.flow.fixed import glob_matcher
 from sizing.job import Job
 from sizing.power.circuit import output_pins
 from sizing.timing.timer import Timer
+from sizing.variants.alternatives import NAMED_FOR_CLOCKS, NAMED_FOR_DELAY, Families
 
 
 def flavors_of(library: Library, tables: Tables | None) -> dict[str, str]:

@@ -10,10 +10,10 @@ import numpy as np
 
 from charlib.arrays import Bools
 from charlib.errors import CharlibError, some_of
-from sizing.cells.cell_set import CellSet
 from sizing.design.design import Design
 from sizing.settings.options import Options
 from sizing.timing.timer import Timer
+from sizing.variants.cell_set import CellSet
 
 
 def glob_matcher(pattern: str) -> Callable[[str], object]:

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from charlib.arrays import Floats
-from charlib.engines.workers import Workers
 from charlib.errors import CharlibError
 from charlib.files import StrPath
 from charlib.files.write import check_outputs, write_text, write_together
 from charlib.lists import listed
 from charlib.progress import Progress
-from charlib.tables.library import Tables
+from charlib.toolkit.simulation import Workers
+from charlib.toolkit.tables import Tables
 from sizing.design.design import Design
-from sizing.design.files import Sources
 from sizing.design.libraries import check_conditions, library_from_tables, merged_liberty
-from sizing.design.openlane import design_files, is_flow_run
+from sizing.design.sources import Sources
+from sizing.formats.flows.openlane import design_files, is_flow_run
 from sizing.models import Models
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.model import LEAKAGE, PowerModel

@@ -9,20 +9,19 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from charlib.engines.workers import Workers
 from charlib.errors import CharlibError
 from charlib.files import StrPath
 from charlib.files.write import check_outputs
 from charlib.lists import listed
-from charlib.pdk.locate import shipped_pdks
-from charlib.pdk.pdk import Pdk
 from charlib.progress import step
-from charlib.tables.library import Tables
-from sizing.design.files import Sources
+from charlib.toolkit.pdk import Pdk, shipped_pdks
+from charlib.toolkit.simulation import Workers
+from charlib.toolkit.tables import Tables
 from sizing.design.libraries import liberty_lists, merged_liberty
-from sizing.design.openlane import FlowRun, NoLiberty, design_files, layout_files
+from sizing.design.sources import Sources
 from sizing.flow.by_cells import size_cells
 from sizing.flow.by_widths import size_widths
+from sizing.formats.flows.openlane import FlowRun, NoLiberty, design_files, layout_files
 from sizing.job import Job
 from sizing.models import Models
 from sizing.run.folder import earlier_outputs, output_names, write_run

@@ -7,12 +7,12 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from charlib.engines.registry import FAST
 from charlib.errors import CharlibError
-from charlib.measure.run import characterize
-from charlib.pdk.pdk import Pdk
-from charlib.tables.library import Tables
-from sizing.design.files import Sources
+from charlib.toolkit.engines import FAST
+from charlib.toolkit.measure import characterize
+from charlib.toolkit.pdk import Pdk
+from charlib.toolkit.tables import Tables
+from sizing.design.sources import Sources
 from sizing.job import Job
 
 log = logging.getLogger("charlib")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from charlib.errors import some_of
-from charlib.tables.library import Tables
+from charlib.toolkit.tables import Tables
 from sizing.design.design import Design
 from sizing.job import Job
 from sizing.settings.variation import Variation

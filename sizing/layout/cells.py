@@ -11,9 +11,8 @@ import klayout.db as db
 import numpy as np
 
 from charlib.arrays import Floats
-from charlib.cells.circuit import Circuit, Transistor
-from charlib.cells.resize import Resizer, Unbuildable, Widths, narrowed
-from charlib.engines.cache import Cache
+from charlib.toolkit.cells import Circuit, Resizer, Transistor, Unbuildable, Widths, narrowed
+from charlib.toolkit.simulation import Cache
 from sizing.layout.catalogue import Catalogue
 from sizing.layout.checks import broken_rules
 from sizing.layout.draw import draw

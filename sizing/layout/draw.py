@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import klayout.db as db
 
-from charlib.cells.resize import Unbuildable
+from charlib.toolkit.cells import Unbuildable
 from sizing.layout.gds import layer_index, region
 from sizing.layout.kit import Kit
 from sizing.layout.strips import Joint, Site, Strips

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import klayout.db as db
 
-from charlib.pdk.description import LayoutSection
+from charlib.toolkit.pdk import LayoutSection
 from sizing.layout.gds import inside, labels, region
 
 

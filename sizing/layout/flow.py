@@ -12,15 +12,14 @@ from pathlib import Path
 
 import klayout.db as db
 
-from charlib.cells.resize import Unbuildable
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.files.read import read_text
 from charlib.files.write import check_outputs, write_together
 from charlib.progress import Progress, step
-from charlib.tables.library import Tables
-from charlib.tables.model import CornerTables
-from sizing.design.openlane import layout_files
+from charlib.toolkit.cells import Unbuildable
+from charlib.toolkit.tables import CornerTables, Tables
+from sizing.formats.flows.openlane import layout_files
 from sizing.layout.antenna import Antennas
 from sizing.layout.cells import check_variant
 from sizing.layout.extract import PinShape, extract

@@ -8,12 +8,10 @@ from pathlib import Path
 
 import klayout.db as db
 
-from charlib.cells.resize import WidthRules
 from charlib.errors import CharlibError
 from charlib.files.read import read_text
-from charlib.pdk.description import LayoutSection
-from charlib.pdk.lef import Macro, read_macros
-from charlib.pdk.pdk import Pdk
+from charlib.toolkit.cells import WidthRules
+from charlib.toolkit.pdk import LayoutSection, Macro, Pdk, read_macros
 from sizing.layout.gds import gds_bytes, read_gds
 from sizing.layout.lef import lef_text
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 
-from charlib.pdk.lef import Macro
+from charlib.toolkit.pdk import Macro
 
 _PIN = re.compile(r"\b(?i:PIN)\s+(\S+)\s.*?\b(?i:END)\s+\1(?!\S)", re.DOTALL)
 _AREA = re.compile(r"\b(ANTENNA(GATE|DIFF)AREA\s+)[-+.\de]+", re.IGNORECASE)

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
-from charlib.cells.resize import Resizer, Unbuildable
-from charlib.engines.cache import Cache
-from charlib.engines.workers import Workers
 from charlib.errors import CharlibError
-from charlib.pdk.pdk import Pdk
 from charlib.progress import Progress
-from charlib.tables.model import CellTables
-from sizing.design.netlist import Netlist
+from charlib.toolkit.cells import Resizer, Unbuildable
+from charlib.toolkit.pdk import Pdk
+from charlib.toolkit.simulation import Cache, Workers
+from charlib.toolkit.tables import CellTables
+from sizing.formats.verilog.netlist import Netlist
 from sizing.layout.antenna import Antennas
 from sizing.layout.cells import CellLayout
 from sizing.layout.extract import PinShape

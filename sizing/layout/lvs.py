@@ -5,11 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 
-from charlib.cells.circuit import Circuit, Transistor
-from charlib.cells.instances import split_fingers
-from charlib.cells.resize import Unbuildable
-from charlib.cells.switches import components
 from charlib.errors import some_of
+from charlib.toolkit.cells import Circuit, Transistor, Unbuildable, components, split_fingers
 from sizing.layout.extract import Extraction
 from sizing.layout.match import Graph, match
 

@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from charlib.export.pages import png
+from charlib.toolkit.pages import png
 from sizing.layout.gds import region
 from sizing.layout.kit import Kit
 from sizing.layout.routed import Routed

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from charlib.errors import CharlibError, some_of
 from charlib.files.read import read_text
-from sizing.design.netlist import Netlist
+from sizing.formats.verilog.netlist import Netlist
 
 _SECTION = re.compile(r"(?<!\S)COMPONENTS\s+(\d+)\s*;(.*?)(?<!\S)END\s+COMPONENTS\b", re.DOTALL | re.IGNORECASE)
 _COMPONENT = re.compile(r"(?<!\S)-\s+(\S+)\s+([^\s;]+)([^;]*);")

@@ -10,7 +10,7 @@ import klayout.db as db
 import numpy as np
 
 from charlib.errors import CharlibError, some_of
-from sizing.design.netlist import Netlist
+from sizing.formats.verilog.netlist import Netlist
 from sizing.layout.extract import PinShape, extract
 from sizing.layout.gds import differing_layers, labels, read_gds, region
 from sizing.layout.kit import Kit

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from charlib.arrays import Floats, Ints, summed
-from charlib.pdk.description import RoutingSection
+from charlib.toolkit.pdk import RoutingSection
 from sizing.layout.gds import inside, region
 
 

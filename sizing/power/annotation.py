@@ -12,15 +12,15 @@ from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.files.read import opened, opened_text
 from charlib.units import format_quantity
 from sizing.design.design import NONE, Design
-from sizing.design.logic import Logic
+from sizing.formats.activity.dump import Dump, Scope
+from sizing.formats.activity.fst import HEADER, WRAPPER, read_fst
+from sizing.formats.activity.saif import read_saif
+from sizing.formats.activity.vcd import read_vcd
+from sizing.masters.logic import Logic
 from sizing.power.activity import Activity
 from sizing.power.circuit import output_pins, repeaters
 from sizing.power.clocks import Clocking, Wave
 from sizing.power.cycles import Given, simulate_cycles
-from sizing.power.dump import Dump, Scope
-from sizing.power.fst import HEADER, WRAPPER, read_fst
-from sizing.power.saif import read_saif
-from sizing.power.vcd import read_vcd
 from sizing.settings.activity import ActivitySettings
 
 _CLOCK_TOLERANCE = 0.01

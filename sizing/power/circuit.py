@@ -9,8 +9,8 @@ import numpy as np
 
 from charlib.arrays import Bools, Ints
 from sizing.design.design import NONE, Design
-from sizing.design.logic import MOST_VARIABLES, Logic, logic_of
-from sizing.design.masters import records
+from sizing.masters.logic import MOST_VARIABLES, Logic, logic_of
+from sizing.masters.master import records
 
 CELL = records("inputs", "outputs", "stored", "bits", "three_state")
 PROGRAM = records("first_node", "nodes", "first_root")

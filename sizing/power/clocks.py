@@ -9,7 +9,7 @@ import numpy as np
 
 from charlib.arrays import Bools, Floats
 from sizing.design.design import NONE, Design
-from sizing.design.logic import Logic
+from sizing.masters.logic import Logic
 from sizing.power.circuit import input_nets, output_pins, repeaters
 from sizing.timing.timer import Timer
 

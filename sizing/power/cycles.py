@@ -12,7 +12,7 @@ import numpy as np
 from charlib.arrays import Bools, Floats, Ints
 from charlib.errors import some_of
 from sizing.design.design import NONE, Design
-from sizing.design.logic import Logic
+from sizing.masters.logic import Logic
 from sizing.power.activity import Activity
 from sizing.power.circuit import Circuit, input_nets, output_pins
 from sizing.power.clocks import Clocking, Wave

@@ -15,8 +15,8 @@ import numpy as np
 from charlib.arrays import Floats, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Graph
-from sizing.design.masters import Masters, look_up
-from sizing.design.order import spans
+from sizing.masters.master import Masters, look_up
+from sizing.netlist.order import spans
 from sizing.power.activity import Activity
 from sizing.power.circuit import output_pins
 from sizing.power.weights import term_weights

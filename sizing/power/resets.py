@@ -11,7 +11,7 @@ import numpy as np
 from charlib.arrays import Bools, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Design
-from sizing.design.logic import Logic
+from sizing.masters.logic import Logic
 from sizing.power.circuit import Circuit, Programs, compile_tables
 
 _UNKNOWN = 2

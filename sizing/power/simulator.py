@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Design
-from sizing.design.logic import MOST_VARIABLES, Logic
+from sizing.masters.logic import MOST_VARIABLES, Logic
 from sizing.power.circuit import Circuit, Programs, circuit_of, compile_tables
 
 Words = NDArray[np.uint64]

@@ -8,11 +8,11 @@ from functools import reduce
 import numpy as np
 
 from charlib.arrays import Floats, Ints
-from charlib.liberty.expression import Expression, parse_expression, truth_table
+from charlib.toolkit.liberty import Expression, parse_expression, truth_table
 from sizing.design.design import NONE, Design
-from sizing.design.logic import Logic
-from sizing.design.masters import Master
-from sizing.design.terms import term_conditions
+from sizing.masters.logic import Logic
+from sizing.masters.master import Master
+from sizing.masters.terms import term_conditions
 from sizing.power.activity import Activity
 from sizing.power.circuit import logics_of
 

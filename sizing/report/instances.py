@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from charlib.arrays import Floats
-from charlib.export.rows import as_text
+from charlib.toolkit.pages import as_text
 
 if TYPE_CHECKING:
     from sizing.signoff.settle import Settled

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from charlib.export.pages import embedded, png_address, render
+from charlib.toolkit.pages import embedded, png_address, render
 from sizing.report.instances import Row
 from sizing.report.plots import monte_carlo_plots, run_plots
 

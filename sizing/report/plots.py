@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.ticker import EngFormatter
 
-from charlib.export.pages import AFTER, BEFORE, new_plot
+from charlib.toolkit.pages import AFTER, BEFORE, new_plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ import numpy as np
 
 from charlib.arrays import Ints
 from sizing.design.design import NONE
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 from sizing.run.folder import write_outcome
 from sizing.run.result import analyses_by_corner, outcome_json, swaps_of
 from sizing.run.stored import Run

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from sizing.design.netlist import Netlist
+from sizing.formats.verilog.netlist import Netlist
 
 _HEADER = """\
 # Source this in the routed design. A replaced cell has its pins in other places, unless it is only another threshold

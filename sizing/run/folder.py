@@ -12,14 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from charlib.errors import CharlibError
-from charlib.export.formats import origin
 from charlib.files import StrPath
 from charlib.files.read import read_json, read_text
 from charlib.files.write import write_together
-from charlib.liberty.model import Library
-from charlib.liberty.write import liberty_text
-from charlib.tables.library import Tables
-from charlib.tables.write import file_image
+from charlib.toolkit.liberty import Library, liberty_text
+from charlib.toolkit.tables import Tables, file_image, origin
 from sizing.job import Job
 from sizing.report.instances import INSTANCES, histograms, instances_csv, read_instances
 from sizing.report.page import report_page

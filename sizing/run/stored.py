@@ -13,16 +13,14 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from charlib.cells.circuit import Circuit
-from charlib.cells.reader import Netlists
 from charlib.errors import CharlibError, some_of
 from charlib.files.read import read_bytes, read_json, read_text
 from charlib.files.write import write_text
-from charlib.liberty.model import Library
-from charlib.pdk.process import Process
-from charlib.spice.cards import CardReader
-from sizing.design.files import Sources
+from charlib.toolkit.cells import CardReader, Circuit, Netlists
+from charlib.toolkit.liberty import Library
+from charlib.toolkit.pdk import Process
 from sizing.design.libraries import merged_liberty
+from sizing.design.sources import Sources
 from sizing.models import Models
 from sizing.power.activity import Activity
 from sizing.report.instances import INSTANCES, read_instances

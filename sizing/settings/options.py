@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from charlib.engines.registry import check_engine
 from charlib.errors import CharlibError
+from charlib.toolkit.engines import check_engine
 from sizing.settings.variation import Variation
 
 if TYPE_CHECKING:

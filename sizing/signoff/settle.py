@@ -12,10 +12,10 @@ from charlib.arrays import Floats, Ints
 from charlib.progress import step
 from sizing.analysis import Analysis, summarise
 from sizing.design.design import Design
-from sizing.design.verilog_flat import flat_verilog
-from sizing.design.verilog_out import retyped_verilog
-from sizing.methods.repair import repair
+from sizing.formats.verilog.retype import retyped_verilog
+from sizing.formats.verilog.write_flat import flat_verilog
 from sizing.models import Models
+from sizing.optimize.repair import repair
 from sizing.power.circuit import output_pins
 from sizing.power.model import PowerModel
 from sizing.settings.options import Options

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from charlib.arrays import Floats, Ints
-from charlib.liberty.model import LibertyCell, Library
-from sizing.cells.cell_set import CellSet
+from charlib.toolkit.liberty import LibertyCell, Library
 from sizing.design.design import NONE, Design
 from sizing.design.libraries import as_written
 from sizing.job import Job
-from sizing.methods import cell
-from sizing.methods.problem import CellProblem, Problem, Proposal
+from sizing.optimize.methods import cell
+from sizing.optimize.problem import CellProblem, Problem, Proposal
 from sizing.signoff.settle import Settled, settle
 from sizing.signoff.snap import choose_variants, nearest
 from sizing.signoff.variants import NewCell, VariantBuilder
+from sizing.variants.cell_set import CellSet
 
 if TYPE_CHECKING:
     from sizing.layout.antenna import Antennas

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from charlib.arrays import Bools, Floats
-from charlib.cells.circuit import Circuit
-from charlib.cells.resize import Unbuildable, Widths
-from charlib.engines.interface import SimulationFailed
-from charlib.engines.workers import Workers
-from charlib.liberty.model import LibertyCell
-from charlib.measure.variants import noise_margins, restore_cell
-from charlib.tables.model import CellTables
-from sizing.cells.cell_set import CellSet
+from charlib.toolkit.cells import Circuit, Unbuildable, Widths
+from charlib.toolkit.liberty import LibertyCell
+from charlib.toolkit.measure import noise_margins, restore_cell
+from charlib.toolkit.simulation import SimulationFailed, Workers
+from charlib.toolkit.tables import CellTables
+from sizing.variants.cell_set import CellSet
 
 _NUDGES = 5
 _NUDGE = 1.02

@@ -1,0 +1,1 @@
+"""Static timing analysis. One `Timer` holds all of a design's corners, and updates them incrementally."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from charlib.arrays import Floats
 from charlib.errors import CharlibError, some_of
-from sizing.design.constraints import Clock, DrivingCell
 from sizing.design.design import NONE, Design
-from sizing.design.masters import CLOCKED, LATCH_DATA
-from sizing.design.order import instance_arcs
+from sizing.formats.sdc.constraints import Clock, DrivingCell
+from sizing.masters.master import CLOCKED, LATCH_DATA
+from sizing.netlist.order import instance_arcs
 from sizing.timing.clock_tree import ClockTree
 from sizing.timing.data_paths import DataPaths
 from sizing.timing.driver import ramp_shapes

@@ -6,12 +6,12 @@ import numpy as np
 
 from charlib.arrays import Ints
 from charlib.errors import CharlibError, some_of
-from charlib.tables.model import EDGES
-from sizing.design.constraints import Clock, Generation
+from charlib.toolkit.tables import EDGES
 from sizing.design.design import NONE, Design
-from sizing.design.masters import CLOCKED, LATCH_DATA
-from sizing.design.order import reachable
-from sizing.design.parasitics import PORT
+from sizing.formats.sdc.constraints import Clock, Generation
+from sizing.formats.spef.parasitics import PORT
+from sizing.masters.master import CLOCKED, LATCH_DATA
+from sizing.netlist.order import reachable
 from sizing.timing.clocks import edge_times, generate
 from sizing.timing.exceptions import Edge, Exceptions, Progress
 from sizing.timing.pins import PinFinder

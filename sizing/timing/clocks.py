@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from charlib.arrays import Floats
-from sizing.design.constraints import Clock, Constraints, Generation
+from sizing.formats.sdc.constraints import Clock, Constraints, Generation
 
 _MOST_CYCLES = 1000
 _SAME = 1e-9  # of a period

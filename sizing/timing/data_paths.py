@@ -10,9 +10,9 @@ import numpy as np
 
 from charlib.arrays import Ints
 from charlib.errors import some_of
-from sizing.design.constraints import LATE, Clock
 from sizing.design.design import NONE, Design
-from sizing.design.masters import CLOCKED, LATCH_DATA
+from sizing.formats.sdc.constraints import LATE, Clock
+from sizing.masters.master import CLOCKED, LATCH_DATA
 from sizing.timing.clock_tree import ClockTree
 from sizing.timing.clocks import edge_times, pulse_length
 from sizing.timing.exceptions import Edge, Exceptions, Progress

@@ -14,8 +14,8 @@ import numpy as np
 
 from charlib.arrays import Floats
 from charlib.jit import inline_kernel, kernel
-from charlib.liberty.model import Thresholds
-from sizing.design.masters import look_up
+from charlib.toolkit.liberty import Thresholds
+from sizing.masters.master import look_up
 
 _POINTS = 256
 _LOAD_STEP = 1e-15

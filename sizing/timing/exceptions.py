@@ -10,8 +10,8 @@ import numpy as np
 
 from charlib.arrays import Bools
 from charlib.errors import CharlibError, some_of
-from sizing.design.constraints import EARLY, FALL, LATE, Clock, PathException, Points
 from sizing.design.design import NONE, Design
+from sizing.formats.sdc.constraints import EARLY, FALL, LATE, Clock, PathException, Points
 from sizing.timing.clocks import are_unrelated, common_step, pulse_length, separations
 from sizing.timing.pins import PinFinder
 from sizing.timing.state import GATING_HOLD, SETUP, STRICT_HOLD

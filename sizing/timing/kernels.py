@@ -10,7 +10,7 @@ import numpy as np
 from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Graph
-from sizing.design.masters import Masters
+from sizing.masters.master import Masters
 from sizing.timing.propagate import time_net
 from sizing.timing.slacks import violation
 from sizing.timing.state import (

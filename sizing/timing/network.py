@@ -9,8 +9,8 @@ import numpy as np
 
 from charlib.arrays import Ints
 from charlib.jit import kernel
-from sizing.design.constraints import Clock
 from sizing.design.design import NONE, Design
+from sizing.formats.sdc.constraints import Clock
 from sizing.timing.propagate import shared_node
 from sizing.timing.signals import CLOCK, DATA, Signals
 from sizing.timing.state import LINK, NODE, Network

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from charlib.arrays import Ints
-from sizing.design.constraints import Clock
 from sizing.design.design import NONE, Design
-from sizing.design.masters import records
-from sizing.design.order import spans
+from sizing.formats.sdc.constraints import Clock
+from sizing.masters.master import records
+from sizing.netlist.order import spans
 from sizing.timing.clock_tree import ClockTree
 from sizing.timing.clocks import edge_times, pulse_length
 from sizing.timing.data_paths import port_reference

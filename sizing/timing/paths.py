@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from charlib.jit import kernel
-from sizing.design.constraints import NET_DELAY
 from sizing.design.design import NONE, Design, Graph
-from sizing.design.masters import CLOCKED
+from sizing.formats.sdc.constraints import NET_DELAY
+from sizing.masters.master import CLOCKED
 from sizing.timing.propagate import link_terms
 from sizing.timing.state import LAUNCHES, SLEW, SPREAD, Boundary, State
 from sizing.timing.wires import wire_time

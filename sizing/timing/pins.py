@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from charlib.errors import CharlibError
-from sizing.design.constraints import PinKey, Points
 from sizing.design.design import NONE, Design
-from sizing.design.parasitics import PORT
+from sizing.formats.sdc.constraints import PinKey, Points
+from sizing.formats.spef.parasitics import PORT
 
 
 class PinFinder:

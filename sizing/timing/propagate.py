@@ -8,9 +8,9 @@ import numpy as np
 
 from charlib.arrays import Floats
 from charlib.jit import inline_kernel, kernel
-from sizing.design.constraints import CELL_DELAY, NET_DELAY
 from sizing.design.design import NONE, Graph
-from sizing.design.masters import CLOCKED, Masters, look_up
+from sizing.formats.sdc.constraints import CELL_DELAY, NET_DELAY
+from sizing.masters.master import CLOCKED, Masters, look_up
 from sizing.timing.driver import drive
 from sizing.timing.state import ARRIVAL, FAR_SHARE, LAUNCHES, LOAD, RESISTANCE, SLEW, SPREAD, Boundary, State
 from sizing.timing.wires import pin_slew, wire_time

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from charlib.errors import some_of
-from charlib.tables.model import EDGES
+from charlib.toolkit.tables import EDGES
 from sizing.design.design import NONE
 from sizing.timing.paths import wire_to
 from sizing.timing.slacks import credit

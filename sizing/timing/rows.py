@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from charlib.arrays import Bools, Ints
-from charlib.liberty.expression import Expression, parse_expression
-from sizing.design.constraints import FALL
+from charlib.toolkit.liberty import Expression, parse_expression
 from sizing.design.design import NONE, Design
-from sizing.design.masters import CLOCKED, COMBINATIONAL, LATCH_DATA, Master
-from sizing.design.order import possible_states, reachable
+from sizing.formats.sdc.constraints import FALL
+from sizing.masters.master import CLOCKED, COMBINATIONAL, LATCH_DATA, Master
+from sizing.netlist.order import possible_states, reachable
 from sizing.timing.signals import Signals
 from sizing.timing.state import (
     GATING_HOLD,

@@ -10,7 +10,7 @@ import numpy as np
 from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import kernel
 from sizing.design.design import NONE, Design
-from sizing.design.order import instance_arcs, spans
+from sizing.netlist.order import instance_arcs, spans
 from sizing.timing.exceptions import Edge, Progress
 from sizing.timing.state import TIMED_ARC
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints
 from charlib.jit import inline_kernel, kernel
-from sizing.design.constraints import CELL_CHECK
 from sizing.design.design import NONE, Graph
-from sizing.design.masters import Masters, look_up
+from sizing.formats.sdc.constraints import CELL_CHECK
+from sizing.masters.master import Masters, look_up
 from sizing.timing.propagate import link_terms, pessimism, to_pin
 from sizing.timing.state import ARRIVAL, LAUNCHES, LOAD, PULSE_WIDTH, SLEW, SLEW_SHARE, SPREAD, Boundary, State
 from sizing.timing.wires import pin_slew

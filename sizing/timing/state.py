@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
-from sizing.design.masters import records
+from sizing.masters.master import records
 
 # The columns of `State.nets`. Arrivals, slews and loads have four each: 2 * (late 0, early 1) + (rise 0, fall 1).
 # The pi model of the wire has a resistance, and a share of the load behind it.

@@ -10,8 +10,8 @@ import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
 from sizing.design.design import NONE, Design, Graph
-from sizing.design.masters import CLOCKED, LATCH_DATA, Masters
-from sizing.design.order import reachable
+from sizing.masters.master import CLOCKED, LATCH_DATA, Masters
+from sizing.netlist.order import reachable
 from sizing.timing import slacks
 from sizing.timing.boundary import empty_state, prepare
 from sizing.timing.kernels import update_all

@@ -1,0 +1,1 @@
+"""Process variation: sampled chips, and their timing yield."""

@@ -6,11 +6,11 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
-from charlib.engines.registry import FAST
-from charlib.engines.workers import Workers
 from charlib.errors import CharlibError, some_of
-from charlib.measure.sensitivity import with_sensitivities
-from charlib.tables.model import CellTables, CornerTables
+from charlib.toolkit.engines import FAST
+from charlib.toolkit.measure import with_sensitivities
+from charlib.toolkit.simulation import Workers
+from charlib.toolkit.tables import CellTables, CornerTables
 from sizing.design.design import Design
 from sizing.settings.variation import Variation
 from sizing.variation.sampler import Spread

@@ -10,12 +10,12 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints
 from charlib.jit import kernel
-from charlib.tables.model import CellTables, Sensitivities, Values
-from sizing.cells.moved import Mover, filled
+from charlib.toolkit.tables import CellTables, Sensitivities, Values
 from sizing.design.design import NONE, Design
-from sizing.design.masters import Master
+from sizing.masters.master import Master
 from sizing.settings.variation import Variation
 from sizing.timing.timer import Timer
+from sizing.variants.vendor_cell import Mover, filled
 
 # The columns of `Spread.slopes`. A leakage's are of its logarithm.
 BY_LENGTH, BY_THRESHOLD, CURVATURE, BY_DELAY, IS_LEAKAGE = range(5)

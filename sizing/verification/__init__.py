@@ -1,0 +1,1 @@
+"""`charlib verify`: a finished run's own files, simulated in ngspice."""

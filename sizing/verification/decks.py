@@ -9,18 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from charlib.arrays import Bools, Floats
-from charlib.cells.circuit import Circuit
-from charlib.cells.writer import device_cards
-from charlib.engines.cache import Arrays
-from charlib.engines.deck import preamble, pwl
-from charlib.engines.interface import SimulationFailed
-from charlib.engines.session import session
-from charlib.engines.workers import Workers
 from charlib.errors import CharlibError
 from charlib.files.write import write_text
-from charlib.liberty.model import POWER_TYPES
-from charlib.pdk.process import Process
-from charlib.tables.model import CornerTables
+from charlib.toolkit.cells import Circuit, device_cards
+from charlib.toolkit.liberty import POWER_TYPES
+from charlib.toolkit.pdk import Process
+from charlib.toolkit.simulation import Arrays, SimulationFailed, Workers, preamble, pwl, session
+from charlib.toolkit.tables import CornerTables
 from sizing.design.design import NONE
 from sizing.timing.state import LOAD, SLEW
 from sizing.timing.timer import Step, Timer

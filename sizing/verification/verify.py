@@ -12,16 +12,14 @@ from typing import Any
 import numpy as np
 
 from charlib.arrays import Floats
-from charlib.cells.circuit import Circuit
-from charlib.engines.waveforms import last_crossing
-from charlib.engines.workers import Workers
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.files.write import write_text
-from charlib.tables.library import Tables
-from charlib.tables.model import CornerTables
+from charlib.toolkit.cells import Circuit
+from charlib.toolkit.simulation import Workers, last_crossing
+from charlib.toolkit.tables import CornerTables, Tables
 from charlib.units import format_quantity
-from sizing.design.masters import COMBINATIONAL, Master
+from sizing.masters.master import COMBINATIONAL, Master
 from sizing.run.stored import VERIFICATION, Run
 from sizing.signoff.guarantee import GuaranteeBroken, Promise
 from sizing.timing.timer import Step, Timer

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from charlib.cells.circuit import Circuit
-from charlib.engines.workers import Workers
-from charlib.tables.model import CornerTables
+from charlib.toolkit.cells import Circuit
+from charlib.toolkit.simulation import Workers
+from charlib.toolkit.tables import CornerTables
 from sizing.power.activity import net_levels, random_vectors, simulate_activity
 from sizing.power.clocks import cycle_period
 from sizing.power.glitch.events import EventSimulator

@@ -5,7 +5,7 @@ from functools import cache
 from unittest import mock
 
 from charlib.liberty.read import read_liberty
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 from sizing.models import Models
 from sizing.power.groups import power_by_group
 from sizing.settings.activity import ActivitySettings

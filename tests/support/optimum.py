@@ -4,11 +4,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from charlib.tables.compose import compose
-from sizing.cells.cell_set import CellSet
-from sizing.design.files import Sources
-from sizing.methods.problem import Problem, make_space
+from sizing.design.sources import Sources
 from sizing.models import Models
+from sizing.optimize.problem import Problem, make_space
 from sizing.settings.activity import ActivitySettings
+from sizing.variants.cell_set import CellSet
 
 
 def problem_of(tables, netlist, spef, sdc, max_variants):

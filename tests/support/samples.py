@@ -8,7 +8,7 @@ from small_pdk import DEMO
 
 from charlib import Pdk
 from sizing import ActivitySettings, analyze
-from sizing.design.verilog import read_verilog
+from sizing.formats.verilog.read import read_verilog
 from sizing.layout.placement import Placement
 
 NOTE = "by hand"

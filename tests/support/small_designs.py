@@ -3,7 +3,7 @@
 import numpy as np
 
 from charlib.liberty.read import read_liberty
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 
 
 def clocked(period, *more):

@@ -3,7 +3,7 @@
 from small_designs import PLANES, write_design
 
 from charlib.liberty.read import read_liberty
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 
 
 def _tables(*names, value):

@@ -1,0 +1,1 @@
+"""Glitch power, by event simulation or by a statistical estimate."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from charlib.arrays import Bools, Floats
-from sizing.design.logic import MOST_VARIABLES
+from sizing.masters.logic import MOST_VARIABLES
 from sizing.power.circuit import logics_of
 from sizing.power.clocks import clocking_of
 from sizing.power.cycles import Cycles

@@ -11,7 +11,7 @@ import numpy as np
 
 from charlib.arrays import Bools, Ints
 from sizing.design.design import NONE
-from sizing.design.masters import COMBINATIONAL, Master
+from sizing.masters.master import COMBINATIONAL, Master
 from sizing.power.circuit import output_pins
 from sizing.timing.timer import Timer
 

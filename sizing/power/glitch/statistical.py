@@ -18,7 +18,7 @@ import numpy as np
 from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Graph
-from sizing.design.masters import Master, Masters, look_up, records
+from sizing.masters.master import Master, Masters, look_up, records
 from sizing.power.activity import Activity
 from sizing.power.circuit import logics_of
 from sizing.power.clocks import clocking_of

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from charlib.arrays import Floats, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Graph
-from sizing.design.masters import Masters
+from sizing.masters.master import Masters
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.glitch.gates import Gates
 from sizing.power.glitch.waves import GLITCHES, Waves, launch, respond

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from charlib.arrays import Floats, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Graph
-from sizing.design.masters import Masters, look_up
+from sizing.masters.master import Masters, look_up
 from sizing.power.glitch.gates import Gates
 from sizing.power.simulator import LANES, Words
 from sizing.timing.state import ARRIVAL, LOAD, SLEW, State

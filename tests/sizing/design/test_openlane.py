@@ -7,7 +7,7 @@ import pytest
 from samples import SAMPLES
 
 from charlib import export_tables
-from sizing.design.openlane import layout_files
+from sizing.formats.flows.openlane import layout_files
 
 LIBS = "/container/pdks/proc/libs.ref/cells/lib"
 LAYOUTS = {

@@ -7,10 +7,10 @@ from external import shared
 from numpy.testing import assert_array_equal
 
 from charlib.errors import CharlibError
-from sizing.design.constraints import Clock, DrivingCell
-from sizing.design.netlist import Netlist, Port
-from sizing.design.sdc import read_sdc
-from sizing.design.verilog import read_verilog
+from sizing.formats.sdc.constraints import Clock, DrivingCell
+from sizing.formats.sdc.read import read_sdc
+from sizing.formats.verilog.netlist import Netlist, Port
+from sizing.formats.verilog.read import read_verilog
 
 NAMES = ["clk", "a[0]", "a[1]", "y", "n", "s/n"]
 NETLIST = Netlist(

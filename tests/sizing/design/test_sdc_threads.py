@@ -3,7 +3,7 @@ import sys
 
 SCRIPT = """
 import gc, sys, threading
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 
 def in_a_thread(function):
     thread = threading.Thread(target=function)

@@ -5,8 +5,8 @@ import pytest
 from external import shared
 
 from charlib.errors import CharlibError
-from sizing.design.spef import Parasitics, read_spef
-from sizing.design.verilog import read_verilog
+from sizing.formats.spef.read import Parasitics, read_spef
+from sizing.formats.verilog.read import read_verilog
 
 VERILOG = r"""module top (input [0:0] a, output y, z);
   INV u1 (.A(a[0]), .Y(\n.1 )); INV \s/u2 (.A(\n.1 ), .Y(y)); INV u3 (.A(\n.1 ), .Y(spare)); assign z = y;

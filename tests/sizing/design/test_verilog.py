@@ -4,8 +4,8 @@ import pytest
 from external import shared
 
 from charlib.errors import CharlibError
-from sizing.design.verilog import read_verilog
-from sizing.design.verilog_out import retyped_verilog
+from sizing.formats.verilog.read import read_verilog
+from sizing.formats.verilog.retype import retyped_verilog
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from charlib.export.liberty import to_library
 from charlib.liberty.read import read_liberty
 from charlib.liberty.write import liberty_text
 from sizing import Options, analyze, size, verify
-from sizing.cells.moved import Mismatch, Mover
+from sizing.variants.vendor_cell import Mismatch, Mover
 
 CELLS = ["DFFX1", "BUFX4", "INVX2", "NAND2X1"]
 PORTS = "input clk, input a, output y"

@@ -11,7 +11,7 @@ from small_pdk import BARE_MUX, INVERTER, plain_cell, small_pdk
 
 from charlib import Axes, CharlibError, Tables, Workers, characterize
 from sizing import Options, analyze, size
-from sizing.design.verilog import read_verilog
+from sizing.formats.verilog.read import read_verilog
 
 PORTS = "input a, output y, output z"
 # y is three gates from the input and z one, so z has slack.

@@ -8,7 +8,7 @@ from drawn_pdk import INSTANCES, STACK, write_chip, write_drawn_pdk
 
 from charlib import Axes, Workers, characterize
 from sizing import Options, size, verify, write_layout
-from sizing.design.verilog import read_verilog
+from sizing.formats.verilog.read import read_verilog
 from sizing.layout.gds import read_gds, region
 
 

@@ -15,11 +15,11 @@ from charlib.errors import CharlibError
 from charlib.liberty.read import read_liberty
 from charlib.liberty.write import liberty_text
 from sizing import ActivitySettings, Options, Variation, analyze, monte_carlo, size, verify
-from sizing.design.files import Sources
-from sizing.design.verilog import read_verilog
-from sizing.design.verilog_flat import flat_verilog
-from sizing.methods.dual_vth import search
+from sizing.design.sources import Sources
+from sizing.formats.verilog.read import read_verilog
+from sizing.formats.verilog.write_flat import flat_verilog
 from sizing.models import Models
+from sizing.optimize.methods.dual_vth import search
 from sizing.power.model import LEAKAGE
 
 STEADY = ActivitySettings(rate=0.2)
@@ -39,7 +39,7 @@ def both(library, tmp_path_factory):
 @pytest.mark.parametrize(("seed", "relax"), [(1, 0.0), (2, 0.05), (3, 0.1), (4, 0.15), (5, 0.2)])
 def test_the_milp_equals_exhaustive_search(both, tmp_path, monkeypatch, seed, relax):
     # From the input itself, so that the MILP alone finds the answer.
-    monkeypatch.setattr("sizing.methods.dual_vth.relax_and_repair", lambda *_: None)
+    monkeypatch.setattr("sizing.optimize.methods.dual_vth.relax_and_repair", lambda *_: None)
     files, cells = random_logic(tmp_path, 10, seed), read_liberty(both)
     result = dual(files, tmp_path / "out", options={"relax": relax, "leakage_weight": 1e9}, liberty=[both])
     design = Sources.read(*files, None, cells).link(cells, cells.cells)

@@ -15,9 +15,9 @@ from charlib import Axes, Workers, characterize, export_tables
 from charlib.errors import CharlibError
 from charlib.liberty.read import read_liberty
 from sizing import ActivitySettings, Options, size
-from sizing.design.netlist import Instance
-from sizing.design.verilog import read_verilog
-from sizing.methods.path import _descend
+from sizing.formats.verilog.netlist import Instance
+from sizing.formats.verilog.read import read_verilog
+from sizing.optimize.methods.path import _descend
 from sizing.run.eco import eco_script
 
 

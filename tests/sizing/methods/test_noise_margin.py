@@ -8,7 +8,7 @@ from small_pdk import plain_cell
 from charlib.cells.resize import Resizer
 from charlib.cells.writer import subcircuit
 from charlib.measure.variants import restore_cell
-from sizing.methods.noise_margin import least_opposite_widths, ratio_bounds
+from sizing.variants.noise_margin import least_opposite_widths, ratio_bounds
 
 
 def plain_margins(cell, swept, held):

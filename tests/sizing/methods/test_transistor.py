@@ -3,7 +3,7 @@ import pytest
 from optimum import least_power, problem_of
 from small_designs import clocked, write_design
 
-from sizing.methods import sensitivity, transistor
+from sizing.optimize.methods import sensitivity, transistor
 
 CHAIN = """wire m, n;
 INVX2 u1 (.A(a), .Y(m)); NAND2X1 u2 (.A(m), .B(b), .Y(n)); BUFX2 u3 (.A(n), .Y(y)); INVX2 u4 (.A(m), .Y(z));"""

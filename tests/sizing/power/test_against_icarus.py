@@ -9,7 +9,7 @@ import opensta_power
 import pytest
 
 from charlib.liberty.read import read_liberty
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 from sizing.power.circuit import input_nets, logics_of
 from sizing.power.simulator import ONES, Simulator
 

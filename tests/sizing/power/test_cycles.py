@@ -9,7 +9,7 @@ from storing_cells import design_of, files_of
 from charlib import Pdk
 from charlib.cli.main import main
 from charlib.export.liberty import to_library
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 from sizing.models import Models
 from sizing.power.model import INTERNAL, LEAKAGE, SWITCHING
 from sizing.settings.activity import ActivitySettings

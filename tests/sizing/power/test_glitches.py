@@ -6,8 +6,8 @@ from small_designs import clocked, on_planes, write_design
 
 from charlib.errors import CharlibError
 from sizing import ActivitySettings, analyze
-from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables
+from sizing.design.sources import Sources
 from sizing.models import Models
 from sizing.power.activity import net_levels
 from sizing.power.glitch.events import EventSimulator

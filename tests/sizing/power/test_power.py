@@ -9,8 +9,8 @@ import pytest
 from small_designs import PLANES, clocked, on_planes, write_design, write_planes
 
 from sizing import analyze
-from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables
+from sizing.design.sources import Sources
 from sizing.power.activity import net_levels, random_vectors, simulate_activity
 from sizing.power.model import PowerModel
 from sizing.settings.activity import ActivitySettings

@@ -3,7 +3,7 @@ import pytest
 from small_designs import clocked, on_planes, write_design
 
 from sizing import Options, size
-from sizing.methods.problem import Proposal
+from sizing.optimize.problem import Proposal
 from sizing.signoff.guarantee import GuaranteeBroken, Promise
 from sizing.signoff.snap import choose_variants
 from sizing.timing.timer import Timer
@@ -38,7 +38,7 @@ def test_a_check_that_newly_fails_or_gets_worse_is_caught(tmp_path, limit, worse
 def reckless(tables, tmp_path, monkeypatch):
     """Size with a method that proposes the least width everywhere."""
     monkeypatch.setattr(
-        "sizing.methods.transistor.propose",
+        "sizing.optimize.methods.transistor.propose",
         lambda problem: Proposal(np.full_like(problem.space.widths, 0.2e-6), 0.0, [("start", 1.0)]),
     )
     body = "INVX2 u (.A(a), .Y(y)); INVX2 v (.A(a), .Y(z));"

@@ -7,7 +7,7 @@ import external
 import numpy as np
 import pytest
 
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 from sizing.timing.kernels import keep, retime, undo
 from sizing.timing.timer import Timer
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from sizing.cells.cell_set import CellSet
-from sizing.design.files import Sources
 from sizing.design.libraries import library_from_tables
-from sizing.methods.problem import make_space, resize
+from sizing.design.sources import Sources
 from sizing.models import Models
+from sizing.optimize.problem import make_space, resize
 from sizing.power.model import keep_power, power_growth
 from sizing.settings.activity import ActivitySettings
 from sizing.timing.kernels import keep, retime, undo
+from sizing.variants.cell_set import CellSet
 
 
 def test_incremental_updates_equal_full_ones(tables, example, tmp_path):

@@ -9,7 +9,7 @@ from small_designs import PLANES, at_output, write_design
 from charlib import CharlibError
 from charlib.cli.main import main
 from charlib.liberty.read import read_liberty
-from sizing.design.files import Sources
+from sizing.design.sources import Sources
 from sizing.timing.state import KINDS
 from sizing.timing.timer import Timer
 

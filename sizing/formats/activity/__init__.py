@@ -1,0 +1,1 @@
+"""Switching activity from a simulator: VCD, FST and SAIF files."""

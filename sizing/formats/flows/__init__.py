@@ -1,0 +1,1 @@
+"""The run folders of place-and-route flows: where their files are, and what their settings say."""

@@ -1,0 +1,1 @@
+"""SDC: running a constraints file in a safe Tcl interpreter, to give `Constraints`."""

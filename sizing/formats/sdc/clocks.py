@@ -1,0 +1,215 @@
+"""SDC commands for clocks, and for the delays measured from them."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from charlib.errors import CharlibError, did_you_mean
+from sizing.formats.sdc.arguments import Arguments, not_negative, number, positive
+from sizing.formats.sdc.constraints import EARLY, LATE, Clock, Generation, PortDelay
+from sizing.formats.sdc.state import Command, State
+
+
+def _create_clock(state: State, arguments: Arguments) -> None:
+    if "-period" not in arguments:
+        raise CharlibError("-period is missing.")
+    period = positive(arguments.options["-period"], "the period")
+    edges = [0.0, period / 2]
+    if "-waveform" in arguments:
+        edges = [number(edge, "an edge") for edge in state.split(arguments.options["-waveform"])]
+        if len(edges) != 2 or not 0 <= edges[0] < edges[1] < edges[0] + period:
+            raise CharlibError("-waveform must be one rising edge and a later falling edge, less than a period apart.")
+    unit = state.time_unit
+    _define(state, arguments, Clock("", period * unit, (edges[0] * unit, edges[1] * unit)))
+
+
+def _whole(text: str, what: str) -> int:
+    if not positive(text, what).is_integer():
+        raise CharlibError(f"{what} must be a whole number, but is {text}.")
+    return int(float(text))
+
+
+def _create_generated_clock(state: State, arguments: Arguments) -> None:
+    options = arguments.options
+    sources = state.objects.resolve(options.get("-source", ""), "port", "pin")
+    if len(sources) != 1:
+        doubt = "" if sources else " Is this the SDC of another design?"
+        raise CharlibError(f"-source needs one port or pin, but names {len(sources) or 'none'}.{doubt}")
+    if sum(way in options for way in ("-divide_by", "-multiply_by", "-edges")) != 1 and "-combinational" not in options:
+        raise CharlibError("give one of -divide_by, -multiply_by and -edges.")
+    divisor, factor = (_whole(options.get(way, "1"), way) for way in ("-divide_by", "-multiply_by"))
+    edges = (1, 1 + divisor, 1 + 2 * divisor)
+    if "-edges" in options:
+        given = [_whole(edge, "an edge") for edge in state.split(options["-edges"])]
+        if len(given) != 3 or not given[0] < given[1] < given[2] or (given[2] - given[0]) % 2:
+            raise CharlibError(
+                "-edges must be three rising numbers, the first and last a whole number of cycles apart."
+            )
+        edges = given[0], given[1], given[2]
+    master = _one_clock(state, "-master_clock", options["-master_clock"]) if "-master_clock" in options else None
+    flags = "-invert" in options, "-combinational" in options
+    generation = Generation(state.objects.key(sources[0]), master, edges, factor, *flags)
+    _define(state, arguments, Clock("", np.inf, (0.0, 0.0), generation=generation))
+
+
+def _define(state: State, arguments: Arguments, clock: Clock) -> None:
+    objects = [one for text in arguments.positional for one in state.objects.resolve(text, "port", "pin")]
+    if clock.generation and not objects:
+        raise CharlibError("a generated clock needs a port or a pin.")
+    clock.name, clock.line = arguments.options.get("-name") or next((one.name for one in objects), ""), state.line
+    if not clock.name:
+        raise CharlibError("a clock with no port needs -name.")
+    clock.ports = tuple(one.name for one in objects if one.kind == "port")
+    clock.pins = tuple(state.objects.key(one) for one in objects if one.kind == "pin")
+    if "-add" not in arguments:
+        _release_sources(state, clock)
+    state.constraints.clocks[clock.name] = clock
+
+
+def _release_sources(state: State, new: Clock) -> None:
+    """A new clock takes its sources from earlier ones. A clock left with none is gone, and so are its delays."""
+    constraints = state.constraints
+    for clock in list(constraints.clocks.values()):
+        if clock.name == new.name or {*new.ports, *new.pins}.isdisjoint({*clock.ports, *clock.pins}):
+            continue
+        state.warn(f'clock "{new.name}" replaces "{clock.name}" on the same {"port" if new.ports else "pin"}.')
+        clock.ports = tuple(port for port in clock.ports if port not in new.ports)
+        clock.pins = tuple(pin for pin in clock.pins if pin not in new.pins)
+        if not clock.ports and not clock.pins:
+            del constraints.clocks[clock.name]
+            for delays in (constraints.input_delays, constraints.output_delays):
+                for port in list(delays):
+                    delays[port] = [delay for delay in delays[port] if delay.clock != clock.name]
+                    if not delays[port]:
+                        del delays[port]
+
+
+def _clocks(state: State, text: str) -> list[Clock]:
+    return [state.constraints.clocks[one.name] for one in state.objects.resolve(text, "clock")]
+
+
+def _set_clock_uncertainty(state: State, arguments: Arguments) -> None:
+    value = number(arguments.positional[0], "the uncertainty") * state.time_unit
+    setup, hold = modes = arguments.either("-setup", "-hold")
+    ends = [_clocks(state, arguments.options[end]) for end in ("-from", "-to") if end in arguments]
+    if len(ends) != (2 if len(arguments.positional) == 1 else 0):
+        raise CharlibError("give either clocks, or both -from and -to.")
+    if ends:
+        for launch, capture, mode in product(ends[0], ends[1], np.flatnonzero(modes).tolist()):
+            state.constraints.uncertainties[launch.name, capture.name, mode] = value
+        return
+    for clock in _clocks(state, arguments.positional[1]):
+        if setup:
+            clock.setup_uncertainty = value
+        if hold:
+            clock.hold_uncertainty = value
+
+
+def _set_propagated_clock(state: State, arguments: Arguments) -> None:
+    for clock in _clocks(state, arguments.positional[0]):
+        clock.propagated = bool(clock.ports or clock.pins)
+
+
+def _set_clock_transition(state: State, arguments: Arguments) -> None:
+    value = not_negative(arguments.positional[0], "the transition") * state.time_unit
+    for clock in _clocks(state, arguments.positional[1]):
+        clock.transition[arguments.corners()] = value
+
+
+def _set_clock_latency(state: State, arguments: Arguments) -> None:
+    value = number(arguments.positional[0], "the latency") * state.time_unit
+    corners = arguments.corners() & arguments.either("-late", "-early")[:, None]
+    if not corners.any():
+        raise CharlibError("late paths take the -max latency and early paths the -min one, so this sets neither.")
+    for clock in _clocks(state, arguments.positional[1]):
+        if "-source" in arguments:
+            clock.source_latency[corners] = value
+            continue
+        if clock.propagated:
+            state.warn(f'a network latency makes the propagated clock "{clock.name}" ideal again.')
+        clock.latency[corners], clock.propagated = value, False
+
+
+def _set_clock_groups(state: State, arguments: Arguments) -> None:
+    if sum(kind in arguments for kind in ("-asynchronous", "-logically_exclusive", "-physically_exclusive")) != 1:
+        raise CharlibError("give one of -asynchronous, -logically_exclusive and -physically_exclusive.")
+    groups = tuple(frozenset(clock.name for clock in _clocks(state, text)) for _, text in arguments.repeated)
+    if not groups:
+        raise CharlibError("-group is missing.")
+    if "-allow_paths" not in arguments:
+        state.constraints.unrelated_clocks.append(groups)
+
+
+def _set_clock_gating_check(state: State, arguments: Arguments) -> None:
+    setup, hold = (
+        number(arguments.options[flag], flag) * state.time_unit if flag in arguments else old
+        for flag, old in zip(("-setup", "-hold"), state.constraints.gating_margins, strict=True)
+    )
+    if arguments.positional and not state.objects.resolve(arguments.positional[0], "design", quiet=True):
+        raise CharlibError("only the whole design's margins can be set.")
+    state.constraints.gating_margins = setup, hold
+
+
+def _one_clock(state: State, option: str, text: str) -> str:
+    clocks = state.objects.resolve(text, "clock", quiet=True)
+    if len(clocks) != 1:
+        hint = "" if clocks else did_you_mean(text, state.constraints.clocks)
+        raise CharlibError(f'{option} needs one clock, but "{text}" names {len(clocks) or "none"}.{hint}')
+    return clocks[0].name
+
+
+def _reference_clock(state: State, arguments: Arguments) -> str | None:
+    text = arguments.options.get("-clock")
+    if text is None:
+        if "-clock_fall" in arguments:
+            raise CharlibError("-clock_fall needs -clock.")
+        return None
+    return _one_clock(state, "-clock", text)
+
+
+def _set_port_delay(direction: str, state: State, arguments: Arguments) -> None:
+    value = number(arguments.positional[0], "the delay") * state.time_unit
+    clock, clock_fall = _reference_clock(state, arguments), "-clock_fall" in arguments
+    corners, constraints = arguments.corners(), state.constraints
+    by_port = constraints.input_delays if direction == "input" else constraints.output_delays
+    for port in state.objects.ports(arguments.positional[1], direction):
+        if direction == "input" and clock is not None and port in constraints.clocks[clock].ports:
+            state.warn(f'"{port}" is the source of clock "{clock}", so it takes no input delay from it.')
+            continue
+        delays = by_port.setdefault(port, [])
+        if "-add_delay" not in arguments:
+            for delay in delays:
+                delay.values[corners] = np.nan
+        own = next((delay for delay in delays if (delay.clock, delay.clock_fall) == (clock, clock_fall)), None)
+        if own is None:
+            delays.append(own := PortDelay(clock, clock_fall, np.full((2, 2), np.nan)))
+        # Of two delays added from one clock edge, the worse one counts.
+        given = np.where(corners, value, np.nan)
+        own.values[LATE] = np.fmax(own.values[LATE], given[LATE])
+        own.values[EARLY] = np.fmin(own.values[EARLY], given[EARLY])
+        delays[:] = [delay for delay in delays if not np.isnan(delay.values).all()]
+
+
+_PORT_DELAY = "-clock= -clock_fall -min -max -rise -fall -add_delay delay ports"
+
+COMMANDS = {
+    "create_clock": Command(_create_clock, "-name= -period= -waveform= -add -comment= ports?"),
+    "create_generated_clock": Command(
+        _create_generated_clock,
+        "-name= -source= -master_clock= -divide_by= -multiply_by= -edges= -invert -combinational -add -comment= pins",
+    ),
+    "set_propagated_clock": Command(_set_propagated_clock, "clocks"),
+    "set_clock_transition": Command(_set_clock_transition, "-min -max -rise -fall transition clocks"),
+    "set_clock_latency": Command(_set_clock_latency, "-source -min -max -early -late -rise -fall latency clocks"),
+    "set_clock_uncertainty": Command(_set_clock_uncertainty, "-setup -hold -from= -to= uncertainty clocks?"),
+    "set_clock_groups": Command(
+        _set_clock_groups,
+        "-name= -asynchronous -logically_exclusive -physically_exclusive -allow_paths -group=* -comment=",
+    ),
+    "set_clock_gating_check": Command(_set_clock_gating_check, "-setup= -hold= design?"),
+    "set_input_delay": Command(partial(_set_port_delay, "input"), _PORT_DELAY),
+    "set_output_delay": Command(partial(_set_port_delay, "output"), _PORT_DELAY),
+}

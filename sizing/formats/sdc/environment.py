@@ -1,0 +1,130 @@
+"""SDC commands for the design's surroundings: units, drivers, loads, limits and derating."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from charlib.errors import CharlibError
+from charlib.units import format_quantity
+from sizing.formats.sdc.arguments import Arguments, not_negative, positive
+from sizing.formats.sdc.constraints import DrivingCell
+from sizing.formats.sdc.state import Command, State
+
+_EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0}
+
+
+def _set_units(state: State, arguments: Arguments) -> None:
+    state.time_unit = _unit(state, arguments.options.get("-time"), "s", state.time_unit)
+    state.capacitance_unit = _unit(state, arguments.options.get("-capacitance"), "F", state.capacitance_unit)
+
+
+def _unit(state: State, text: str | None, symbol: str, current: float) -> float:
+    if text is None:
+        return current
+    match = re.fullmatch(rf"(\d+\.?\d*)? *([fpnum]?){symbol.lower()}", text.lower())
+    unit = float(f"{match[1] or 1}e{_EXPONENTS[match[2]]}") if match else 0.0
+    if not unit:
+        raise CharlibError(f'"{text}" is not a unit such as p{symbol} or 10p{symbol}.')
+    if not math.isclose(unit, current):
+        new, old = format_quantity(unit, symbol), format_quantity(current, symbol)
+        state.warn(f"from here on, values are read in {new}, not {old}. Some timers keep the library's unit.")
+    return unit
+
+
+def _set_input_transition(state: State, arguments: Arguments) -> None:
+    value = not_negative(arguments.positional[0], "the transition") * state.time_unit
+    corners, constraints = arguments.corners(), state.constraints
+    for port in state.objects.ports(arguments.positional[1], "input"):
+        if driver := constraints.driving_cells.pop(port, None):
+            if not corners.all():
+                raise CharlibError(f'"{port}" has a driving cell from line {driver.line}. Keep one of the two.')
+            state.warn(f"this replaces the driving cell from line {driver.line}.")
+        constraints.input_transitions.setdefault(port, np.full((2, 2), np.nan))[corners] = value
+
+
+def _set_driving_cell(state: State, arguments: Arguments) -> None:
+    options = arguments.options
+    if not options.get("-lib_cell"):
+        raise CharlibError("-lib_cell is missing.")
+    rise, fall = (
+        not_negative(options.get(option, "0"), option) * state.time_unit
+        for option in ("-input_transition_rise", "-input_transition_fall")
+    )
+    driver = DrivingCell(options["-lib_cell"], options.get("-pin"), options.get("-from_pin"), (rise, fall), state.line)
+    for port in state.objects.ports(arguments.positional[0], "input"):
+        if state.constraints.input_transitions.pop(port, None) is not None:
+            state.warn("this replaces an earlier set_input_transition.")
+        state.constraints.driving_cells[port] = driver
+
+
+def _set_load(state: State, arguments: Arguments) -> None:
+    value = not_negative(arguments.positional[0], "the load") * state.capacitance_unit
+    sides, constraints = arguments.either("-max", "-min"), state.constraints
+    if "-pin_load" in arguments and "-wire_load" in arguments:
+        raise CharlibError("give -pin_load or -wire_load, not both.")
+    for kind, name in state.objects.resolve(arguments.positional[1], "port", "net"):
+        if kind == "port":
+            parts = state.port_load_parts.setdefault(name, np.zeros((2, 2)))
+            parts[int("-wire_load" in arguments), sides] = value
+            constraints.port_loads[name] = parts.sum(axis=0)
+        elif "-pin_load" in arguments:
+            raise CharlibError(f'-pin_load applies to ports, and "{name}" is a net.')
+        else:
+            for applies, loads in zip(sides, (constraints.net_loads, constraints.early_net_loads), strict=True):
+                if applies:
+                    loads[state.netlist.net_ids[name]] = value
+
+
+def _set_max_transition(state: State, arguments: Arguments) -> None:
+    value, constraints = positive(arguments.positional[0], "the limit") * state.time_unit, state.constraints
+    kinds = ("clock",) if arguments.options else ("port", "design", "clock")
+    for kind, name in state.objects.resolve(arguments.positional[1], *kinds):
+        if kind == "clock":
+            (own, data), clock = arguments.either("-clock_path", "-data_path"), constraints.clocks[name]
+            clock.max_transition = value if own else clock.max_transition[0], value if data else clock.max_transition[1]
+        elif kind == "port":
+            constraints.port_max_transition[name] = value
+        else:
+            constraints.max_transition = value
+
+
+def _set_max_capacitance(state: State, arguments: Arguments) -> None:
+    value = positive(arguments.positional[0], "the limit") * state.capacitance_unit
+    for kind, name in state.objects.resolve(arguments.positional[1], "port", "design"):
+        if kind == "port":
+            state.constraints.port_max_capacitance[name] = value
+        else:
+            state.constraints.max_capacitance = value
+
+
+def _set_timing_derate(state: State, arguments: Arguments) -> None:
+    value = positive(arguments.positional[0], "the factor")
+    if len(arguments.positional) > 1 and not state.objects.resolve(arguments.positional[1], "design", quiet=True):
+        raise CharlibError("only the whole design can be derated.")
+    kinds = [flag in arguments for flag in ("-cell_delay", "-net_delay", "-cell_check")]
+    modes, paths = arguments.either("-late", "-early"), arguments.either("-data", "-clock")
+    state.constraints.derates[np.ix_(modes, np.array(kinds if any(kinds) else [True, True, False]), paths)] = value
+
+
+def _set_operating_conditions(state: State, arguments: Arguments) -> None:
+    if arguments.options.get("-analysis_type") != "on_chip_variation":
+        raise CharlibError("only -analysis_type on_chip_variation is supported.")
+
+
+COMMANDS = {
+    "set_units": Command(_set_units, "-time= -capacitance= -resistance= -voltage= -current= -power="),
+    "set_input_transition": Command(_set_input_transition, "-min -max -rise -fall transition ports"),
+    "set_driving_cell": Command(
+        _set_driving_cell, "-lib_cell= -pin= -from_pin= -input_transition_rise= -input_transition_fall= ports"
+    ),
+    "set_load": Command(_set_load, "-pin_load -wire_load -min -max load objects"),
+    "set_max_transition": Command(_set_max_transition, "-clock_path -data_path limit objects"),
+    "set_max_capacitance": Command(_set_max_capacitance, "limit objects"),
+    "set_timing_derate": Command(
+        _set_timing_derate, "-early -late -cell_delay -net_delay -cell_check -data -clock factor design?"
+    ),
+    "set_operating_conditions": Command(_set_operating_conditions, "-analysis_type="),
+}

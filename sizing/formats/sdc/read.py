@@ -1,0 +1,79 @@
+"""Reading an SDC file. To support another command, add it to the `COMMANDS` of the file that it belongs in."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Collection
+from functools import partial
+from pathlib import Path
+
+from charlib.errors import CharlibError
+from charlib.files import StrPath
+from sizing.formats.sdc import clocks as sdc_clocks
+from sizing.formats.sdc import environment as sdc_environment
+from sizing.formats.sdc import paths as sdc_paths
+from sizing.formats.sdc import queries as sdc_queries
+from sizing.formats.sdc.arguments import UnsupportedOption, Usage
+from sizing.formats.sdc.constraints import Constraints
+from sizing.formats.sdc.state import State
+from sizing.formats.sdc.tcl import Result, SafeTcl
+from sizing.formats.verilog.netlist import Netlist
+
+_COMMANDS = sdc_queries.COMMANDS | sdc_clocks.COMMANDS | sdc_environment.COMMANDS | sdc_paths.COMMANDS
+_NO_EFFECT = (
+    "echo",
+    "group_path",
+    "puts",
+    "set_fanout_load",
+    "set_max_area",
+    "set_max_dynamic_power",
+    "set_max_fanout",
+    "set_max_leakage_power",
+)
+_OUTSIDE = ("cd", "exec", "exit", "file", "glob", "load", "open", "pwd", "socket", "source")
+
+
+def read_sdc(
+    path: StrPath,
+    netlist: Netlist,
+    time_unit: float,
+    capacitance_unit: float,
+    *,
+    time_limit: float = 60.0,
+    waive: Collection[str] = (),
+) -> Constraints:
+    """Run the file as Tcl, for at most `time_limit` seconds. The units are the library's, until `set_units`.
+
+    A command or option that could affect timing or power is either applied or refused. Only one that is in `waive`
+    is skipped where it would be refused, with a warning.
+    """
+    tcl = SafeTcl(Path(path))
+    state = State(tcl, netlist, time_unit, capacitance_unit)
+    tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run, state, waive), time_limit)
+    return state.constraints
+
+
+def _run(state: State, waive: Collection[str], name: str, words: list[str], line: int) -> Result:
+    state.line = line
+    if name in _NO_EFFECT:
+        if name not in state.constraints.ignored:
+            state.constraints.ignored.append(name)
+        return None
+    if name in _OUTSIDE:
+        raise CharlibError(f'"{name}" is not allowed: an SDC file cannot reach files, processes or the network.')
+    if name not in _COMMANDS and name in waive:
+        state.warn(f"{name} is waived, so timing does not reflect it.")
+        return None
+    if name not in _COMMANDS:
+        # SDC's names are so alike that a looser match would offer one command in place of another.
+        near = difflib.get_close_matches(name, _COMMANDS, n=1, cutoff=0.9)
+        hint = f' Did you mean "{near[0]}"?' if near else f" To run without it, give --waive {name[:60]}."
+        raise CharlibError(f'the command "{name[:60]}" is not supported.{hint}')
+    command = _COMMANDS[name]
+    try:
+        return command.run(state, Usage(command.usage).parse(words))
+    except CharlibError as error:
+        if isinstance(error, UnsupportedOption) and name in waive:
+            state.warn(f"{name} is waived here, for an option that is not supported, so timing does not reflect it.")
+            return None
+        raise CharlibError(f"{name}: {error}") from None

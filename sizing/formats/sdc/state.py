@@ -1,0 +1,38 @@
+"""What SDC commands read and change while a file runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from charlib.arrays import Floats
+from sizing.formats.sdc.arguments import Arguments
+from sizing.formats.sdc.constraints import Constraints
+from sizing.formats.sdc.objects import Objects
+from sizing.formats.sdc.tcl import Result, SafeTcl
+from sizing.formats.verilog.netlist import Netlist
+
+
+class State:
+    def __init__(self, tcl: SafeTcl, netlist: Netlist, time_unit: float, capacitance_unit: float) -> None:
+        self.netlist = netlist
+        self.time_unit = time_unit
+        self.capacitance_unit = capacitance_unit
+        self.constraints = Constraints(path=tcl.path)
+        self.split = tcl.split
+        self.objects = Objects(netlist, self.constraints, tcl.split, self.warn)
+        self.line = 0
+        self.port_load_parts: dict[str, Floats] = {}
+        """By `[pin or wire][LATE or EARLY]`: each part replaces only its own earlier value."""
+
+    def warn(self, message: str) -> None:
+        warning = f"{self.constraints.path}:{self.line}: {message}"
+        if warning not in self.constraints.warnings[-20:]:
+            self.constraints.warnings.append(warning)
+
+
+@dataclass(frozen=True)
+class Command:
+    run: Callable[[State, Arguments], Result]
+    usage: str
+    """See `Usage`."""

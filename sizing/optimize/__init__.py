@@ -1,0 +1,1 @@
+"""Choosing cells and widths: the `Problem`, its limits, Lagrangian relaxation, and the repair of timing."""
