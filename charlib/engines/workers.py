@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from charlib.engines.cluster import Cluster
 
 
-class Job(Protocol):
+class SimulationJob(Protocol):
     @property
     def cost(self) -> float:
         """Roughly proportional to its run time: transients times transistors."""
@@ -97,18 +97,18 @@ class Workers:
         self.warm_up()
         return ask(simulator_name)
 
-    def run(self, jobs: Sequence[Job], label: str, patience: float = 1.0) -> list[Arrays | SimulationFailed]:
+    def run(self, jobs: Sequence[SimulationJob], label: str, patience: float = 1.0) -> list[Arrays | SimulationFailed]:
         """Each job's result, or why it has none. `patience` multiplies the time allowed, for large circuits."""
         groups = self.run_groups([[job] for job in jobs], label, patience)
         return [group if isinstance(group, SimulationFailed) else group[0] for group in groups]
 
     def run_groups(
-        self, groups: Sequence[Sequence[Job]], label: str, patience: float = 1.0
+        self, groups: Sequence[Sequence[SimulationJob]], label: str, patience: float = 1.0
     ) -> list[list[Arrays] | SimulationFailed]:
         """The same for groups of jobs that are of use only together. A group is given up at its first failure."""
         cache = self._cache()
         paths = [[cache.path(job.fingerprint()) for job in group] for group in groups]
-        jobs: dict[Path, Job] = {}
+        jobs: dict[Path, SimulationJob] = {}
         users: dict[Path, list[int]] = defaultdict(list)
         for number, group in enumerate(groups):
             for path, job in zip(paths[number], group, strict=True):
@@ -143,16 +143,16 @@ class Workers:
                     progress.advance(costs[path])
         return [failures.get(number) or [results[path] for path in own] for number, own in enumerate(paths)]
 
-    def split(self, jobs: Iterable[Job]) -> tuple[list[Job], list[Job]]:
+    def split(self, jobs: Iterable[SimulationJob]) -> tuple[list[SimulationJob], list[SimulationJob]]:
         """The distinct jobs that a run would find in the cache, and those that it would simulate."""
         cache = self._cache()
-        cached: list[Job] = []
-        missing: list[Job] = []
+        cached: list[SimulationJob] = []
+        missing: list[SimulationJob] = []
         for path, job in {cache.path(job.fingerprint()): job for job in jobs}.items():
             (missing if cache.get(path) is None else cached).append(job)
         return cached, missing
 
-    def time(self, jobs: Sequence[Job]) -> list[float | None]:
+    def time(self, jobs: Sequence[SimulationJob]) -> list[float | None]:
         """Simulate and cache these jobs, and give the seconds that each took. None for one that failed."""
         cache = self._cache()
         seconds: list[float | None] = [None] * len(jobs)

@@ -14,7 +14,7 @@ from charlib.export.pages import render
 from charlib.export.truth import truth_tables
 from charlib.export.typical import at_typical, middle, typical_point
 from charlib.tables.library import Tables
-from charlib.tables.model import Arc, CellTables, Constraints, CornerTables
+from charlib.tables.model import Arc, CellTables, ConstraintTables, CornerTables
 
 _COLOURS = 10
 _ARROWS = {"rise": "↑", "fall": "↓", "rising": "↑", "falling": "↓"}
@@ -100,7 +100,7 @@ def _quiet_energies(cell: CellTables) -> Iterator[tuple[str, float | None, float
         yield pin, means.get((pin, "rise")), means.get((pin, "fall"))
 
 
-def _checks(constraints: Constraints) -> Iterator[tuple[str, list[float]]]:
+def _checks(constraints: ConstraintTables) -> Iterator[tuple[str, list[float]]]:
     """Each check with both pins at each slew, and then its greatest value at any two."""
     for check, values in zip(constraints.checks, constraints.values, strict=True):
         kind, _, edge = check.kind.partition("_")

@@ -13,7 +13,7 @@ from charlib.errors import CharlibError
 from charlib.liberty.expression import parse_expression
 from charlib.liberty.model import InternalPower, Leakage, LibertyCell, Library, Pin, Table, Timing
 from charlib.liberty.scan import find_scan
-from charlib.tables.model import EDGES, Arc, CellTables, Constraints, CornerTables
+from charlib.tables.model import EDGES, Arc, CellTables, ConstraintTables, CornerTables
 
 
 def to_library(name: str, corner: CornerTables, cells: Iterable[CellTables]) -> Library:
@@ -156,7 +156,7 @@ def _add_energies(cell: LibertyCell, tables: CellTables) -> None:
         add(edge.pin, None, edge.when or None, edge.edge, Table(tables.slews, point, energy[:, None]))
 
 
-def _add_constraints(cell: LibertyCell, constraints: Constraints) -> None:
+def _add_constraints(cell: LibertyCell, constraints: ConstraintTables) -> None:
     groups: dict[tuple[str, str, str], Timing] = {}
     for check, values in zip(constraints.checks, constraints.values, strict=True):
         key = check.pin, check.related_pin, check.kind

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from charlib.tables.library import Tables
-from charlib.tables.model import EDGES, CellTables, Constraints, CornerTables, Values
+from charlib.tables.model import EDGES, CellTables, ConstraintTables, CornerTables, Values
 
 EXPORT_VERSION = 1
 _UNITS = {
@@ -76,7 +76,7 @@ def _entries(cell: CellTables, values: Values) -> Iterator[Entry]:
         yield "leakage", ("", "", "", "", when, ""), (None, None, None), value
 
 
-def _constraint_entries(constraints: Constraints | None) -> Iterator[Entry]:
+def _constraint_entries(constraints: ConstraintTables | None) -> Iterator[Entry]:
     if constraints is None:
         return
     slews = (constraints.slews * 1e9).tolist()
@@ -131,7 +131,7 @@ def _cell(cell: CellTables) -> dict[str, Any]:
     }
 
 
-def _constraints(constraints: Constraints) -> dict[str, Any]:
+def _constraints(constraints: ConstraintTables) -> dict[str, Any]:
     return {
         "checks": [check._asdict() for check in constraints.checks],
         "slews_ns": _rounded(constraints.slews * 1e9),

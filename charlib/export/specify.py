@@ -9,7 +9,7 @@ from charlib.export.liberty import arc_conditions
 from charlib.export.logic import Levels, Logic
 from charlib.export.typical import at_typical, typical_constraints, typical_point
 from charlib.export.verilog_names import escaped, inner
-from charlib.tables.model import Arc, CellTables, Check, Constraints
+from charlib.tables.model import Arc, CellTables, ConstraintArc, ConstraintTables
 from charlib.units import format_quantity
 
 _EDGE = {"rise": "posedge", "fall": "negedge", "rising": "posedge", "falling": "negedge"}
@@ -57,7 +57,7 @@ class Specify:
             return f"({pin} => {output})"
         return f"({_EDGE[arc.input_edge]} {pin} => ({output} : {inner('taken', self._ports)}))"
 
-    def _checks(self, constraints: Constraints) -> Iterator[str]:
+    def _checks(self, constraints: ConstraintTables) -> Iterator[str]:
         slew, values = typical_constraints(self._cell, constraints)
         limits = dict(zip(constraints.checks, map(_time, values), strict=True))
         notifier = inner("notifier", self._ports)
@@ -75,7 +75,7 @@ class Specify:
                 else:
                     yield f"$recrem({event}, {clock}, {both});"
 
-    def _condition(self, check: Check) -> str:
+    def _condition(self, check: ConstraintArc) -> str:
         """A check is off while another pin forces the bit, or while its own pin is not selected."""
         logic = self._logic
         forced = logic.table(" | ".join(filter(None, map(logic.stored, ("clear", "preset")))) or "0")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from charlib.arrays import Floats
-from charlib.tables.model import CellTables, Constraints
+from charlib.tables.model import CellTables, ConstraintTables
 
 
 def middle(axis: Floats) -> int:
@@ -22,7 +22,7 @@ def at_typical(cell: CellTables, values: Floats) -> Floats:
     return values[:, middle(cell.slews), middle(cell.loads)]
 
 
-def typical_constraints(cell: CellTables, constraints: Constraints) -> tuple[float, list[float]]:
+def typical_constraints(cell: CellTables, constraints: ConstraintTables) -> tuple[float, list[float]]:
     """The slew of both pins, as near the typical one as the constraints' own axis reaches, and each check's value."""
     slews = constraints.slews
     slew = float(np.clip(typical_point(cell)[0], slews[0], slews[-1]))

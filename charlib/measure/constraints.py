@@ -27,7 +27,7 @@ from charlib.engines.registry import EngineMaker, make_engine
 from charlib.measure.bench import Subject
 from charlib.measure.devices import Figures
 from charlib.measure.events import transient_cost
-from charlib.tables.model import EDGES, Check
+from charlib.tables.model import EDGES, ConstraintArc
 
 PULSE = "min_pulse_width"
 _FANOUT = 4
@@ -40,7 +40,7 @@ _AT_A_RAIL = 0.3  # of the supply
 class Race(NamedTuple):
     """Input `first` changes, then input `second`, and the cell goes through `states`."""
 
-    check: Check
+    check: ConstraintArc
     first: int
     second: int
     states: tuple[int, int, int]
@@ -65,7 +65,7 @@ def find_races(cell: Cell) -> list[Race]:
     return sorted(best.values())
 
 
-def _race(cell: Cell, check: Check, state: int, first: int, second: int) -> Race:
+def _race(cell: Cell, check: ConstraintArc, state: int, first: int, second: int) -> Race:
     middle = cell.after(state, first)
     return Race(check, first, second, (state, middle, cell.after(middle, second)))
 
@@ -85,7 +85,7 @@ def _against_the_clock(cell: Cell, memory: Memory) -> Iterator[Race]:
                 continue
             kinds = ("recovery", "removal") if pin in memory.forcing else ("setup", "hold")
             early, late = (
-                Check(pin, EDGES[cell.level(state, pin)], memory.clock, f"{kind}_{suffix}") for kind in kinds
+                ConstraintArc(pin, EDGES[cell.level(state, pin)], memory.clock, f"{kind}_{suffix}") for kind in kinds
             )
             races = _race(cell, early, state, index, clock), _race(cell, late, state, clock, index)
             if len({cell.level(race.states[2], memory.net) for race in races}) == 2:
@@ -96,7 +96,7 @@ def _pulses(cell: Cell, memory: Memory) -> Iterator[Race]:
     for state in (state for state in range(len(cell.states)) if not cell.forced_by(state)):
         for pin in (memory.clock, *memory.forcing):
             index = cell.interface.inputs.index(pin)
-            race = _race(cell, Check(pin, EDGES[cell.level(state, pin)], pin, PULSE), state, index, index)
+            race = _race(cell, ConstraintArc(pin, EDGES[cell.level(state, pin)], pin, PULSE), state, index, index)
             if cell.level(race.states[2], memory.net) != cell.level(state, memory.net):
                 yield race
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from charlib.engines.registry import FAST, REFERENCE
-from charlib.engines.workers import Job, Workers
+from charlib.engines.workers import SimulationJob, Workers
 from charlib.measure.run import Campaign
 from charlib.progress import duration
 
@@ -53,11 +53,11 @@ class Estimate:
         return "\n".join(lines)
 
 
-def estimate(jobs: Iterable[Job], workers: Workers, budget: float = 3.0) -> Estimate:
+def estimate(jobs: Iterable[SimulationJob], workers: Workers, budget: float = 3.0) -> Estimate:
     """Times one job of each kind, then more until `budget` seconds are spent. Their results go to the cache."""
     cached, missing = workers.split(jobs)
     cores = workers.cores
-    by_kind: dict[object, list[Job]] = defaultdict(list)
+    by_kind: dict[object, list[SimulationJob]] = defaultdict(list)
     for job in sorted(missing, key=lambda job: job.cost):
         by_kind[type(job), getattr(job, "engine", None)].append(job)
     kinds = [_Kind(each) for each in by_kind.values()]
@@ -81,7 +81,7 @@ def estimate(jobs: Iterable[Job], workers: Workers, budget: float = 3.0) -> Esti
     )
 
 
-def may_be_long(jobs: Iterable[Job], workers: Workers) -> bool:
+def may_be_long(jobs: Iterable[SimulationJob], workers: Workers) -> bool:
     """Whether a run is worth timing a sample of."""
     return sum(job.cost for job in jobs) * _SECONDS_FOR_A_COST / workers.cores > _LONG / 2
 
@@ -100,16 +100,16 @@ def fast_engine_hint(campaign: Campaign, found: Estimate) -> str:
 class _Kind:
     """Jobs whose costs are on one scale."""
 
-    def __init__(self, jobs: Sequence[Job]) -> None:
+    def __init__(self, jobs: Sequence[SimulationJob]) -> None:
         self.jobs, self.undrawn = jobs, list(jobs)
         self.cost = sum(job.cost for job in jobs)
-        self.sample: list[tuple[Job, float | None]] = []
+        self.sample: list[tuple[SimulationJob, float | None]] = []
 
     @property
     def drawn(self) -> int:
         return len(self.jobs) - len(self.undrawn)
 
-    def draw(self) -> Job:
+    def draw(self) -> SimulationJob:
         """A job is as likely as its share of the cost, so the sample is where the time goes."""
         ends = list(itertools.accumulate(job.cost for job in self.undrawn))
         return self.undrawn.pop(bisect.bisect_left(ends, (0.5 + _GOLDEN * self.drawn) % 1 * ends[-1]))
@@ -121,7 +121,7 @@ class _Kind:
         return sum(rates) / len(rates) if rates else None
 
 
-def _draws(kinds: Sequence[_Kind]) -> Iterator[tuple[_Kind, Job]]:
+def _draws(kinds: Sequence[_Kind]) -> Iterator[tuple[_Kind, SimulationJob]]:
     while open_ := [kind for kind in kinds if kind.undrawn]:
         kind = max(open_, key=lambda kind: kind.cost / kind.drawn)
         yield kind, kind.draw()
@@ -139,6 +139,6 @@ def _seconds(kinds: Sequence[_Kind], cores: int, reuse: bool) -> float | None:
     return max([sum(times) / cores, *times])
 
 
-def _transients(jobs: Iterable[Job]) -> int:
+def _transients(jobs: Iterable[SimulationJob]) -> int:
     # A job that gives no count, such as a noise margin's, is at least one.
     return sum(getattr(job, "transients", 1) for job in jobs)

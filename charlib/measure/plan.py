@@ -15,7 +15,7 @@ from charlib.cells.resize import WidthRules, Widths
 from charlib.engines.cache import Arrays
 from charlib.engines.fast.devices import cannot_model
 from charlib.engines.registry import FAST, REFERENCE
-from charlib.engines.workers import Job
+from charlib.engines.workers import SimulationJob
 from charlib.measure.axes import Axes, constraint_axis, load_axis, slew_axis
 from charlib.measure.bench import Subject
 from charlib.measure.constraints import ConstraintJob, constraint_load, find_races
@@ -26,7 +26,7 @@ from charlib.measure.spot_checks import SpotChecks
 from charlib.measure.values import Measured, measure_events, row_values
 from charlib.measure.widths import WidthPlan
 from charlib.pdk.process import Process
-from charlib.tables.model import CellTables, Check, Constraints, EngineReport, Values
+from charlib.tables.model import CellTables, ConstraintArc, ConstraintTables, EngineReport, Values
 
 POINTS_2D, POINTS_4D = 7, 5
 
@@ -97,8 +97,8 @@ class CellPlan:
         return (transistor for point in self._points.values() for transistor in point.subject.circuit.transistors)
 
     @property
-    def jobs(self) -> list[Job]:
-        jobs: list[Job] = [self._leakage, *self._widths.jobs]
+    def jobs(self) -> list[SimulationJob]:
+        jobs: list[SimulationJob] = [self._leakage, *self._widths.jobs]
         for point in self._points.values():
             jobs += [*point.off, *point.parts]
         return [*jobs, *self._constraint_jobs, *(self._checks.jobs if self._checks else ())]
@@ -137,10 +137,12 @@ class CellPlan:
             made_by=self._checks.report(results, measured, currents, constraints) if self._checks else self.report,
         )
 
-    def _constraints(self, found: list[Floats]) -> Constraints | None:
-        worst: dict[Check, Floats] = {}
+    def _constraints(self, found: list[Floats]) -> ConstraintTables | None:
+        worst: dict[ConstraintArc, Floats] = {}
         for job, values in zip(self._constraint_jobs, found, strict=True):
             worst[job.race.check] = np.maximum(worst.get(job.race.check, -np.inf), values)
         if not worst:
             return None
-        return Constraints(tuple(worst), np.array(job.slews), np.array(list(worst.values())), job.load, job.pushout)
+        return ConstraintTables(
+            tuple(worst), np.array(job.slews), np.array(list(worst.values())), job.load, job.pushout
+        )

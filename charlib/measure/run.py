@@ -14,7 +14,7 @@ from charlib.engines.fast.devices import sample_jobs
 from charlib.engines.fast.sampling import SampleJob
 from charlib.engines.interface import SimulationFailed
 from charlib.engines.registry import FAST, REFERENCE, check_engine
-from charlib.engines.workers import Job, Workers
+from charlib.engines.workers import SimulationJob, Workers
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.lists import listed
@@ -130,9 +130,9 @@ class Campaign:
         return Request(cell, base, name.flavor, pdk.area(name) or template.area(name.base), axes, self._rules)
 
     @property
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[SimulationJob]:
         """All that a run would do, if no cell fell back to ngspice."""
-        everything: list[Job] = []
+        everything: list[SimulationJob] = []
         for _, plans in self.corners.values():
             everything += [*samples_for(plans), *(job for plan in plans for job in plan.jobs)]
         return everything

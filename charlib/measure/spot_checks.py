@@ -15,7 +15,7 @@ from charlib.cells.resize import Widths
 from charlib.cells.writer import depends_on_labels
 from charlib.engines.cache import Arrays
 from charlib.engines.registry import FAST, REFERENCE
-from charlib.engines.workers import Job
+from charlib.engines.workers import SimulationJob
 from charlib.measure.constraints import ConstraintJob
 from charlib.measure.events import EventJob, changed_outputs
 from charlib.measure.values import Measured, measure_events
@@ -61,7 +61,7 @@ class SpotChecks:
             self._constraints = [(race, point, again)]
 
     @property
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[SimulationJob]:
         return [*(job for _, _, job in self._events), *(job for _, _, job in self._constraints)]
 
     def report(

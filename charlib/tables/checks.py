@@ -11,7 +11,7 @@ import numpy as np
 
 from charlib.arrays import Bools, Floats
 from charlib.tables.library import Tables
-from charlib.tables.model import EDGES, Arc, CellTables, Constraints, StageTables, Values
+from charlib.tables.model import EDGES, Arc, CellTables, ConstraintTables, StageTables, Values
 from charlib.units import format_quantity
 
 log = logging.getLogger("charlib")
@@ -166,7 +166,7 @@ def _check_cycles(cell: CellTables, values: Values, supply: float, widths: Calla
             yield "cycle", f"a rise and fall of {name} take {value} at {_point(cell, *index[-2:])}{widths(index)}"
 
 
-def _check_constraints(constraints: Constraints) -> _Found:
+def _check_constraints(constraints: ConstraintTables) -> _Found:
     if not np.isfinite(constraints.values).all():
         yield "finite", "its constraints are not numbers in places"
         return

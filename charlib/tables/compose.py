@@ -35,7 +35,7 @@ class WidthModel(NamedTuple):
     scratch: Floats
 
 
-class Layout(NamedTuple):
+class BlockLayout(NamedTuple):
     """How a cell's values are laid out in one run of numbers."""
 
     flat: Callable[[Values], Floats]
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
     """As `WidthModel.row`."""
 
     @classmethod
-    def of(cls, cell: CellTables) -> Layout:
+    def of(cls, cell: CellTables) -> BlockLayout:
         """That of `Values.flat`."""
         rows = cell.values.filled(np.full(len(cell.values.flat()), 2.0 * len(cell.arcs)))
         rows.delay[:] = rows.transition[:] = np.arange(len(cell.arcs))[:, None, None]
@@ -51,7 +51,7 @@ class Layout(NamedTuple):
         return cls(Values.flat, rows.flat().astype(np.int64))
 
 
-def width_model(cells: Sequence[CellTables], layouts: Sequence[Layout]) -> WidthModel:
+def width_model(cells: Sequence[CellTables], layouts: Sequence[BlockLayout]) -> WidthModel:
     stage_records: list[tuple[int, ...]] = []
     cell_records, numbers = [], [np.zeros(0)]
     nominals, interactions, rows = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, dtype=np.int64)]

@@ -38,7 +38,7 @@ class QuietEdge(NamedTuple):
     when: str
 
 
-class Check(NamedTuple):
+class ConstraintArc(NamedTuple):
     """A timing constraint on an edge of `pin`. `kind` is Liberty's `timing_type`, such as `setup_rising`."""
 
     pin: str
@@ -48,8 +48,8 @@ class Check(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Constraints:
-    checks: tuple[Check, ...]
+class ConstraintTables:
+    checks: tuple[ConstraintArc, ...]
     slews: Floats
     values: Floats
     """(check, related pin's slew, pin's slew). A pulse width depends on the second alone."""
@@ -157,7 +157,7 @@ class CellTables:
     """Empty in 2D tables."""
     least: Values | None = field(default=None, repr=False)
     """With every stage at its least widths, for a cell of several stages."""
-    constraints: Constraints | None = field(default=None, repr=False)
+    constraints: ConstraintTables | None = field(default=None, repr=False)
     made_by: EngineReport = field(default_factory=EngineReport)
     sensitivities: Sensitivities | None = field(default=None, repr=False)
 

@@ -23,8 +23,8 @@ from charlib.tables.library import Failure, Tables
 from charlib.tables.model import (
     Arc,
     CellTables,
-    Check,
-    Constraints,
+    ConstraintArc,
+    ConstraintTables,
     CornerTables,
     EngineReport,
     QuietEdge,
@@ -141,9 +141,12 @@ def _labels(group: Any, dimension: str, fields: tuple[str, ...]) -> Iterator[tup
     return zip(*(_text(group[f"{dimension}_{field}"]) for field in fields), strict=True)
 
 
-def _constraints(group: Any) -> Constraints:
-    checks, attributes = tuple(map(Check._make, _labels(group, "check", Check._fields))), _attributes(group)
-    return Constraints(
+def _constraints(group: Any) -> ConstraintTables:
+    checks, attributes = (
+        tuple(map(ConstraintArc._make, _labels(group, "check", ConstraintArc._fields))),
+        _attributes(group),
+    )
+    return ConstraintTables(
         checks, group["related_slew"][()], group["constraint"][()], attributes["load_f"], attributes["pushout"]
     )
 

@@ -15,7 +15,7 @@ import numpy as np
 from charlib.files.write import atomic_path
 from charlib.tables.layout import FORMAT, FORMAT_VERSION, SENSITIVITIES, UNITS, VALUE_DIMENSIONS, group_name
 from charlib.tables.library import Tables
-from charlib.tables.model import EDGES, Arc, CellTables, Check, CornerTables, QuietEdge, StageTables, Values
+from charlib.tables.model import EDGES, Arc, CellTables, ConstraintArc, CornerTables, QuietEdge, StageTables, Values
 
 _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable."
 _HDF5_VERSIONS = ("v110", "v110")  # the oldest that needs no index of kilobytes for each checksummed array
@@ -121,7 +121,7 @@ def _write_cell(corner: _Group, cell: CellTables) -> None:
         constraints = group.child("constraints", {"load_f": found.load, "pushout": found.pushout})
         constraints.coordinate("related_slew", found.slews)
         constraints.coordinate("constrained_slew", found.slews)
-        constraints.labels("check", Check._fields, found.checks)
+        constraints.labels("check", ConstraintArc._fields, found.checks)
         constraints.variable("constraint", ["check", "related_slew", "constrained_slew"], found.values)
     for index, stage in enumerate(cell.stages):
         _write_stage(group, f"stage{index}", stage)

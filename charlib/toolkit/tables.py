@@ -3,13 +3,13 @@
 from charlib.export.formats import origin
 from charlib.export.liberty import to_liberty_cell, to_library
 from charlib.tables.library import Tables
-from charlib.tables.model import EDGES, CellTables, Constraints, CornerTables, Sensitivities, StageTables, Values
+from charlib.tables.model import EDGES, CellTables, ConstraintTables, CornerTables, Sensitivities, StageTables, Values
 from charlib.tables.write import file_image
 
 __all__ = [
     "EDGES",
     "CellTables",
-    "Constraints",
+    "ConstraintTables",
     "CornerTables",
     "Sensitivities",
     "StageTables",

@@ -14,7 +14,7 @@ from sizing.design.design import INSTANCE, NET, NODE, NONE, PIN, Design, Graph
 from sizing.formats.sdc.constraints import Constraints
 from sizing.formats.spef.parasitics import PORT, Parasitics
 from sizing.formats.verilog.netlist import Instance, Netlist
-from sizing.masters.master import ASYNCHRONOUS, Master, Masters, Unsupported, pool
+from sizing.masters.master import ASYNCHRONOUS, Master, Masters, UnsupportedCell, pool
 from sizing.netlist.order import Arcs, find_loops, instance_arcs, propagate_constants, signal_order, spans
 
 
@@ -140,7 +140,7 @@ class _Linker:
     def _link(self, index: int, instance: Instance, supply_pins: set[str]) -> None:
         try:
             cell = self.master(instance.cell)
-        except Unsupported as reason:
+        except UnsupportedCell as reason:
             raise self._error(f"{instance.name}: {reason}.", instance) from None
         for pin in instance.pins:
             if pin not in cell.pin_names and pin.lower() not in supply_pins:

@@ -27,12 +27,12 @@ from sizing.models import Models
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.model import LEAKAGE, PowerModel
 from sizing.report.page import monte_carlo_page
-from sizing.run.stored import MONTE_CARLO, Run
+from sizing.run.stored import MONTE_CARLO, StoredRun
 from sizing.settings.activity import EVENT, ActivitySettings
 from sizing.settings.variation import Variation
 from sizing.timing.timer import Timer
 from sizing.variation.cells import can_vary, spread_of
-from sizing.variation.sampler import Spread
+from sizing.variation.sampler import ProcessSpread
 from sizing.variation.yields import Yields
 
 FORMAT_VERSION = 1
@@ -138,7 +138,7 @@ def monte_carlo(
         other_activity = settings != ActivitySettings(seed=settings.seed)
         if spef or sdc or liberty or clock or period or corner or top or waive or other_activity:
             raise CharlibError("a sizing run's folder holds its own inputs and activity, so give no others.", source)
-        run = Run.open(Path(source))
+        run = StoredRun.open(Path(source))
         sides, own = _of_run(run), run.folder / "cells.h5"
         known = known or (Tables.open(own) if own.is_file() else None)
         corner = next(iter(run.report["corners"])) if known and len(known.corners) > 1 else None
@@ -173,7 +173,7 @@ def monte_carlo(
     return result
 
 
-def _of_run(run: Run) -> dict[str, tuple[Design, Models]]:
+def _of_run(run: StoredRun) -> dict[str, tuple[Design, Models]]:
     library, stored = run.library(), run.models()
     assert stored.activity is not None
     # A library cell's states may be numbered otherwise than those of the one that it replaces.
@@ -188,7 +188,7 @@ def _of_run(run: Run) -> dict[str, tuple[Design, Models]]:
 def _sample(
     timer: Timer,
     power: PowerModel,
-    spread: Spread,
+    spread: ProcessSpread,
     settings: ActivitySettings,
     count: int,
     seed: int,

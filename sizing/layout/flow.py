@@ -32,7 +32,7 @@ from sizing.layout.routed import Routed
 from sizing.report.instances import INSTANCES, read_instances
 from sizing.run.amend import amend_for_antennas
 from sizing.run.folder import layout_outputs
-from sizing.run.stored import LAYOUT, Run
+from sizing.run.stored import LAYOUT, StoredRun
 
 log = logging.getLogger("charlib")
 FORMAT_VERSION = 1
@@ -69,7 +69,7 @@ def write_layout(
     would break its rule, the run is first changed so that none does. `gds` may be the run folder of OpenLane or
     LibreLane, which gives the DEF too.
     """
-    run, (gds, placement) = Run.open(Path(folder)), layout_files(gds, placement)
+    run, (gds, placement) = StoredRun.open(Path(folder)), layout_files(gds, placement)
     if not run.report["has_layouts"]:
         raise CharlibError(
             "this run's cells have no layouts. That takes a method that resizes transistors, a PDK with a [layout]"
@@ -125,7 +125,7 @@ def write_layout(
     write_together(files | {run.folder / LAYOUT: json.dumps(facts | more | own, indent=1) + "\n"})
     for path in {path.resolve() for path in earlier_files} - written - {Path(each).resolve() for each in inputs}:
         path.unlink()
-    Run.open(run.folder).refresh_page()
+    StoredRun.open(run.folder).refresh_page()
     if not antenna and not run.report["antennas_checked"]:
         why = "The PDK file has no rule for them" if routed else "Give the routed design: --gds"
         log.warning("Antenna ratios are unchecked, and a smaller gate raises its net's. %s.", why)
@@ -134,7 +134,7 @@ def write_layout(
     )
 
 
-def _checked_variants(run: Run, kit: Kit, corner: CornerTables, shown: bool) -> dict[str, Mapping[str, PinShape]]:
+def _checked_variants(run: StoredRun, kit: Kit, corner: CornerTables, shown: bool) -> dict[str, Mapping[str, PinShape]]:
     """Each variant's pins."""
     shapes: dict[str, Mapping[str, PinShape]] = {}
     circuits = run.new_circuits(corner.process)
@@ -182,7 +182,7 @@ def _swapped(routed: Routed, kit: Kit, cells: Sequence[str]) -> bytes:
     return data
 
 
-def _pictures(run: Run, kit: Kit, routed: Routed | None) -> dict[str, tuple[str, bytes]]:
+def _pictures(run: StoredRun, kit: Kit, routed: Routed | None) -> dict[str, tuple[str, bytes]]:
     """By file: its caption and its contents."""
     rows, saved = list(read_instances(read_text(run.folder / INSTANCES))), Counter[tuple[str, str]]()
     for row in (row for row in rows if row.cell_after != row.cell_before):

@@ -70,7 +70,7 @@ def look_up(table: Any, axes: Floats, numbers: Floats, block: int, x: float, y: 
     return bilinear(numbers[low + j0], numbers[low + j1], numbers[high + j0], numbers[high + j1], s, t)
 
 
-class Unsupported(CharlibError):
+class UnsupportedCell(CharlibError):
     pass
 
 
@@ -152,7 +152,7 @@ class Master:
 
     def related(self, name: str | None) -> int:
         if name not in self.pin_names:
-            raise Unsupported(f"{self.cell.name} has an arc from {name}, which is not an input or an output")
+            raise UnsupportedCell(f"{self.cell.name} has an arc from {name}, which is not an input or an output")
         return self.pin_names.index(name)
 
     def add_table(self, table: Table) -> int:
@@ -169,7 +169,7 @@ class Master:
         elif kind in _CHECK_KINDS and clock_edge in ("rising", "falling"):
             self._add_checks(index, timing, _CHECK_KINDS[kind], int(clock_edge == "falling"))
         elif not name.endswith("_clock_tree_path"):
-            raise Unsupported(f"{self.cell.name} has a {name} arc, which the timer does not handle")
+            raise UnsupportedCell(f"{self.cell.name} has a {name} arc, which the timer does not handle")
 
     def _add_checks(self, index: int, timing: Timing, kind: str, clock_edge: int | None) -> None:
         for edge, name in enumerate(EDGES):
@@ -190,7 +190,7 @@ class Master:
             if f"cell_{name}" not in timing.tables:
                 continue
             if f"{name}_transition" not in timing.tables:
-                raise Unsupported(f"{self.cell.name} has a cell_{name} table with no {name}_transition")
+                raise UnsupportedCell(f"{self.cell.name} has a cell_{name} table with no {name}_transition")
             tables = [self.add_table(timing.tables[key]) for key in (f"cell_{name}", f"{name}_transition")]
             for inverted in [timing.timing_type == "falling_edge"] if kind == CLOCKED else senses:
                 # The sense of a three-state arc says which edge of the enable causes it.

@@ -20,7 +20,7 @@ from sizing.settings.options import Options
 from sizing.timing.timer import Timer
 from sizing.variants.cell_set import CellSet
 from sizing.variants.noise_margin import least_opposite_widths
-from sizing.variation.sampler import Spread
+from sizing.variation.sampler import ProcessSpread
 
 STAGE = records("instance", "first_p", "last_p", "first_n", "last_n")
 
@@ -75,7 +75,7 @@ class CellProblem:
     options: Options
     activity: ActivitySettings
     progress: bool
-    spread: Spread | None = None
+    spread: ProcessSpread | None = None
     """How the masters vary, where a timing yield is asked for."""
 
     @cached_property

@@ -26,7 +26,7 @@ class Programs(NamedTuple):
     slots: int
 
 
-class Circuit(NamedTuple):
+class LogicCircuit(NamedTuple):
     cells: Any
     """By master. A macro has no inputs or outputs here."""
     master: Ints
@@ -48,14 +48,14 @@ def logics_of(design: Design) -> list[Logic]:
     return [logic_of(cell.cell, cell.inputs, cell.outputs) for cell in design.cells]
 
 
-def circuit_of(design: Design, logics: Sequence[Logic]) -> Circuit:
+def circuit_of(design: Design, logics: Sequence[Logic]) -> LogicCircuit:
     graph = design.graph
     rows = [(x.inputs, len(x.outputs), x.stored, x.stored + x.hidden, not np.all(x.driving)) for x in logics]
     cells, master = np.array(rows, dtype=CELL), graph.instances["master"]
     bits, states = cells["bits"][master], 1 << (cells["inputs"] + cells["stored"])[master]
     sink_instance = graph.pins["instance"][graph.sinks]
     first_sink = np.append(graph.nets["first_sink"], len(graph.sinks))
-    return Circuit(
+    return LogicCircuit(
         cells,
         master.astype(np.int32),
         graph.instances["first_pin"].astype(np.int32),

@@ -14,7 +14,7 @@ from charlib.errors import some_of
 from sizing.design.design import NONE, Design
 from sizing.masters.logic import Logic
 from sizing.power.activity import Activity
-from sizing.power.circuit import Circuit, input_nets, output_pins
+from sizing.power.circuit import LogicCircuit, input_nets, output_pins
 from sizing.power.clocks import Clocking, Wave
 from sizing.power.resets import find_resets
 from sizing.power.simulator import LANES, ONES, Simulator, Words
@@ -236,7 +236,7 @@ def _notes(design: Design, logics: Sequence[Logic], simulator: Simulator, held: 
     }
 
 
-def _often_forced(design: Design, logics: Sequence[Logic], circuit: Circuit, shares: Floats) -> list[str]:
+def _often_forced(design: Design, logics: Sequence[Logic], circuit: LogicCircuit, shares: Floats) -> list[str]:
     found: list[int] = []
     for master, logic in enumerate(logics):
         if len(states := np.flatnonzero(logic.forced[: logic.states])):

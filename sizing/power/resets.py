@@ -12,7 +12,7 @@ from charlib.arrays import Bools, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Design
 from sizing.masters.logic import Logic
-from sizing.power.circuit import Circuit, Programs, compile_tables
+from sizing.power.circuit import LogicCircuit, Programs, compile_tables
 
 _UNKNOWN = 2
 _CLEARED, _DECIDED = 0, 1
@@ -33,7 +33,7 @@ class _Search(NamedTuple):
 
 
 def find_resets(
-    design: Design, logics: Sequence[Logic], circuit: Circuit, inputs: Mapping[str, int]
+    design: Design, logics: Sequence[Logic], circuit: LogicCircuit, inputs: Mapping[str, int]
 ) -> tuple[dict[str, int], list[str]]:
     """The active level of each of `inputs` that is a reset, and those that are named like one but do not act so."""
     storing = int((circuit.cells["stored"][circuit.master] > 0).sum())
@@ -78,7 +78,7 @@ def _count(search: _Search, index: int, kind: int, trial: int) -> None:
 
 
 @kernel
-def _imply(circuit: Circuit, programs: Programs, search: _Search, index: int, trial: int, found: int) -> int:
+def _imply(circuit: LogicCircuit, programs: Programs, search: _Search, index: int, trial: int, found: int) -> int:
     """Evaluate an instance, and return how many nets have been found by then."""
     cell, program = circuit.cells[circuit.master[index]], programs.cells[circuit.master[index]]
     first, slots, inputs, outputs = circuit.first_pin[index], search.slots, cell["inputs"], cell["outputs"]
@@ -104,7 +104,7 @@ def _imply(circuit: Circuit, programs: Programs, search: _Search, index: int, tr
 
 
 @kernel
-def _spread(circuit: Circuit, programs: Programs, search: _Search, trial: int, found: int) -> int:
+def _spread(circuit: LogicCircuit, programs: Programs, search: _Search, trial: int, found: int) -> int:
     done = 0
     while done < found:
         net = search.found[done]
@@ -116,7 +116,7 @@ def _spread(circuit: Circuit, programs: Programs, search: _Search, trial: int, f
 
 
 @kernel
-def _try_all(circuit: Circuit, programs: Programs, search: _Search, nets: Ints) -> None:
+def _try_all(circuit: LogicCircuit, programs: Programs, search: _Search, nets: Ints) -> None:
     found = 0
     for net in range(len(search.levels)):
         if search.levels[net] != _UNKNOWN:

@@ -16,7 +16,7 @@ from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import inline_kernel, kernel
 from sizing.design.design import NONE, Design
 from sizing.masters.logic import MOST_VARIABLES, Logic
-from sizing.power.circuit import Circuit, Programs, circuit_of, compile_tables
+from sizing.power.circuit import LogicCircuit, Programs, circuit_of, compile_tables
 
 Words = NDArray[np.uint64]
 LANES = 64
@@ -136,7 +136,7 @@ def _take(flags: Words, start: int) -> int:
 
 
 @inline_kernel
-def _set(circuit: Circuit, run: _Run, net: int, word: np.uint64) -> None:
+def _set(circuit: LogicCircuit, run: _Run, net: int, word: np.uint64) -> None:
     if run.values[net] != word:
         run.values[net] = word
         for k in range(circuit.first_sink[net], circuit.first_sink[net + 1]):
@@ -145,7 +145,7 @@ def _set(circuit: Circuit, run: _Run, net: int, word: np.uint64) -> None:
 
 
 @inline_kernel
-def _evaluate(circuit: Circuit, programs: Programs, run: _Run, index: int) -> None:
+def _evaluate(circuit: LogicCircuit, programs: Programs, run: _Run, index: int) -> None:
     cell, program = circuit.cells[circuit.master[index]], programs.cells[circuit.master[index]]
     first, first_bit, slots = circuit.first_pin[index], circuit.first_bit[index], run.slots
     inputs, outputs, root = cell["inputs"], cell["outputs"], program["first_root"]
@@ -187,7 +187,7 @@ def _give_up(run: _Run) -> None:
 
 
 @kernel
-def _drive(circuit: Circuit, programs: Programs, run: _Run, nets: Ints, words: Words) -> None:
+def _drive(circuit: LogicCircuit, programs: Programs, run: _Run, nets: Ints, words: Words) -> None:
     for k in range(len(nets)):
         _set(circuit, run, nets[k], words[k])
     for _ in range(_MOST_PASSES):
@@ -212,7 +212,7 @@ def _drive(circuit: Circuit, programs: Programs, run: _Run, nets: Ints, words: W
 
 
 @kernel
-def _record(circuit: Circuit, run: _Run, time: float, elapsed: float, lanes: np.uint64) -> None:
+def _record(circuit: LogicCircuit, run: _Run, time: float, elapsed: float, lanes: np.uint64) -> None:
     index, in_state = _take(run.touched, 0), run.in_state
     while index != NONE:
         cell, lasted = circuit.cells[circuit.master[index]], time - run.since[index]

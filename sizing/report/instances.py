@@ -20,7 +20,7 @@ INSTANCES = "instances.csv"
 _BINS = 24
 
 
-class Row(NamedTuple):
+class InstanceRow(NamedTuple):
     instance: str
     cell_before: str
     cell_after: str
@@ -35,7 +35,7 @@ def instances_csv(settled: Settled) -> str:
     """Of the first corner, from the greatest saving down."""
     (old, new), instances, text = settled.corners[0], settled.design.netlist.instances, io.StringIO()
     writer, added = csv.writer(text, lineterminator="\n"), len(new.cells) - len(old.cells)
-    writer.writerow(Row._fields)
+    writer.writerow(InstanceRow._fields)
     was, powers, slacks = (
         old.cells + [""] * added,
         np.pad(old.powers, (0, added)),
@@ -49,12 +49,12 @@ def instances_csv(settled: Settled) -> str:
     return text.getvalue()
 
 
-def read_instances(text: str) -> Iterator[Row]:
+def read_instances(text: str) -> Iterator[InstanceRow]:
     rows = csv.reader(io.StringIO(text))
     next(rows, None)
     for row in rows:
         words = (word[1:] if word[:1] == "'" and as_text(word[1:]) == word else word for word in row[:3])
-        yield Row._make([*words, *(float(value or "inf") for value in row[3:])])
+        yield InstanceRow._make([*words, *(float(value or "inf") for value in row[3:])])
 
 
 def histograms(settled: Settled) -> dict[str, Any]:

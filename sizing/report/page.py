@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from charlib.toolkit.pages import embedded, png_address, render
-from sizing.report.instances import Row
+from sizing.report.instances import InstanceRow
 from sizing.report.plots import monte_carlo_plots, run_plots
 
 _MOST_ROWS = 2000
 
 
-def report_page(report: Mapping[str, Any], rows: Iterable[Row], later: Mapping[str, Any], folder: Path) -> str:
+def report_page(report: Mapping[str, Any], rows: Iterable[InstanceRow], later: Mapping[str, Any], folder: Path) -> str:
     """`later` has what other commands have found of the run, by their files' stems."""
     drawn = later.get("layout", {}).get("pictures", {})
     rows = iter(rows)

@@ -13,7 +13,7 @@ from sizing.design.design import NONE
 from sizing.design.sources import Sources
 from sizing.run.folder import write_outcome
 from sizing.run.result import analyses_by_corner, outcome_json, swaps_of
-from sizing.run.stored import Run
+from sizing.run.stored import StoredRun
 from sizing.signoff.settle import settle
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def amend_for_antennas(
-    run: Run, original: Sources, cells: Sequence[str], antennas: Antennas, widths: dict[str, float]
+    run: StoredRun, original: Sources, cells: Sequence[str], antennas: Antennas, widths: dict[str, float]
 ) -> list[str]:
     """`cells` are the present types of the netlist's instances. Returns the new ones, which the folder then has."""
     report, variants = run.report, run.report["variants"]

@@ -27,7 +27,7 @@ from sizing.run.stored import (
     ECO,
     LATER_RESULTS,
     LAYOUT,
-    Run,
+    StoredRun,
     activity_bytes,
     liberty_names,
     vendor_names,
@@ -83,7 +83,7 @@ def write_run(result: SizingResult, job: Job, done: Done, reading: Mapping[str, 
 def earlier_outputs(folder: Path) -> list[Path]:
     """What a run that is in the folder has, and a new one may not. Left there, it would pass for the new one's."""
     try:
-        corners = list(Run.open(folder).report["corners"])
+        corners = list(StoredRun.open(folder).report["corners"])
     except CharlibError:
         return []
     return [*(folder / name for name in (ECO, "cells.h5", *liberty_names(corners))), *layout_outputs(folder)]

@@ -54,12 +54,12 @@ def activity_bytes(activity: Activity) -> bytes:
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     folder: Path
     report: dict[str, Any]
 
     @classmethod
-    def open(cls, folder: Path) -> Run:
+    def open(cls, folder: Path) -> StoredRun:
         path = folder / "report.json"
         if not path.is_file():
             raise CharlibError("there is no report.json here. Give the folder that `charlib size` wrote.", folder)

@@ -12,7 +12,7 @@ import numpy as np
 from charlib.arrays import Floats
 from charlib.errors import CharlibError
 from charlib.toolkit.cells import Circuit, Resizer
-from charlib.toolkit.interpolation import Layout
+from charlib.toolkit.interpolation import BlockLayout
 from charlib.toolkit.liberty import LibertyCell, Library
 from charlib.toolkit.measure import Axes, Variant, axes_for_variants, axes_of, characterize_variants, restore_cell
 from charlib.toolkit.simulation import Workers
@@ -21,7 +21,7 @@ from sizing.design.libraries import check_conditions, library_from_tables
 from sizing.design.sources import Sources
 from sizing.masters.master import Master
 from sizing.variants.alternatives import structure_of
-from sizing.variants.vendor_cell import Mismatch, Mover, filled
+from sizing.variants.vendor_cell import NotTheVendorsCell, VendorCellModel, filled
 
 if TYPE_CHECKING:
     from sizing.layout.cells import CellLayout
@@ -53,13 +53,13 @@ class CellSet:
             self.library = replace(vendor, cells={name: vendor.cells[name] for name in names} or vendor.cells)
         self.layouts: Layouts | None = None
         """Set it to resize cells in their layouts."""
-        self._movers: dict[str, Mover] = {}
+        self._movers: dict[str, VendorCellModel] = {}
         self.mismatched: dict[str, str] = {}
         """Cells whose transistors are not what the vendor's Liberty describes, with the difference."""
         for name in (name for name, cell in self.tables.items() if vendor and cell.stages and name in vendor.cells):
             try:
-                self._movers[name] = Mover(self.library.cells[name], self.tables[name])
-            except Mismatch as mismatch:
+                self._movers[name] = VendorCellModel(self.library.cells[name], self.tables[name])
+            except NotTheVendorsCell as mismatch:
                 self.mismatched[name] = str(mismatch)
 
     @cached_property
@@ -97,10 +97,14 @@ class CellSet:
         drawn = self.layouts.cells.get(name) if self.layouts and self.has_vendor else None
         return drawn.circuit if drawn else self.tables[name].circuit
 
-    def layout(self, name: str) -> Layout:
+    def layout(self, name: str) -> BlockLayout:
         """A cell's values as its master's block. Packing a cell that holds its own places says where each goes."""
         tables, cell = self.tables[name], self.library.cells[name]
-        source = Layout(self._movers[name].flat, self._movers[name].arc_rows) if self.has_vendor else Layout.of(tables)
+        source = (
+            BlockLayout(self._movers[name].flat, self._movers[name].arc_rows)
+            if self.has_vendor
+            else BlockLayout.of(tables)
+        )
         places = np.arange(1.0, len(source.rows) + 1)
         marked = (
             filled(cell, places)
@@ -114,7 +118,7 @@ class CellSet:
         def flat(values: Values) -> Floats:
             return block + (source.flat(values) - own)[..., order] * moves
 
-        return Layout(flat, np.where(moves, source.rows[order], 2 * len(tables.arcs)))
+        return BlockLayout(flat, np.where(moves, source.rows[order], 2 * len(tables.arcs)))
 
     def simulate(
         self, variants: Sequence[tuple[str, Circuit]], longest_slew: float, engine: str, workers: Workers
@@ -126,7 +130,9 @@ class CellSet:
         asked = [Variant(self.tables[parent], circuit, axes[parent]) for parent, circuit in (*variants, *parents)]
         simulated, failures = characterize_variants(asked, self.corner, engine, workers)
         reasons = {failure.cell: failure.reason for failure in failures}
-        movers = {name: Mover(self.library.cells[name], simulated[name]) for name, _ in parents if name in simulated}
+        movers = {
+            name: VendorCellModel(self.library.cells[name], simulated[name]) for name, _ in parents if name in simulated
+        }
         cells = {}
         for parent, circuit in variants:
             if parent in reasons:

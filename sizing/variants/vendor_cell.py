@@ -25,12 +25,12 @@ from charlib.toolkit.liberty import (
     parse_expression,
     truth_table,
 )
-from charlib.toolkit.tables import EDGES, CellTables, Constraints, Values
+from charlib.toolkit.tables import EDGES, CellTables, ConstraintTables, Values
 
 _THREE_STATE = ("three_state_enable", "three_state_disable")
 
 
-class Mismatch(CharlibError):
+class NotTheVendorsCell(CharlibError):
     """The simulated cell is not the vendor's."""
 
 
@@ -41,7 +41,7 @@ def _tables(cell: LibertyCell) -> Iterator[tuple[Pin, Timing | InternalPower, st
 
 
 def filled(cell: LibertyCell, flat: Floats) -> LibertyCell:
-    """A copy of `cell` with its values from `flat`, in the order of `Mover.flat`."""
+    """A copy of `cell` with its values from `flat`, in the order of `VendorCellModel.flat`."""
     cell, used = deepcopy(cell), 0
 
     def take(count: int) -> Floats:
@@ -58,7 +58,7 @@ def filled(cell: LibertyCell, flat: Floats) -> LibertyCell:
     return cell
 
 
-class Mover:
+class VendorCellModel:
     """`parent` is the simulation of `vendor` as it is. Values to compare with it are on its axes."""
 
     def __init__(self, vendor: LibertyCell, parent: CellTables) -> None:
@@ -67,13 +67,13 @@ class Mover:
         for direction, ours in (("input", pins.inputs), ("output", pins.outputs)):
             theirs = sorted(name for name, pin in vendor.pins.items() if pin.direction == direction)
             if theirs != sorted(ours):
-                raise Mismatch(
+                raise NotTheVendorsCell(
                     f"{vendor.name} has the {direction}s {theirs} in the Liberty, and {list(ours)} as transistors"
                 )
         for name in () if pins.storage or pins.three_states else pins.outputs:
             function = vendor.pins[name].function or "0"
             if (truth_table(function, pins.inputs) != truth_table(pins.functions[name], pins.inputs)).any():
-                raise Mismatch(
+                raise NotTheVendorsCell(
                     f"{vendor.name}'s {name} is {function} in the Liberty, and {pins.functions[name]} as transistors"
                 )
         self._entries = [
@@ -98,7 +98,9 @@ class Mover:
         else:
             arcs = [(row, arc) for row, arc in arcs if arc.kind != "three_state_disable"]
         if not arcs and isinstance(group, Timing):
-            raise Mismatch(f"{self._vendor.name}'s {pin.name} can {edge} in the Liberty, but not as transistors")
+            raise NotTheVendorsCell(
+                f"{self._vendor.name}'s {pin.name} can {edge} in the Liberty, but not as transistors"
+            )
         return self._in_state([row for row, _ in arcs], [arc.when for _, arc in arcs], group.when)
 
     def _in_state(self, rows: list[int], states: list[str], when: str | None) -> list[int]:
@@ -122,7 +124,7 @@ class Mover:
             )
         return np.concatenate(parts)
 
-    def flat(self, values: Values, constraints: Constraints | None = None) -> Floats:
+    def flat(self, values: Values, constraints: ConstraintTables | None = None) -> Floats:
         """All of the moved cell's values along a last axis. `values` may have leading dimensions."""
         vendor, own, leading = self._vendor, self._parent.values, values.leakage.shape[:-1]
         loading = self._parent.interface.loading_pins
@@ -190,7 +192,7 @@ class Mover:
         return table.values + change * share * is_main
 
     def _constraint_change(
-        self, pin: Pin, group: Timing, key: str, table: Table, new: Constraints | None
+        self, pin: Pin, group: Timing, key: str, table: Table, new: ConstraintTables | None
     ) -> Floats | float:
         old, wanted = self._parent.constraints, (pin.name, key[:4], group.related_pin, group.timing_type)
         if old is None or new is None or wanted not in old.checks:

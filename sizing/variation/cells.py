@@ -13,7 +13,7 @@ from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import CellTables, CornerTables
 from sizing.design.design import Design
 from sizing.settings.variation import Variation
-from sizing.variation.sampler import Spread
+from sizing.variation.sampler import ProcessSpread
 
 log = logging.getLogger("charlib")
 
@@ -22,7 +22,7 @@ def can_vary(corner: CornerTables | None) -> bool:
     return corner is not None and (bool(corner.process.models) or any(c.sensitivities for c in corner.cells.values()))
 
 
-def spread_of(design: Design, corner: CornerTables | None, variation: Variation, workers: Workers) -> Spread:
+def spread_of(design: Design, corner: CornerTables | None, variation: Variation, workers: Workers) -> ProcessSpread:
     cells: Mapping[str, CellTables] = {}
     if variation.of_process:
         if corner is None or not can_vary(corner):
@@ -38,7 +38,7 @@ def spread_of(design: Design, corner: CornerTables | None, variation: Variation,
             else {}
         )
         cells = {**own, **made}
-    spread = Spread(design, cells, variation)
+    spread = ProcessSpread(design, cells, variation)
     if variation.of_process and spread.lacking:
         log.warning(
             "These cells have no sensitivities, so their length and threshold stay nominal: %s.",

@@ -15,14 +15,14 @@ from sizing.design.design import NONE, Design
 from sizing.masters.master import Master
 from sizing.settings.variation import Variation
 from sizing.timing.timer import Timer
-from sizing.variants.vendor_cell import Mover, filled
+from sizing.variants.vendor_cell import VendorCellModel, filled
 
-# The columns of `Spread.slopes`. A leakage's are of its logarithm.
+# The columns of `ProcessSpread.slopes`. A leakage's are of its logarithm.
 BY_LENGTH, BY_THRESHOLD, CURVATURE, BY_DELAY, IS_LEAKAGE = range(5)
 _LENGTH, _THRESHOLD = 0.03, 0.01  # the steps at which sensitivities are carried over to a Liberty's tables
 
 
-class Spread:
+class ProcessSpread:
     """How every number of a design's masters varies. `cells` has the sensitivities of those that have any."""
 
     def __init__(self, design: Design, cells: Mapping[str, CellTables], variation: Variation) -> None:
@@ -87,7 +87,7 @@ def _slopes(master: Master, tables: CellTables | None) -> Floats:
     slopes[leakages, IS_LEAKAGE] = 1.0
     if tables is None or tables.sensitivities is None:
         return slopes
-    mover, found = Mover(master.cell, tables), tables.sensitivities
+    mover, found = VendorCellModel(master.cell, tables), tables.sensitivities
     points = ((0.0, 0.0), (_LENGTH, 0.0), (-_LENGTH, 0.0), (0.0, _THRESHOLD), (0.0, -_THRESHOLD))
     flats = [mover.flat(_moved(tables.values, found, *point)) for point in points]
     middle, longer, shorter, higher, lower = blocks = np.array(

@@ -20,7 +20,7 @@ from charlib.toolkit.simulation import Workers, last_crossing
 from charlib.toolkit.tables import CornerTables, Tables
 from charlib.units import format_quantity
 from sizing.masters.master import COMBINATIONAL, Master
-from sizing.run.stored import VERIFICATION, Run
+from sizing.run.stored import VERIFICATION, StoredRun
 from sizing.signoff.guarantee import GuaranteeBroken, Promise
 from sizing.timing.timer import Step, Timer
 from sizing.verification.decks import DeckBuilder, run_decks
@@ -100,7 +100,7 @@ def verify(
     """
     if paths < 1 or vectors < 1 or not tolerance >= 0:
         raise CharlibError("verification needs at least 1 path and 1 vector, and a tolerance that is not negative.")
-    run, workers = Run.open(Path(folder)), workers or Workers()
+    run, workers = StoredRun.open(Path(folder)), workers or Workers()
     if (
         not (run.folder / "cells.h5").is_file()
         or not (corner := Tables.open(run.folder / "cells.h5").corner()).process.models
@@ -174,7 +174,7 @@ def _sizes(circuit: Circuit) -> list[tuple[str, str, str]]:
 class _Checker:
     def __init__(
         self,
-        run: Run,
+        run: StoredRun,
         before: Timer,
         after: Timer,
         circuits: Mapping[str, Circuit],

@@ -6,7 +6,7 @@ from small_pdk import inverter, nmos, pass_gate, pmos, subcircuit
 from charlib import Tables
 from charlib.measure.constraints import find_races
 from charlib.measure.rows import Rows
-from charlib.tables.model import CellTables, Constraints, CornerTables, Values
+from charlib.tables.model import CellTables, ConstraintTables, CornerTables, Values
 
 
 def nand(output, a, b):
@@ -102,7 +102,7 @@ def unsimulated(pdk, patterns=(), points=3):
         labels = tuple(rows.arcs), tuple(rows.quiet_edges), tuple(rows.leakage_states)
         cells[cell.name] = CellTables(
             *(cell.name, cell.name, name.flavor, 10.0, cell.interface, cell.circuit, slews, loads, *labels, values),
-            constraints=Constraints(checks, slews, limits, 5e-15, 0.1) if checks else None,
+            constraints=ConstraintTables(checks, slews, limits, 5e-15, 0.1) if checks else None,
         )
     corner = CornerTables("tt", pdk.process(pdk.corners[0], []), cells)
     return Tables({"tt": corner}, {"pdk": pdk.name, "pdk_about": "", "charlib_version": "0", "simulator": "nothing"})

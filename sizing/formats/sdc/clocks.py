@@ -10,10 +10,10 @@ import numpy as np
 from charlib.errors import CharlibError, did_you_mean
 from sizing.formats.sdc.arguments import Arguments, not_negative, number, positive
 from sizing.formats.sdc.constraints import EARLY, LATE, Clock, Generation, PortDelay
-from sizing.formats.sdc.state import Command, State
+from sizing.formats.sdc.state import SdcCommand, SdcState
 
 
-def _create_clock(state: State, arguments: Arguments) -> None:
+def _create_clock(state: SdcState, arguments: Arguments) -> None:
     if "-period" not in arguments:
         raise CharlibError("-period is missing.")
     period = positive(arguments.options["-period"], "the period")
@@ -32,7 +32,7 @@ def _whole(text: str, what: str) -> int:
     return int(float(text))
 
 
-def _create_generated_clock(state: State, arguments: Arguments) -> None:
+def _create_generated_clock(state: SdcState, arguments: Arguments) -> None:
     options = arguments.options
     sources = state.objects.resolve(options.get("-source", ""), "port", "pin")
     if len(sources) != 1:
@@ -55,7 +55,7 @@ def _create_generated_clock(state: State, arguments: Arguments) -> None:
     _define(state, arguments, Clock("", np.inf, (0.0, 0.0), generation=generation))
 
 
-def _define(state: State, arguments: Arguments, clock: Clock) -> None:
+def _define(state: SdcState, arguments: Arguments, clock: Clock) -> None:
     objects = [one for text in arguments.positional for one in state.objects.resolve(text, "port", "pin")]
     if clock.generation and not objects:
         raise CharlibError("a generated clock needs a port or a pin.")
@@ -69,7 +69,7 @@ def _define(state: State, arguments: Arguments, clock: Clock) -> None:
     state.constraints.clocks[clock.name] = clock
 
 
-def _release_sources(state: State, new: Clock) -> None:
+def _release_sources(state: SdcState, new: Clock) -> None:
     """A new clock takes its sources from earlier ones. A clock left with none is gone, and so are its delays."""
     constraints = state.constraints
     for clock in list(constraints.clocks.values()):
@@ -87,11 +87,11 @@ def _release_sources(state: State, new: Clock) -> None:
                         del delays[port]
 
 
-def _clocks(state: State, text: str) -> list[Clock]:
+def _clocks(state: SdcState, text: str) -> list[Clock]:
     return [state.constraints.clocks[one.name] for one in state.objects.resolve(text, "clock")]
 
 
-def _set_clock_uncertainty(state: State, arguments: Arguments) -> None:
+def _set_clock_uncertainty(state: SdcState, arguments: Arguments) -> None:
     value = number(arguments.positional[0], "the uncertainty") * state.time_unit
     setup, hold = modes = arguments.either("-setup", "-hold")
     ends = [_clocks(state, arguments.options[end]) for end in ("-from", "-to") if end in arguments]
@@ -108,18 +108,18 @@ def _set_clock_uncertainty(state: State, arguments: Arguments) -> None:
             clock.hold_uncertainty = value
 
 
-def _set_propagated_clock(state: State, arguments: Arguments) -> None:
+def _set_propagated_clock(state: SdcState, arguments: Arguments) -> None:
     for clock in _clocks(state, arguments.positional[0]):
         clock.propagated = bool(clock.ports or clock.pins)
 
 
-def _set_clock_transition(state: State, arguments: Arguments) -> None:
+def _set_clock_transition(state: SdcState, arguments: Arguments) -> None:
     value = not_negative(arguments.positional[0], "the transition") * state.time_unit
     for clock in _clocks(state, arguments.positional[1]):
         clock.transition[arguments.corners()] = value
 
 
-def _set_clock_latency(state: State, arguments: Arguments) -> None:
+def _set_clock_latency(state: SdcState, arguments: Arguments) -> None:
     value = number(arguments.positional[0], "the latency") * state.time_unit
     corners = arguments.corners() & arguments.either("-late", "-early")[:, None]
     if not corners.any():
@@ -133,7 +133,7 @@ def _set_clock_latency(state: State, arguments: Arguments) -> None:
         clock.latency[corners], clock.propagated = value, False
 
 
-def _set_clock_groups(state: State, arguments: Arguments) -> None:
+def _set_clock_groups(state: SdcState, arguments: Arguments) -> None:
     if sum(kind in arguments for kind in ("-asynchronous", "-logically_exclusive", "-physically_exclusive")) != 1:
         raise CharlibError("give one of -asynchronous, -logically_exclusive and -physically_exclusive.")
     groups = tuple(frozenset(clock.name for clock in _clocks(state, text)) for _, text in arguments.repeated)
@@ -143,7 +143,7 @@ def _set_clock_groups(state: State, arguments: Arguments) -> None:
         state.constraints.unrelated_clocks.append(groups)
 
 
-def _set_clock_gating_check(state: State, arguments: Arguments) -> None:
+def _set_clock_gating_check(state: SdcState, arguments: Arguments) -> None:
     setup, hold = (
         number(arguments.options[flag], flag) * state.time_unit if flag in arguments else old
         for flag, old in zip(("-setup", "-hold"), state.constraints.gating_margins, strict=True)
@@ -153,7 +153,7 @@ def _set_clock_gating_check(state: State, arguments: Arguments) -> None:
     state.constraints.gating_margins = setup, hold
 
 
-def _one_clock(state: State, option: str, text: str) -> str:
+def _one_clock(state: SdcState, option: str, text: str) -> str:
     clocks = state.objects.resolve(text, "clock", quiet=True)
     if len(clocks) != 1:
         hint = "" if clocks else did_you_mean(text, state.constraints.clocks)
@@ -161,7 +161,7 @@ def _one_clock(state: State, option: str, text: str) -> str:
     return clocks[0].name
 
 
-def _reference_clock(state: State, arguments: Arguments) -> str | None:
+def _reference_clock(state: SdcState, arguments: Arguments) -> str | None:
     text = arguments.options.get("-clock")
     if text is None:
         if "-clock_fall" in arguments:
@@ -170,7 +170,7 @@ def _reference_clock(state: State, arguments: Arguments) -> str | None:
     return _one_clock(state, "-clock", text)
 
 
-def _set_port_delay(direction: str, state: State, arguments: Arguments) -> None:
+def _set_port_delay(direction: str, state: SdcState, arguments: Arguments) -> None:
     value = number(arguments.positional[0], "the delay") * state.time_unit
     clock, clock_fall = _reference_clock(state, arguments), "-clock_fall" in arguments
     corners, constraints = arguments.corners(), state.constraints
@@ -196,20 +196,20 @@ def _set_port_delay(direction: str, state: State, arguments: Arguments) -> None:
 _PORT_DELAY = "-clock= -clock_fall -min -max -rise -fall -add_delay delay ports"
 
 COMMANDS = {
-    "create_clock": Command(_create_clock, "-name= -period= -waveform= -add -comment= ports?"),
-    "create_generated_clock": Command(
+    "create_clock": SdcCommand(_create_clock, "-name= -period= -waveform= -add -comment= ports?"),
+    "create_generated_clock": SdcCommand(
         _create_generated_clock,
         "-name= -source= -master_clock= -divide_by= -multiply_by= -edges= -invert -combinational -add -comment= pins",
     ),
-    "set_propagated_clock": Command(_set_propagated_clock, "clocks"),
-    "set_clock_transition": Command(_set_clock_transition, "-min -max -rise -fall transition clocks"),
-    "set_clock_latency": Command(_set_clock_latency, "-source -min -max -early -late -rise -fall latency clocks"),
-    "set_clock_uncertainty": Command(_set_clock_uncertainty, "-setup -hold -from= -to= uncertainty clocks?"),
-    "set_clock_groups": Command(
+    "set_propagated_clock": SdcCommand(_set_propagated_clock, "clocks"),
+    "set_clock_transition": SdcCommand(_set_clock_transition, "-min -max -rise -fall transition clocks"),
+    "set_clock_latency": SdcCommand(_set_clock_latency, "-source -min -max -early -late -rise -fall latency clocks"),
+    "set_clock_uncertainty": SdcCommand(_set_clock_uncertainty, "-setup -hold -from= -to= uncertainty clocks?"),
+    "set_clock_groups": SdcCommand(
         _set_clock_groups,
         "-name= -asynchronous -logically_exclusive -physically_exclusive -allow_paths -group=* -comment=",
     ),
-    "set_clock_gating_check": Command(_set_clock_gating_check, "-setup= -hold= design?"),
-    "set_input_delay": Command(partial(_set_port_delay, "input"), _PORT_DELAY),
-    "set_output_delay": Command(partial(_set_port_delay, "output"), _PORT_DELAY),
+    "set_clock_gating_check": SdcCommand(_set_clock_gating_check, "-setup= -hold= design?"),
+    "set_input_delay": SdcCommand(partial(_set_port_delay, "input"), _PORT_DELAY),
+    "set_output_delay": SdcCommand(partial(_set_port_delay, "output"), _PORT_DELAY),
 }

@@ -11,17 +11,17 @@ from charlib.errors import CharlibError
 from charlib.units import format_quantity
 from sizing.formats.sdc.arguments import Arguments, not_negative, positive
 from sizing.formats.sdc.constraints import DrivingCell
-from sizing.formats.sdc.state import Command, State
+from sizing.formats.sdc.state import SdcCommand, SdcState
 
 _EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0}
 
 
-def _set_units(state: State, arguments: Arguments) -> None:
+def _set_units(state: SdcState, arguments: Arguments) -> None:
     state.time_unit = _unit(state, arguments.options.get("-time"), "s", state.time_unit)
     state.capacitance_unit = _unit(state, arguments.options.get("-capacitance"), "F", state.capacitance_unit)
 
 
-def _unit(state: State, text: str | None, symbol: str, current: float) -> float:
+def _unit(state: SdcState, text: str | None, symbol: str, current: float) -> float:
     if text is None:
         return current
     match = re.fullmatch(rf"(\d+\.?\d*)? *([fpnum]?){symbol.lower()}", text.lower())
@@ -34,7 +34,7 @@ def _unit(state: State, text: str | None, symbol: str, current: float) -> float:
     return unit
 
 
-def _set_input_transition(state: State, arguments: Arguments) -> None:
+def _set_input_transition(state: SdcState, arguments: Arguments) -> None:
     value = not_negative(arguments.positional[0], "the transition") * state.time_unit
     corners, constraints = arguments.corners(), state.constraints
     for port in state.objects.ports(arguments.positional[1], "input"):
@@ -45,7 +45,7 @@ def _set_input_transition(state: State, arguments: Arguments) -> None:
         constraints.input_transitions.setdefault(port, np.full((2, 2), np.nan))[corners] = value
 
 
-def _set_driving_cell(state: State, arguments: Arguments) -> None:
+def _set_driving_cell(state: SdcState, arguments: Arguments) -> None:
     options = arguments.options
     if not options.get("-lib_cell"):
         raise CharlibError("-lib_cell is missing.")
@@ -60,7 +60,7 @@ def _set_driving_cell(state: State, arguments: Arguments) -> None:
         state.constraints.driving_cells[port] = driver
 
 
-def _set_load(state: State, arguments: Arguments) -> None:
+def _set_load(state: SdcState, arguments: Arguments) -> None:
     value = not_negative(arguments.positional[0], "the load") * state.capacitance_unit
     sides, constraints = arguments.either("-max", "-min"), state.constraints
     if "-pin_load" in arguments and "-wire_load" in arguments:
@@ -78,7 +78,7 @@ def _set_load(state: State, arguments: Arguments) -> None:
                     loads[state.netlist.net_ids[name]] = value
 
 
-def _set_max_transition(state: State, arguments: Arguments) -> None:
+def _set_max_transition(state: SdcState, arguments: Arguments) -> None:
     value, constraints = positive(arguments.positional[0], "the limit") * state.time_unit, state.constraints
     kinds = ("clock",) if arguments.options else ("port", "design", "clock")
     for kind, name in state.objects.resolve(arguments.positional[1], *kinds):
@@ -91,7 +91,7 @@ def _set_max_transition(state: State, arguments: Arguments) -> None:
             constraints.max_transition = value
 
 
-def _set_max_capacitance(state: State, arguments: Arguments) -> None:
+def _set_max_capacitance(state: SdcState, arguments: Arguments) -> None:
     value = positive(arguments.positional[0], "the limit") * state.capacitance_unit
     for kind, name in state.objects.resolve(arguments.positional[1], "port", "design"):
         if kind == "port":
@@ -100,7 +100,7 @@ def _set_max_capacitance(state: State, arguments: Arguments) -> None:
             state.constraints.max_capacitance = value
 
 
-def _set_timing_derate(state: State, arguments: Arguments) -> None:
+def _set_timing_derate(state: SdcState, arguments: Arguments) -> None:
     value = positive(arguments.positional[0], "the factor")
     if len(arguments.positional) > 1 and not state.objects.resolve(arguments.positional[1], "design", quiet=True):
         raise CharlibError("only the whole design can be derated.")
@@ -109,22 +109,22 @@ def _set_timing_derate(state: State, arguments: Arguments) -> None:
     state.constraints.derates[np.ix_(modes, np.array(kinds if any(kinds) else [True, True, False]), paths)] = value
 
 
-def _set_operating_conditions(state: State, arguments: Arguments) -> None:
+def _set_operating_conditions(state: SdcState, arguments: Arguments) -> None:
     if arguments.options.get("-analysis_type") != "on_chip_variation":
         raise CharlibError("only -analysis_type on_chip_variation is supported.")
 
 
 COMMANDS = {
-    "set_units": Command(_set_units, "-time= -capacitance= -resistance= -voltage= -current= -power="),
-    "set_input_transition": Command(_set_input_transition, "-min -max -rise -fall transition ports"),
-    "set_driving_cell": Command(
+    "set_units": SdcCommand(_set_units, "-time= -capacitance= -resistance= -voltage= -current= -power="),
+    "set_input_transition": SdcCommand(_set_input_transition, "-min -max -rise -fall transition ports"),
+    "set_driving_cell": SdcCommand(
         _set_driving_cell, "-lib_cell= -pin= -from_pin= -input_transition_rise= -input_transition_fall= ports"
     ),
-    "set_load": Command(_set_load, "-pin_load -wire_load -min -max load objects"),
-    "set_max_transition": Command(_set_max_transition, "-clock_path -data_path limit objects"),
-    "set_max_capacitance": Command(_set_max_capacitance, "limit objects"),
-    "set_timing_derate": Command(
+    "set_load": SdcCommand(_set_load, "-pin_load -wire_load -min -max load objects"),
+    "set_max_transition": SdcCommand(_set_max_transition, "-clock_path -data_path limit objects"),
+    "set_max_capacitance": SdcCommand(_set_max_capacitance, "limit objects"),
+    "set_timing_derate": SdcCommand(
         _set_timing_derate, "-early -late -cell_delay -net_delay -cell_check -data -clock factor design?"
     ),
-    "set_operating_conditions": Command(_set_operating_conditions, "-analysis_type="),
+    "set_operating_conditions": SdcCommand(_set_operating_conditions, "-analysis_type="),
 }

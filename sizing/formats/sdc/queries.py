@@ -6,10 +6,10 @@ from functools import partial
 
 from sizing.formats.sdc.arguments import Arguments
 from sizing.formats.sdc.objects import Object
-from sizing.formats.sdc.state import Command, State
+from sizing.formats.sdc.state import SdcCommand, SdcState
 
 
-def _get(kind: str, state: State, arguments: Arguments) -> list[str]:
+def _get(kind: str, state: SdcState, arguments: Arguments) -> list[str]:
     patterns = arguments.positional[0] if arguments.positional else "*"
     any_level = "-hierarchical" in arguments or "-hier" in arguments
     return state.objects.handles(
@@ -17,18 +17,18 @@ def _get(kind: str, state: State, arguments: Arguments) -> list[str]:
     )
 
 
-def _all_ports(direction: str, state: State, arguments: Arguments) -> list[str]:
+def _all_ports(direction: str, state: SdcState, arguments: Arguments) -> list[str]:
     clocks = state.constraints.clocks.values() if "-no_clocks" in arguments else ()
     left_out = {name for clock in clocks for name in clock.ports}
     ports = [port for port in state.netlist.ports if port.direction in (direction, "inout")]
     return state.objects.handles([Object("port", port.name) for port in ports if port.name not in left_out])
 
 
-def _all_clocks(state: State, arguments: Arguments) -> list[str]:
+def _all_clocks(state: SdcState, arguments: Arguments) -> list[str]:
     return state.objects.handles([Object("clock", name) for name in state.constraints.clocks])
 
 
-def _current_design(state: State, arguments: Arguments) -> list[str]:
+def _current_design(state: SdcState, arguments: Arguments) -> list[str]:
     top = state.netlist.top
     handles = state.objects.handles([Object("design", top)])
     if arguments.positional and arguments.positional[0] not in (top, *handles):
@@ -36,7 +36,7 @@ def _current_design(state: State, arguments: Arguments) -> list[str]:
     return handles
 
 
-def _names(state: State, arguments: Arguments) -> str | list[str]:
+def _names(state: SdcState, arguments: Arguments) -> str | list[str]:
     names = [
         one.name
         for one in state.objects.resolve(arguments.positional[0], "port", "clock", "net", "design", "pin", "cell")
@@ -44,7 +44,7 @@ def _names(state: State, arguments: Arguments) -> str | list[str]:
     return names[0] if len(names) == 1 else names
 
 
-def _remove_from_collection(state: State, arguments: Arguments) -> list[str]:
+def _remove_from_collection(state: SdcState, arguments: Arguments) -> list[str]:
     objects = state.objects.resolve(arguments.positional[0], "port", "clock", "net", "pin", "cell")
     if not objects:
         return []
@@ -54,15 +54,15 @@ def _remove_from_collection(state: State, arguments: Arguments) -> list[str]:
 
 COMMANDS = {
     **{
-        f"get_{kind}{plural}": Command(partial(_get, kind), "-quiet -hierarchical -hier patterns?")
+        f"get_{kind}{plural}": SdcCommand(partial(_get, kind), "-quiet -hierarchical -hier patterns?")
         for kind in ("port", "net", "clock", "pin", "cell")
         for plural in ("s", "")
     },
-    "all_inputs": Command(partial(_all_ports, "input"), "-no_clocks"),
-    "all_outputs": Command(partial(_all_ports, "output"), ""),
-    "all_clocks": Command(_all_clocks, ""),
-    "current_design": Command(_current_design, "name?"),
-    "get_full_name": Command(_names, "objects"),
-    "get_object_name": Command(_names, "objects"),
-    "remove_from_collection": Command(_remove_from_collection, "collection objects"),
+    "all_inputs": SdcCommand(partial(_all_ports, "input"), "-no_clocks"),
+    "all_outputs": SdcCommand(partial(_all_ports, "output"), ""),
+    "all_clocks": SdcCommand(_all_clocks, ""),
+    "current_design": SdcCommand(_current_design, "name?"),
+    "get_full_name": SdcCommand(_names, "objects"),
+    "get_object_name": SdcCommand(_names, "objects"),
+    "remove_from_collection": SdcCommand(_remove_from_collection, "collection objects"),
 }

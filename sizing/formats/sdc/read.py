@@ -15,7 +15,7 @@ from sizing.formats.sdc import paths as sdc_paths
 from sizing.formats.sdc import queries as sdc_queries
 from sizing.formats.sdc.arguments import UnsupportedOption, Usage
 from sizing.formats.sdc.constraints import Constraints
-from sizing.formats.sdc.state import State
+from sizing.formats.sdc.state import SdcState
 from sizing.formats.sdc.tcl import Result, SafeTcl
 from sizing.formats.verilog.netlist import Netlist
 
@@ -48,12 +48,12 @@ def read_sdc(
     is skipped where it would be refused, with a warning.
     """
     tcl = SafeTcl(Path(path))
-    state = State(tcl, netlist, time_unit, capacitance_unit)
+    state = SdcState(tcl, netlist, time_unit, capacitance_unit)
     tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run, state, waive), time_limit)
     return state.constraints
 
 
-def _run(state: State, waive: Collection[str], name: str, words: list[str], line: int) -> Result:
+def _run(state: SdcState, waive: Collection[str], name: str, words: list[str], line: int) -> Result:
     state.line = line
     if name in _NO_EFFECT:
         if name not in state.constraints.ignored:

@@ -13,7 +13,7 @@ from sizing.formats.sdc.tcl import Result, SafeTcl
 from sizing.formats.verilog.netlist import Netlist
 
 
-class State:
+class SdcState:
     def __init__(self, tcl: SafeTcl, netlist: Netlist, time_unit: float, capacitance_unit: float) -> None:
         self.netlist = netlist
         self.time_unit = time_unit
@@ -32,7 +32,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Command:
-    run: Callable[[State, Arguments], Result]
+class SdcCommand:
+    run: Callable[[SdcState, Arguments], Result]
     usage: str
     """See `Usage`."""

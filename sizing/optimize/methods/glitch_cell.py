@@ -20,7 +20,7 @@ from sizing.optimize.problem import CellProblem, Choice
 from sizing.optimize.repair import repair
 from sizing.optimize.swaps import assign
 from sizing.power.glitch.events import EventSimulator
-from sizing.power.glitch.statistical import StatisticalEstimator, Statistics, glitch_growth
+from sizing.power.glitch.statistical import GlitchStatistics, StatisticalEstimator, glitch_growth
 from sizing.power.glitch.trial import Trials
 from sizing.power.model import Power, PowerModel, power_growth
 from sizing.settings.activity import EVENT
@@ -149,7 +149,7 @@ def _sensitivities(
     boundary: Boundary,
     state: State,
     power: Power,
-    statistics: Statistics,
+    statistics: GlitchStatistics,
     steps: Ints,
     slacks: Floats,
     growths: Floats,

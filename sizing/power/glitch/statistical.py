@@ -28,7 +28,7 @@ from sizing.timing.kernels import pop, push
 from sizing.timing.state import ARRIVAL, LOAD, LOGGED_INSTANCES, SLEW, State
 from sizing.timing.timer import Timer
 
-# The columns of `Statistics.nets`. Means and variances have one for each edge.
+# The columns of `GlitchStatistics.nets`. Means and variances have one for each edge.
 MEAN, VARIANCE, SWINGS, PULSES, WIDTH, COLUMNS = 0, 2, 4, 5, 6, 7
 PATTERN = records("arc", "other", "other_edge")
 _SKEW_APART = 0.149  # equation 20: the weight of each of the two points at which the inputs are skewed apart
@@ -39,7 +39,7 @@ _UNSTEADY = 0.3
 _QUEUED, _LOGGED = 0, 1
 
 
-class Statistics(NamedTuple):
+class GlitchStatistics(NamedTuple):
     gates: Gates
     patterns: Any
     """Of each cell: an arc, alone or followed by an edge of an `other` input that takes the output back."""
@@ -88,7 +88,7 @@ class StatisticalEstimator:
                 patterns.append(own)
                 chances.append(chance.ravel())
         nets, instances = len(graph.nets), len(graph.instances)
-        self.arrays = Statistics(
+        self.arrays = GlitchStatistics(
             gates,
             np.concatenate(patterns),
             spans,
@@ -160,7 +160,7 @@ def _launch(state: State, nets: Floats, net: int) -> None:
 
 
 @kernel
-def _estimate(graph: Graph, masters: Masters, state: State, statistics: Statistics, index: int) -> None:
+def _estimate(graph: Graph, masters: Masters, state: State, statistics: GlitchStatistics, index: int) -> None:
     instance, nets, arcs = graph.instances[index], statistics.nets, statistics.arcs
     master, first, block = masters.masters[instance["master"]], instance["first_pin"], instance["block"]
     for k in range(master["arcs"]):
@@ -225,7 +225,7 @@ def _estimate(graph: Graph, masters: Masters, state: State, statistics: Statisti
 
 
 @kernel
-def _estimate_all(graph: Graph, masters: Masters, state: State, statistics: Statistics) -> None:
+def _estimate_all(graph: Graph, masters: Masters, state: State, statistics: GlitchStatistics) -> None:
     for net in range(len(graph.nets)):
         if statistics.gates.is_source[net]:
             _launch(state, statistics.nets, net)
@@ -235,7 +235,7 @@ def _estimate_all(graph: Graph, masters: Masters, state: State, statistics: Stat
 
 
 @inline_kernel
-def _save(statistics: Statistics, net: int) -> None:
+def _save(statistics: GlitchStatistics, net: int) -> None:
     if not statistics.logged[net]:
         statistics.logged[net], statistics.log[statistics.counts[_LOGGED]] = True, net
         statistics.counts[_LOGGED] += 1
@@ -244,7 +244,7 @@ def _save(statistics: Statistics, net: int) -> None:
 
 
 @kernel
-def glitch_growth(graph: Graph, masters: Masters, state: State, statistics: Statistics) -> float:
+def glitch_growth(graph: Graph, masters: Masters, state: State, statistics: GlitchStatistics) -> float:
     """How many watts of glitches the timer's last `retime` adds. The estimate itself is left as it was."""
     nets, saved, counts, growth = statistics.nets, statistics.saved, statistics.counts, 0.0
     for k in range(state.counts[LOGGED_INSTANCES]):

@@ -6,7 +6,7 @@ from plain_edges import STEP, in_turn, simulate
 from small_pdk import plain_cell
 
 from charlib import Axes, Workers, characterize
-from charlib.tables.model import Check
+from charlib.tables.model import ConstraintArc
 
 MARGIN = 1.5e-12
 PULSE = "min_pulse_width"
@@ -68,7 +68,7 @@ def assert_constraint(cell, check, ways, related=0, own=0):
 
 @pytest.mark.parametrize(("name", "check", "ways"), CASES, ids=["-".join((name, *check)) for name, check, _ in CASES])
 def test_a_cell_works_just_inside_a_constraint_and_not_just_outside(kinds, name, check, ways):
-    assert_constraint(kinds.corner().cell(name), Check(*check), ways)
+    assert_constraint(kinds.corner().cell(name), ConstraintArc(*check), ways)
 
 
 def test_the_two_slews_of_a_constraint_are_not_exchanged(demo):
@@ -76,5 +76,5 @@ def test_the_two_slews_of_a_constraint_are_not_exchanged(demo):
     cell = characterize(demo, ["DLATCHX1"], flavors=["low"], axes=axes, workers=Workers(1)).corner().cell("DLATCHX1")
     for name, check, ways in CASES:
         if name == cell.name and check[1] == "fall":
-            assert_constraint(cell, Check(*check), ways, related=0, own=1)
+            assert_constraint(cell, ConstraintArc(*check), ways, related=0, own=1)
     assert cell.constraints.values.min() < 0

@@ -6,7 +6,7 @@ import pytest
 
 from charlib.tables import checks
 from charlib.tables.checks import find_oddities, report_oddities
-from charlib.tables.model import Check, Constraints
+from charlib.tables.model import ConstraintArc, ConstraintTables
 
 
 def only(tables, cell):
@@ -56,7 +56,9 @@ def test_each_rule_notices_its_fault(flat_tables, name, change, rule):
 )
 def test_constraints(flat_tables, kinds, times, expected):
     values = np.reshape(times, (-1, 1, 1)) * 1e-12
-    constraints = Constraints(tuple(Check("A", "rise", "B", kind) for kind in kinds), np.array([1e-10]), values, 0, 0.1)
+    constraints = ConstraintTables(
+        tuple(ConstraintArc("A", "rise", "B", kind) for kind in kinds), np.array([1e-10]), values, 0, 0.1
+    )
     assert rules(flat_tables, replace(flat_tables.corner().cell("NAND2X1"), constraints=constraints)) == expected
 
 

@@ -6,14 +6,14 @@ import pytest
 from charlib import CharlibError, Workers
 from charlib.cells.resize import Resizer
 from charlib.measure.variants import Variant, axes_for_variants, characterize_variants, restore_cell
-from charlib.tables.compose import Layout, compose, width_model
+from charlib.tables.compose import BlockLayout, compose, width_model
 from charlib.tables.query import query
 
 
 def values_at(cell, widths):
     """One cell's values at (Wp, Wn) for each stage."""
     flat = np.empty(len(cell.values.flat()))
-    compose(width_model([cell], [Layout.of(cell)]), 0, np.array(widths, dtype=float).reshape(-1, 2), 0, flat, 0)
+    compose(width_model([cell], [BlockLayout.of(cell)]), 0, np.array(widths, dtype=float).reshape(-1, 2), 0, flat, 0)
     return cell.values.filled(flat)
 
 

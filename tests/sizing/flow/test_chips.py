@@ -15,7 +15,7 @@ from charlib.export.liberty import to_library
 from charlib.liberty.read import read_liberty
 from charlib.liberty.write import liberty_text
 from sizing import Options, analyze, size, verify
-from sizing.variants.vendor_cell import Mismatch, Mover
+from sizing.variants.vendor_cell import NotTheVendorsCell, VendorCellModel
 
 CELLS = ["DFFX1", "BUFX4", "INVX2", "NAND2X1"]
 PORTS = "input clk, input a, output y"
@@ -99,7 +99,7 @@ def test_opensta_confirms_the_guarantee_beside_the_vendors_file(run, vendor, tmp
 
 def test_a_cell_that_did_not_change_has_the_vendors_tables_exactly(cornered, vendor):
     for name, cell in read_liberty(vendor).cells.items():
-        same = Mover(cell, cornered.corner().cell(name)).cell(cornered.corner().cell(name))
+        same = VendorCellModel(cell, cornered.corner().cell(name)).cell(cornered.corner().cell(name))
         for pin in cell.pins:
             assert same.pins[pin].rise_capacitance == cell.pins[pin].rise_capacitance
             ours, theirs = ([*each.pins[pin].timings, *each.pins[pin].powers] for each in (same, cell))
@@ -110,8 +110,8 @@ def test_a_cell_that_did_not_change_has_the_vendors_tables_exactly(cornered, ven
 def test_a_vendors_cell_with_another_function_is_not_moved(cornered, vendor):
     cell = deepcopy(read_liberty(vendor).cells["NAND2X1"])
     cell.pins["Y"].function = "!(A|B)"
-    with pytest.raises(Mismatch, match="in the Liberty"):
-        Mover(cell, cornered.corner().cell("NAND2X1"))
+    with pytest.raises(NotTheVendorsCell, match="in the Liberty"):
+        VendorCellModel(cell, cornered.corner().cell("NAND2X1"))
 
 
 def test_a_slow_corner_holds_the_sizing_back(run, tmp_path):

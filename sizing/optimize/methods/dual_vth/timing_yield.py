@@ -15,7 +15,7 @@ from charlib.arrays import Floats
 from charlib.jit import kernel
 from sizing.masters.master import CLOCKED
 from sizing.timing.timer import Timer
-from sizing.variation.sampler import Spread
+from sizing.variation.sampler import ProcessSpread
 
 ADDITION = 0.85
 """The deviation of a sum, as a share of the two deviations added (equation 4.15)."""
@@ -47,7 +47,7 @@ def _propagate(arcs: Any, delays: Floats, deviations: Floats, means: Floats, top
 class Guards:
     """`timer` has the design as it came, and its limits."""
 
-    def __init__(self, timer: Timer, spread: Spread, wanted: float, seed: int) -> None:
+    def __init__(self, timer: Timer, spread: ProcessSpread, wanted: float, seed: int) -> None:
         self._timer, self._spread, self._wanted, self._seed = timer, spread, wanted, seed
         rows = timer.boundary.checks.rows
         self._sites = 2 * timer.design.graph.pins["net"][rows["pin"]] + rows["edge"]
