@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,34 @@ from sizing.formats.verilog.netlist import Netlist
 
 PORT = -1
 """Stands for the instance in a key of `Parasitics.pin_nodes` that names a port."""
+
+
+class Couplings(NamedTuple):
+    """The coupling capacitors, as arrays of equal length with one row for each capacitor as seen from `net`.
+
+    Rows are in order of `net`. An extractor lists a capacitor under both of its nets, so it usually has two rows.
+    Nodes index all the nodes of the `Parasitics`.
+    """
+
+    net: Ints
+    node: Ints
+    other_net: Ints
+    """The net at the far end, or -1 if the netlist has none by that name."""
+    other_node: Ints
+    """The node at the far end, or -1 if `other_net` is -1 or the file does not describe that net."""
+    capacitance: Floats
+    """Farads."""
+
+    @classmethod
+    def none(cls) -> Couplings:
+        """A table with no rows."""
+        return cls(
+            net=np.zeros(0, dtype=np.int64),
+            node=np.zeros(0, dtype=np.int64),
+            other_net=np.zeros(0, dtype=np.int64),
+            other_node=np.zeros(0, dtype=np.int64),
+            capacitance=np.zeros(0),
+        )
 
 
 @dataclass
@@ -47,6 +76,8 @@ class Parasitics:
     disconnected_nodes: int = 0
     """Pieces of a net with no resistor to the driver. Each hangs on the root with no resistance."""
     path: Path | None = None
+    couplings: Couplings = field(default_factory=Couplings.none)
+    """The capacitors that `node_coupling` sums, each with both of its nets."""
 
     @classmethod
     def none(cls, netlist: Netlist) -> Parasitics:

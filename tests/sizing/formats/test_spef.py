@@ -1,4 +1,5 @@
 import re
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -84,6 +85,59 @@ def test_none(netlist):
     result = Parasitics.none(netlist)
     assert result.node_start.tolist() == [0] * 5
     assert not result.annotated.any()
+    assert [len(column) for column in result.couplings] == [0] * 5
+
+
+def coupling_rows(parasitics):
+    """Each row as (net, node, other net, other node, fF)."""
+    return [(*ends, round(farads * 1e15, 9)) for *ends, farads in zip(*parasitics.couplings, strict=True)]
+
+
+def test_couplings_keep_both_nets(read):
+    # The port's net is described after n.1, and y is not described at all.
+    assert coupling_rows(read(SPEF)) == [(2, 3, 0, 0, 4), (2, 5, 1, -1, 5)]
+
+
+@pytest.mark.parametrize(
+    ("far_end", "net", "node"),
+    [
+        ("y", 1, 4),  # a port
+        ("s|u2:Y", 1, 2),  # a pin
+        ("y:7", 1, 3),  # an internal node
+        ("y:8", 1, 2),  # a node that no resistor reaches, which is lumped at the driver
+        ("z", 1, 2),  # a port that the file leaves out of its net
+        ("u3:Y", 3, -1),  # a pin of a net that is not described
+        ("spare:2", 3, -1),
+        ("shield:1", -1, -1),
+    ],
+)
+def test_far_end_on_a_net_that_is_described_later(read, far_end, net, node):
+    later = "*D_NET y 0.2\n*CONN\n*P y O\n*I s|u2:Y O\n*RES\n1 s|u2:Y y:7 1\n2 y:7 y 1\n*END\n"
+    result = read(SPEF.replace("5 y:7", f"5 {far_end}") + later)
+    assert coupling_rows(result)[-1] == (2, result.pin_nodes[2, "A"], net, node, 5)
+
+
+def test_near_end_that_no_resistor_reaches_is_at_the_driver(read):
+    for ends in ("*1:9 u1:A", "u1:A *1:9"):
+        assert coupling_rows(read(SPEF.replace("y:7 u3:A", ends)))[-1] == (2, 2, 0, 1, 5)
+
+
+def test_capacitor_within_one_net_has_no_row(read):
+    assert coupling_rows(read(SPEF.replace("y:7 u3:A", "*1:1 u3:A"))) == [(2, 3, 0, 0, 4)]
+
+
+def test_couplings_of_a_routed_design_are_seen_from_both_sides():
+    netlist = read_verilog(shared("runs/openlane2-vslc/final/nl/tt_um_jimktrains_vslc.nl.v"))
+    result = read_spef(shared("runs/openlane2-vslc/final/spef/nom/tt_um_jimktrains_vslc.nom.spef"), netlist)
+    couplings = result.couplings
+    rows = coupling_rows(result)
+    assert len(rows) > 5000
+    mirrored = [(other_net, other_node, net, node, size) for net, node, other_net, other_node, size in rows]
+    assert Counter(rows) == Counter(mirrored)
+    net_of_node = np.repeat(np.arange(len(netlist.net_names)), np.diff(result.node_start))
+    np.testing.assert_array_equal(net_of_node[couplings.node], couplings.net)
+    sums = np.bincount(couplings.node, couplings.capacitance, minlength=len(net_of_node))
+    np.testing.assert_array_equal(sums, result.node_coupling)
 
 
 def test_loops_and_loose_nodes(read):
