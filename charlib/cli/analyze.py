@@ -29,34 +29,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    a, source = arguments, design_source(arguments)
-    if not (a.tables or a.liberty or a.liberty_corner or source.is_dir()):
-        a.usage_error("one of the arguments --tables --liberty --liberty-corner is required")
+    """Print the summary and the worst paths. The status is 0 even if the design fails timing."""
+    source = design_source(arguments)
+    has_library = arguments.tables or arguments.liberty or arguments.liberty_corner
+    if not has_library and not source.is_dir():
+        arguments.usage_error("one of the arguments --tables --liberty --liberty-corner is required")
     from sizing import analyze
 
     analysis = analyze(
         source,
-        a.spef,
-        a.sdc,
-        tables=a.tables,
-        liberty=liberty_files(a),
-        pdk_root=a.pdk_root,
-        corners=a.corner or (),
-        top=a.top,
-        clock=a.clock,
-        period=a.period,
-        waive=a.waive,
-        paths=a.paths,
-        activity=activity_settings(a),
+        arguments.spef,
+        arguments.sdc,
+        tables=arguments.tables,
+        liberty=liberty_files(arguments),
+        pdk_root=arguments.pdk_root,
+        corners=arguments.corner or (),
+        top=arguments.top,
+        clock=arguments.clock,
+        period=arguments.period,
+        waive=arguments.waive,
+        paths=arguments.paths,
+        activity=activity_settings(arguments),
     )
-    if a.json:
+    if arguments.json:
         print_json(analysis.to_json())
         return 0
-    print_summaries(**analysis.corners or {"design": analysis})
+    columns = analysis.corners or {"design": analysis}
+    print_summaries(**columns)
     for path in analysis.paths:
         print()
         print_path(path)
-    if a.paths and not analysis.paths and analysis.critical_path:
+    if arguments.paths and not analysis.paths and analysis.critical_path:
         print("\nNothing is checked. The longest path:")
         print_steps(analysis.critical_path)
     return 0

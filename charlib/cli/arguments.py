@@ -1,4 +1,8 @@
-"""Arguments that several commands share. Commands import the rest of the program only when they run."""
+"""Arguments that several commands share.
+
+Each `add_...` function declares a group of flags, and the function after it turns their values into what the Python API
+takes. The defaults repeat those of that API.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +13,16 @@ from typing import TYPE_CHECKING
 
 from charlib.errors import CharlibError
 from charlib.units import parse_quantity
-from sizing.settings.activity import ESTIMATORS, ActivitySettings
-from sizing.settings.variation import Variation
+from sizing import ActivitySettings, Variation
+from sizing.settings.activity import ESTIMATORS
 
 if TYPE_CHECKING:
     from charlib.engines.workers import Workers
 
 
 def quantity(unit: str) -> Callable[[str], float]:
+    """Return an argparse type that reads a quantity of `unit`, such as `5fF`, as a plain number in that unit."""
+
     def parse(text: str) -> float:
         try:
             return parse_quantity(text, unit)
@@ -27,11 +33,13 @@ def quantity(unit: str) -> Callable[[str], float]:
 
 
 def quantities(unit: str) -> Callable[[str], list[float]]:
-    return lambda text: [quantity(unit)(part) for part in text.split(",")]
+    """Return an argparse type that reads a list of quantities, such as `15fF,40fF`."""
+    parse = quantity(unit)
+    return lambda text: [parse(part) for part in text.split(",")]
 
 
 def share(text: str) -> float:
-    """`25%` or `0.25`."""
+    """Read `25%` or `0.25` as the fraction 0.25."""
     try:
         return float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
@@ -39,13 +47,15 @@ def share(text: str) -> float:
 
 
 def growth(text: str) -> float:
-    """A share that may be over 100%, but only if it says so."""
-    if (value := share(text)) > 1 and not text.endswith("%"):
+    """Read a share that may be over 100%, but only with a percent sign: a bare `10` is most likely meant as 10%."""
+    value = share(text)
+    if value > 1 and not text.endswith("%"):
         raise argparse.ArgumentTypeError(f'"{text}" would be {value:.0%}. Write that, or {text}%.')
     return value
 
 
-def add_simulation(parser: argparse.ArgumentParser, engine: bool = True) -> None:
+def add_simulation(parser: argparse.ArgumentParser, *, engine: bool = True) -> None:
+    """Declare the flags that say how simulations run. With `engine`, they include the choice of simulator."""
     group = parser.add_argument_group("simulation")
     if engine:
         group.add_argument(
@@ -75,6 +85,7 @@ def add_simulation(parser: argparse.ArgumentParser, engine: bool = True) -> None
 
 
 def workers(arguments: argparse.Namespace) -> Workers:
+    """Return the pool of simulators that the flags of `add_simulation` ask for, with progress bars on."""
     from charlib.engines.workers import Workers
 
     return Workers(
@@ -87,7 +98,11 @@ def workers(arguments: argparse.Namespace) -> Workers:
     )
 
 
-def add_design(parser: argparse.ArgumentParser, several_corners: bool = False) -> None:
+def add_design(parser: argparse.ArgumentParser, *, several_corners: bool = False) -> None:
+    """Declare the flags that name a design's files, its corner and its switching activity.
+
+    With `several_corners`, `--corner` takes a list, and a flow's run folder may stand in for the files.
+    """
     if several_corners:
         parser.add_argument(
             "flow",
@@ -116,57 +131,60 @@ def add_design(parser: argparse.ArgumentParser, several_corners: bool = False) -
 
 
 def design_source(arguments: argparse.Namespace) -> Path:
+    """Return the flow's run folder or the netlist. Both, or neither, is a usage error."""
     if bool(arguments.flow) == bool(arguments.netlist):
         arguments.usage_error("give either the run folder of OpenLane or LibreLane, or --netlist")
     source: Path = arguments.flow or arguments.netlist
     return source
 
 
-def add_liberty(parser: argparse._ActionsContainer, text: str) -> None:
-    parser.add_argument("--liberty", type=Path, nargs="+", action="extend", default=[], metavar="F", help=text)
+def add_liberty(parser: argparse._ActionsContainer, help_text: str) -> None:
+    """Declare `--liberty`, with this help, and `--liberty-corner`."""
+    parser.add_argument("--liberty", type=Path, nargs="+", action="extend", default=[], metavar="F", help=help_text)
     parser.add_argument(
         "--liberty-corner", nargs="+", action="append", metavar=("NAME", "F"), help="one of several corners' files"
     )
 
 
 def liberty_files(arguments: argparse.Namespace) -> list[Path] | dict[str, list[str]]:
+    """Return the files of each `--liberty-corner` by the corner's name, or else the files of `--liberty`."""
     groups = arguments.liberty_corner or []
-    corners = {name: files for name, *files in groups}
-    if len(corners) < len(groups) or not all(corners.values()):
+    files_by_corner = {name: files for name, *files in groups}
+    repeats_a_name = len(files_by_corner) < len(groups)
+    if repeats_a_name or not all(files_by_corner.values()):
         raise CharlibError("each --liberty-corner needs a name of its own, and then its files.")
-    return corners or list(arguments.liberty)
+    return files_by_corner or list(arguments.liberty)
 
 
+# For each field of `Variation`: its flag, the kind of value that it takes, and its help.
 _SIGMAS = {
-    "length": ("--length-sigma", "of each instance's channel length, such as 5%%"),
-    "threshold": ("--threshold-sigma", "of each instance's threshold, such as 15mV"),
-    "global_length": ("--global-length-sigma", "of each chip's channel length"),
-    "global_threshold": ("--global-threshold-sigma", "of each chip's threshold"),
-    "delay": ("--delay-sigma", "of each instance's delays; needs only a Liberty"),
-    "wires": ("--wire-sigma", "of each net's wire capacitance"),
-    "skew": ("--skew-sigma", "of when each input and register switches, for glitches"),
+    "length": ("--length-sigma", "SHARE", "of each instance's channel length, such as 5%%"),
+    "threshold": ("--threshold-sigma", "VOLTS", "of each instance's threshold, such as 15mV"),
+    "global_length": ("--global-length-sigma", "SHARE", "of each chip's channel length"),
+    "global_threshold": ("--global-threshold-sigma", "VOLTS", "of each chip's threshold"),
+    "delay": ("--delay-sigma", "SHARE", "of each instance's delays; needs only a Liberty"),
+    "wires": ("--wire-sigma", "SHARE", "of each net's wire capacitance"),
+    "skew": ("--skew-sigma", "TIME", "of when each input and register switches, for glitches"),
 }
 
 
 def add_variation(parser: argparse.ArgumentParser) -> None:
+    """Declare a flag for each standard deviation of `Variation`."""
     group = parser.add_argument_group("variation, as standard deviations")
-    for name, (flag, text) in _SIGMAS.items():
-        kind, word = (
-            (quantity("V"), "VOLTS")
-            if "threshold" in name
-            else (quantity("s"), "TIME")
-            if name == "skew"
-            else (share, "SHARE")
-        )
-        group.add_argument(flag, dest=f"sigma_{name}", type=kind, metavar=word, help=text)
+    types = {"SHARE": share, "VOLTS": quantity("V"), "TIME": quantity("s")}
+    for name, (flag, kind, help_text) in _SIGMAS.items():
+        group.add_argument(flag, dest=f"sigma_{name}", type=types[kind], metavar=kind, help=help_text)
 
 
 def variation(arguments: argparse.Namespace) -> Variation | None:
-    given = {name: value for name in _SIGMAS if (value := getattr(arguments, f"sigma_{name}")) is not None}
-    return Variation(**given) if given else None
+    """Return the standard deviations that the flags set, or None if they set none."""
+    values = {name: getattr(arguments, f"sigma_{name}") for name in _SIGMAS}
+    sigmas = {name: value for name, value in values.items() if value is not None}
+    return Variation(**sigmas) if sigmas else None
 
 
 def add_routed(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that name the routed design's GDS and DEF."""
     parser.add_argument(
         "--gds", type=Path, metavar="F", help="the routed design, or the run folder with it and its DEF"
     )
@@ -174,6 +192,7 @@ def add_routed(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_activity(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that say where switching activity comes from."""
     group = parser.add_argument_group("activity (default: a simulation with random inputs)")
     source = group.add_mutually_exclusive_group()
     source.add_argument("--activity", metavar="F|RATE", help="a VCD, FST or SAIF file, or a toggle rate")
@@ -195,11 +214,22 @@ def _add_activity(parser: argparse.ArgumentParser) -> None:
 
 
 def activity_settings(arguments: argparse.Namespace) -> ActivitySettings:
-    file, rate = arguments.activity_file, arguments.toggle_rate
+    """Return the activity that the flags ask for. `--activity` is a toggle rate if it reads as one, or else a file."""
+    file = arguments.activity_file
+    rate = arguments.toggle_rate
     if arguments.activity is not None:
         try:
             rate = share(arguments.activity)
         except argparse.ArgumentTypeError:
             file = Path(arguments.activity)
-    a, same = arguments, ("scope", "vectors", "seed", "glitches", "error", "confidence", "skew")
-    return ActivitySettings(file=file, rate=rate, **{key: getattr(a, key) for key in same})
+    return ActivitySettings(
+        file=file,
+        rate=rate,
+        scope=arguments.scope,
+        vectors=arguments.vectors,
+        seed=arguments.seed,
+        glitches=arguments.glitches,
+        error=arguments.error,
+        confidence=arguments.confidence,
+        skew=arguments.skew,
+    )

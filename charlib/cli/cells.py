@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Describe the cells. The status is 1 if none is recognised, or if one that `--cells` asked for is not."""
     from charlib import Pdk, describe_cells
 
     pdk = Pdk(arguments.pdk, arguments.pdk_root)
@@ -32,27 +33,35 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json({"pdk": pdk.name, "cells": cells})
     else:
-        _print(cells)
+        _print_cells(cells)
     refused = [cell for cell in cells.values() if "reason" in cell]
-    return int(len(refused) == len(cells) or bool(refused and arguments.cells))
+    if len(refused) == len(cells):
+        return 1
+    return 1 if refused and arguments.cells else 0
 
 
-def _print(cells: dict[str, dict[str, Any]]) -> None:
-    rows = [("cell", "kind", "pins", "stages", "function")]
+def _print_cells(cells: dict[str, dict[str, Any]]) -> None:
+    """Print a table of the recognised cells, the reason for each of the others, and a count of each kind."""
+    rows = []
     for name, cell in cells.items():
-        if "reason" not in cell:
-            pins = " ".join([*cell["inputs"], *(["->", *cell["outputs"]] if cell["outputs"] else [])])
-            rows.append((name, cell["kind"], pins, str(len(cell["stages"])), _behaviour(cell)))
-    if len(rows) > 1:
-        print_table(rows, text_columns=5)
+        if "reason" in cell:
+            continue
+        pins = list(cell["inputs"])
+        if cell["outputs"]:
+            pins += ["->", *cell["outputs"]]
+        rows.append((name, cell["kind"], " ".join(pins), str(len(cell["stages"])), _behaviour(cell)))
+    if rows:
+        print_table([("cell", "kind", "pins", "stages", "function"), *rows], text_columns=5)
     for name, cell in cells.items():
         if "reason" in cell:
             print(f"{name} is {cell['kind']}: {cell['reason']}.")
     kinds = Counter(cell["kind"] for cell in cells.values())
-    print(f"{len(cells)} cells: {', '.join(f'{count} {kind}' for kind, count in kinds.most_common()) or 'none'}.")
+    counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
+    print(f"{len(cells)} cells: {counts or 'none'}.")
 
 
 def _behaviour(cell: dict[str, Any]) -> str:
+    """Return the cell's functions, three-state conditions and storage on one line."""
     parts = [f"{pin} = {function}" for pin, function in cell["functions"].items()]
     parts += [f"{pin} off when {condition}" for pin, condition in cell["three_states"].items()]
     for storage in cell["storage"]:

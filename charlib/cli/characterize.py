@@ -25,7 +25,11 @@ from charlib.progress import duration, step
 if TYPE_CHECKING:
     from charlib.engines.workers import Workers
     from charlib.measure.run import Campaign
+    from charlib.pdk.pdk import Pdk
     from charlib.tables.library import Tables
+
+# An output with one of these suffixes was meant for `charlib export`, or is a PDK file.
+_NOT_TABLES = (".lib", ".v", ".csv", ".json", ".html", ".toml")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,18 +73,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the tables. The status is 1 if a simulation failed, or if a cell that was asked for is left out."""
     from charlib.measure.axes import Axes
     from charlib.measure.run import Campaign
     from charlib.measure.spot_checks import spot_check_summary
-    from charlib.pdk.pdk import Pdk
     from charlib.tables.checks import report_oddities
-    from sizing.design.used_cells import cells_used
+    from sizing import cells_used
 
-    if not arguments.output and not arguments.dry_run:
+    output = arguments.output
+    if not output and not arguments.dry_run:
         arguments.usage_error("the following arguments are required: -o/--output")
-    if arguments.output and arguments.output.suffix.lower() in (".lib", ".v", ".csv", ".json", ".html", ".toml"):
-        raise CharlibError("tables are HDF5: name a .h5 file. `charlib export` writes other formats.", arguments.output)
-    began, pool = time.monotonic(), workers(arguments)
+    if output and output.suffix.lower() in _NOT_TABLES:
+        raise CharlibError("tables are HDF5: name a .h5 file. `charlib export` writes other formats.", output)
+    start_time = time.monotonic()
+    pool = workers(arguments)
     axes = Axes(
         arguments.slews,
         arguments.loads,
@@ -90,78 +96,110 @@ def run(arguments: argparse.Namespace) -> int:
         pushout=arguments.pushout,
     )
     pool.warm_up()
-    with step("Reading the PDK"):
-        pdk = Pdk(arguments.pdk, arguments.pdk_root)
-        for corner in arguments.corner or pdk.corners[:1]:
-            pdk.models(corner)
-    inputs = [*pdk.files, *arguments.for_netlist, *filter(None, [arguments.template])]
-    check_outputs(filter(None, [arguments.output]), inputs)
-    cells = [*arguments.cells, *(name for path in arguments.for_netlist for name in cells_used(path, pdk))]
-    options = {
-        "grid": arguments.grid,
-        "corners": arguments.corner,
-        "flavors": arguments.flavor,
-        "engine": arguments.engine,
-        "driver": arguments.driver,
-        "template": arguments.template,
-    }
+    pdk = _read_pdk(arguments)
+    inputs = [*pdk.files, *arguments.for_netlist]
+    if arguments.template:
+        inputs.append(arguments.template)
+    check_outputs([output] if output else [], inputs)
+    requested = list(arguments.cells)
+    for netlist in arguments.for_netlist:
+        requested += cells_used(netlist, pdk)
     with step("Recognising the cells"):
-        campaign = Campaign(pdk, cells, axes=axes, workers=pool, **options)
+        campaign = Campaign(
+            pdk,
+            requested,
+            axes=axes,
+            workers=pool,
+            grid=arguments.grid,
+            corners=arguments.corner,
+            flavors=arguments.flavor,
+            engine=arguments.engine,
+            driver=arguments.driver,
+            template=arguments.template,
+        )
     if arguments.dry_run:
-        return _dry_run(campaign, pool, bool(cells))
-    _remove_leftovers(arguments.output)
+        return _dry_run(campaign, pool, by_name=bool(requested))
+
+    _remove_leftovers(output)
     _say_if_long(campaign, pool)
     tables = campaign.run(arguments.variation)
-    _report_failures(tables, arguments.output)
+    _report_failures(tables, output)
     count = len(tables.cell_names)
     if not count:
         raise CharlibError("no cell could be characterized, so nothing is written.")
-    tables.save(arguments.output)
+    tables.save(output)
+
     report_oddities(tables)
     if summary := spot_check_summary(tables):
         print(summary)
     work = f"{pool.simulated} jobs simulated, {pool.reused} from the cache"
-    took = duration(time.monotonic() - began)
-    print(f"Wrote {arguments.output}: {count} cells at {', '.join(tables.corners)}, in {took} ({work}).")
+    elapsed = duration(time.monotonic() - start_time)
+    print(f"Wrote {output}: {count} cells at {', '.join(tables.corners)}, in {elapsed} ({work}).")
     # A whole library may hold cells that are not logic. Cells asked for by name must all be there.
-    return int(any(cells or failure.deck for failure in tables.failures))
+    if requested and tables.failures:
+        return 1
+    simulation_failed = any(failure.deck for failure in tables.failures)
+    return 1 if simulation_failed else 0
+
+
+def _read_pdk(arguments: argparse.Namespace) -> Pdk:
+    """Read the PDK and the models of the chosen corners, so that a fault in them shows before anything is simulated."""
+    from charlib.pdk.pdk import Pdk
+
+    with step("Reading the PDK"):
+        pdk = Pdk(arguments.pdk, arguments.pdk_root)
+        for corner in arguments.corner or pdk.corners[:1]:
+            pdk.models(corner)
+    return pdk
 
 
 def _say_if_long(campaign: Campaign, pool: Workers) -> None:
+    """Before a long run in ngspice, print its estimated time if the fast engine is worth suggesting."""
     from charlib.measure.estimate import estimate, fast_engine_hint, may_be_long
 
-    if campaign.engine == "ngspice" and may_be_long(campaign.jobs, pool):
-        found = estimate(campaign.jobs, pool)
-        if found.seconds and (hint := fast_engine_hint(campaign, found)):
-            print(f"This will take about {duration(found.seconds)}. {hint}", file=sys.stderr, flush=True)
+    if campaign.engine != "ngspice" or not may_be_long(campaign.jobs, pool):
+        return
+    forecast = estimate(campaign.jobs, pool)
+    if not forecast.seconds:
+        return
+    if hint := fast_engine_hint(campaign, forecast):
+        print(f"This will take about {duration(forecast.seconds)}. {hint}", file=sys.stderr, flush=True)
 
 
-def _dry_run(campaign: Campaign, pool: Workers, by_name: bool) -> int:
+def _dry_run(campaign: Campaign, pool: Workers, *, by_name: bool) -> int:
+    """Print what the run would do and how long it would take, and return the exit status.
+
+    The status is 1 if a sampled simulation fails, or if the cells were asked for `by_name` and one is refused.
+    """
     from charlib.measure.estimate import estimate, fast_engine_hint
 
     for failure in campaign.refused:
         print(f"left out: {failure.cell} at {failure.corner}: {failure.reason}.", file=sys.stderr)
-    plans = [plan for _, plans in campaign.corners.values() for plan in plans]
-    if not plans:
+    cell_names = {plan.request.cell.name for _, plans in campaign.corners.values() for plan in plans}
+    if not cell_names:
         raise CharlibError("no cell can be characterized.")
-    print(f"{len({plan.request.cell.name for plan in plans})} cells at {', '.join(campaign.corners)}.", flush=True)
-    found = estimate(campaign.jobs, pool)
-    print(found)
-    if hint := fast_engine_hint(campaign, found):
+    print(f"{len(cell_names)} cells at {', '.join(campaign.corners)}.", flush=True)
+    forecast = estimate(campaign.jobs, pool)
+    print(forecast)
+    if hint := fast_engine_hint(campaign, forecast):
         print(hint)
-    return int(bool(found.failed or (by_name and campaign.refused)))
+    return 1 if forecast.failed or (by_name and campaign.refused) else 0
 
 
 def _remove_leftovers(output: Path) -> None:
-    """A run that got SIGKILL while saving left the temporary file of `atomic_path`."""
+    """Delete the temporary files that `atomic_path` left beside `output` when a run got SIGKILL while saving."""
+    # This is the name that `atomic_path` makes: the start of the output's, and eight hexadecimal digits.
+    pattern = f".{glob.escape(output.name[:80])}.{'[0-9a-f]' * 8}.tmp"
     with suppress(OSError):
-        for path in output.parent.glob(f".{glob.escape(output.name[:80])}.{'[0-9a-f]' * 8}.tmp"):
+        for path in output.parent.glob(pattern):
             path.unlink()
 
 
 def _report_failures(tables: Tables, output: Path) -> None:
+    """Print why each missing cell is missing, and write the decks that failed into the folder `OUTPUT.failed`."""
     for failure in tables.failures:
-        line = f"{'failed' if failure.deck else 'left out'}: {failure.cell} at {failure.corner}: {failure.reason}."
+        outcome = "failed" if failure.deck else "left out"
+        line = f"{outcome}: {failure.cell} at {failure.corner}: {failure.reason}."
         if failure.deck:
             name = re.sub(r"[^\w.-]", "_", f"{failure.cell}.{failure.corner}.sp")
             path = output.with_name(f"{output.name}.failed") / name

@@ -24,7 +24,9 @@ from charlib.units import format_quantity
 if TYPE_CHECKING:
     from charlib.comparison.result import Comparison, Row
 
+# Without --all, each list is cut to these lengths. They are choices that keep a list within one screen.
 _MOST_LINES = 15
+_MOST_CELL_NAMES = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,87 +57,106 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _tolerance(text: str) -> dict[str, float]:
+    """Read a list such as `2%,leakage=50%` as a tolerance for each quantity. A bare share holds for those not named."""
     from charlib.comparison.result import tolerances
 
-    given = {name.strip(): share(value) for name, _, value in (part.rpartition("=") for part in text.split(","))}
+    by_quantity = {}
+    for part in text.split(","):
+        quantity, _, value = part.rpartition("=")
+        by_quantity[quantity.strip()] = share(value)
+    general = by_quantity.pop("", None)
     try:
-        return tolerances((tolerances(given.pop("")) if "" in given else {}) | given)
+        defaults = {} if general is None else tolerances(general)
+        return tolerances(defaults | by_quantity)
     except CharlibError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Compare the libraries, and print the errors. The status is 1 if the comparison fails."""
     from charlib.comparison.libraries import compare
     from charlib.comparison.plot import check_suffix, write_plot
 
-    a = arguments
-    if a.plot:
-        check_suffix(a.plot)
-        check_outputs([a.plot], [a.library, a.reference])
-    found = compare(
-        a.library, a.reference, cells=a.cells, corner=a.corner, reference_corner=a.reference_corner, flavor=a.flavor
+    library = arguments.library
+    reference = arguments.reference
+    if arguments.plot:
+        check_suffix(arguments.plot)
+        check_outputs([arguments.plot], [library, reference])
+    comparison = compare(
+        library,
+        reference,
+        cells=arguments.cells,
+        corner=arguments.corner,
+        reference_corner=arguments.reference_corner,
+        flavor=arguments.flavor,
     )
-    if a.plot:
-        names = (a.library.name, a.reference.name)
-        write_plot(found, a.plot, names if names[0] != names[1] else (str(a.library), str(a.reference)), a.tolerance)
-    passed = found.passed(a.tolerance, a.allow)
-    if a.json:
-        print_json(found.to_json(a.tolerance, a.allow))
-        return int(not passed)
-    most = None if a.all else _MOST_LINES
-    _print_quantities(found, a.tolerance)
-    _print_cells(found, most)
-    _print_arcs(found, most)
-    _print_mismatches(found, most)
-    allowed = sum(each.kind in a.allow for each in found.mismatches)
-    print(
-        f"\n{'Passed' if passed else 'Failed'}: {len(found.beyond(a.tolerance))} of {len(found.rows)} tables in"
-        f" {len(found.cells)} cells are beyond the tolerance."
-        f" Mismatches: {len(found.mismatches) or 'none'}{f', {allowed} allowed' if allowed else ''}."
-    )
-    return int(not passed)
+    if arguments.plot:
+        names = (library.name, reference.name) if library.name != reference.name else (str(library), str(reference))
+        write_plot(comparison, arguments.plot, names, arguments.tolerance)
+    if arguments.json:
+        print_json(comparison.to_json(arguments.tolerance, arguments.allow))
+    else:
+        most_lines = None if arguments.all else _MOST_LINES
+        _print_quantities(comparison, arguments.tolerance)
+        _print_cells(comparison, most_lines)
+        _print_arcs(comparison, most_lines)
+        _print_mismatches(comparison, most_lines)
+        _print_verdict(comparison, arguments.tolerance, arguments.allow)
+    return 0 if comparison.passed(arguments.tolerance, arguments.allow) else 1
 
 
-def _print_quantities(found: Comparison, tolerance: dict[str, float]) -> None:
+def _print_quantities(comparison: Comparison, tolerance: dict[str, float]) -> None:
+    """Print each quantity's errors over the whole library."""
     from charlib.comparison.result import QUANTITIES, tolerances
 
+    limits = tolerances(tolerance)
     rows = [["quantity", "points", "bias", "mean error", "worst", "tolerance", "mean difference"]]
-    for name, each in found.quantities.items():
-        shares = f"{each.bias:+.1%}", f"{each.mean:.1%}", f"{each.worst:.1%}", f"{100 * tolerances(tolerance)[name]:g}%"
-        rows.append(
-            [name, str(each.points), *shares, format_quantity(each.mean_difference, QUANTITIES[name].symbol, 3)]
-        )
+    for quantity, errors in comparison.quantities.items():
+        shares = [f"{errors.bias:+.1%}", f"{errors.mean:.1%}", f"{errors.worst:.1%}"]
+        difference = format_quantity(errors.mean_difference, QUANTITIES[quantity].symbol, 3)
+        rows.append([quantity, str(errors.points), *shares, f"{100 * limits[quantity]:g}%", difference])
     print_table(rows)
 
 
-def _print_cells(found: Comparison, most: int | None) -> None:
-    names = list(found.quantities)
-    worst = {cell: max(each.worst for each in own.values()) for cell, own in found.cells.items()}
-    cells = sorted((item for item in found.cells.items() if not most or worst[item[0]]), key=lambda c: -worst[c[0]])
-    rows = [
-        [cell, *(f"{own[name].mean:.1%} ({own[name].worst:.1%})" if name in own else "-" for name in names)]
-        for cell, own in cells[:most]
-    ]
-    _print_part(["cell: mean (worst)", *names], rows, len(cells), 1)
+def _print_cells(comparison: Comparison, most_lines: int | None) -> None:
+    """Print each cell's errors, worst cell first. With `most_lines`, cells with no error are left out."""
+    quantities = list(comparison.quantities)
+    by_cell = comparison.cells
+    worst = {cell: max(errors.worst for errors in by_quantity.values()) for cell, by_quantity in by_cell.items()}
+    cells = [cell for cell in by_cell if not most_lines or worst[cell]]
+    cells.sort(key=lambda cell: -worst[cell])
+    rows = []
+    for cell in cells[:most_lines]:
+        texts = {quantity: f"{errors.mean:.1%} ({errors.worst:.1%})" for quantity, errors in by_cell[cell].items()}
+        rows.append([cell, *(texts.get(quantity, "-") for quantity in quantities)])
+    _print_part(["cell: mean (worst)", *quantities], rows, total=len(cells), text_columns=1)
 
 
-def _print_arcs(found: Comparison, most: int | None) -> None:
+def _print_arcs(comparison: Comparison, most_lines: int | None) -> None:
+    """Print each table's worst point, worst table first. With `most_lines`, tables with no error are left out."""
     from charlib.comparison.result import QUANTITIES
 
-    arcs = sorted((row for row in found.rows if not most or row.worst), key=lambda row: -row.worst)
-    rows = []
-    for row in arcs[:most]:
-        values = (format_quantity(value, QUANTITIES[row.quantity].symbol) for value in row.worst_point()[2:])
-        rows.append([row.cell, row.arc, row.quantity, _place(row), *values, f"{row.worst:.1%}"])
-    _print_part(["cell", "arc", "quantity", "worst at", "A", "B", "error"], rows, len(arcs), 4)
+    arcs = [row for row in comparison.rows if not most_lines or row.worst]
+    arcs.sort(key=lambda row: -row.worst)
+    lines = []
+    for row in arcs[:most_lines]:
+        _, _, value, reference = row.worst_point()
+        unit = QUANTITIES[row.quantity].symbol
+        values = [format_quantity(value, unit), format_quantity(reference, unit)]
+        lines.append([row.cell, row.arc, row.quantity, _worst_place(row), *values, f"{row.worst:.1%}"])
+    _print_part(["cell", "arc", "quantity", "worst at", "A", "B", "error"], lines, total=len(arcs), text_columns=4)
 
 
-def _place(row: Row) -> str:
-    indices = zip(row.worst_point()[:2], "ss" if row.quantity == "constraint" else "sF", strict=True)
+def _worst_place(row: Row) -> str:
+    """Return the slew and load of the worst point, or a constraint's two slews, less any axis that the table lacks."""
+    first, second, _, _ = row.worst_point()
+    second_unit = "s" if row.quantity == "constraint" else "F"
+    indices = [(first, "s"), (second, second_unit)]
     return ", ".join(format_quantity(value, unit, 3) for value, unit in indices if value)
 
 
-def _print_part(heading: list[str], rows: list[list[str]], total: int, text_columns: int) -> None:
+def _print_part(heading: list[str], rows: list[list[str]], *, total: int, text_columns: int) -> None:
+    """Print the first rows of a table of `total` rows, and say how many are left out."""
     if rows:
         print()
         print_table([heading, *rows], text_columns)
@@ -143,19 +164,34 @@ def _print_part(heading: list[str], rows: list[list[str]], total: int, text_colu
         print(f"and {total - len(rows)} more, which --all lists")
 
 
-def _print_mismatches(found: Comparison, most: int | None) -> None:
-    cells = defaultdict(list)
-    for each in found.mismatches:
-        cells[each.kind, each.text].append(each.cell)
-    if cells or found.notes:
+def _print_mismatches(comparison: Comparison, most_lines: int | None) -> None:
+    """Print each mismatch once, with the cells that have it, and then the notes."""
+    cells_with = defaultdict(list)
+    for mismatch in comparison.mismatches:
+        cells_with[mismatch.kind, mismatch.text].append(mismatch.cell)
+    if cells_with or comparison.notes:
         print()
     for kind in ("conditions", "function", "missing"):
+        texts = [text for text_kind, text in cells_with if text_kind == kind]
         # A missing cell comes before a missing arc.
-        texts = sorted((text for own, text in cells if own == kind), key=lambda text: not text.startswith("the cell"))
-        for text in texts[:most]:
-            names = some_of(filter(None, cells[kind, text]), 4 if most else len(cells[kind, text]))
-            print(f"{kind}: {names}{': ' if names else ''}{text}.")
-        if most and len(texts) > most:
-            print(f"{kind}: and {len(texts) - most} more, which --all lists")
-    for note in found.notes:
+        texts.sort(key=lambda text: not text.startswith("the cell"))
+        for text in texts[:most_lines]:
+            cells = cells_with[kind, text]
+            names = some_of(filter(None, cells), _MOST_CELL_NAMES if most_lines else len(cells))
+            print(f"{kind}: {names}: {text}." if names else f"{kind}: {text}.")
+        if most_lines and len(texts) > most_lines:
+            print(f"{kind}: and {len(texts) - most_lines} more, which --all lists")
+    for note in comparison.notes:
         print(f"note: {note}")
+
+
+def _print_verdict(comparison: Comparison, tolerance: dict[str, float], allow: list[str]) -> None:
+    verdict = "Passed" if comparison.passed(tolerance, allow) else "Failed"
+    mismatches = str(len(comparison.mismatches) or "none")
+    allowed = sum(mismatch.kind in allow for mismatch in comparison.mismatches)
+    if allowed:
+        mismatches += f", {allowed} allowed"
+    print(
+        f"\n{verdict}: {len(comparison.beyond(tolerance))} of {len(comparison.rows)} tables in"
+        f" {len(comparison.cells)} cells are beyond the tolerance. Mismatches: {mismatches}."
+    )

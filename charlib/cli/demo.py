@@ -14,10 +14,19 @@ from typing import TYPE_CHECKING
 from charlib.cli.arguments import add_simulation, workers
 from charlib.cli.size import print_result
 from charlib.cli.verify import print_verification
+from charlib.errors import CharlibError
 from charlib.files.write import check_outputs
 
 if TYPE_CHECKING:
-    from charlib import Pdk, Tables
+    from charlib import Pdk, Tables, Workers
+
+# These are choices that keep the demo short: coarse tables, a small circuit and a brief verification.
+_AXIS_POINTS = 4
+_WIDTH_POINTS = 3
+_BITS = 8
+_QUICK_BITS = 2
+_VERIFIED_PATHS = 3
+_VERIFIED_VECTORS = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,44 +38,65 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from charlib import Axes, Pdk, characterize, export_tables
-    from charlib.errors import CharlibError
-    from sizing import Options, size, verify
-    from sizing.example import write_example
-    from sizing.formats.verilog.read import read_verilog
+    """Characterize, export, size and verify. The status is 1 if the verification fails."""
+    from charlib import Pdk, export_tables
+    from sizing import Options, size, verify, write_example
 
-    folder, pool, pdk = arguments.output, workers(arguments), Pdk("demo")
+    folder = arguments.output
+    pool = workers(arguments)
+    pdk = Pdk("demo")
     check_outputs([folder / "tables.h5", folder / "demo.lib"], [])
+
     print(f"1/4 Characterizing with {pool.simulator}. {pdk.description.about}", flush=True)
-    example = write_example(folder / "example", bits=2 if arguments.quick else 8)
-    used = sorted({instance.cell for instance in read_verilog(example.netlist).instances})
-    settings = {"engine": arguments.engine, "workers": pool, "axes": Axes(points=4, width_points=3)}
-    tables = characterize(pdk, used, grid="4d", flavors=[pdk.description.flavor], **settings)
-    if not arguments.quick:
-        gates = [name.name for name in pdk.select([]) if name.name == name.base and not pdk.cell(name).memory]
-        library = characterize(pdk, gates, **settings)
-        tables = _joined(pdk, tables, library)
-    if failed := [failure for failure in tables.failures if failure.deck]:
-        raise CharlibError(f"{failed[0].cell} could not be characterized: {failed[0].reason}.")
+    example = write_example(folder / "example", bits=_QUICK_BITS if arguments.quick else _BITS)
+    tables = _characterize(pdk, example.netlist, pool, engine=arguments.engine, all_gates=not arguments.quick)
     tables.save(folder / "tables.h5")
+
     print(f"2/4 Exporting {len(tables.corner().cells)} cells to {folder / 'demo.lib'}.", flush=True)
     export_tables(tables, folder / "demo.lib")
+
     print(f"3/4 Sizing {example.netlist} at its present delay.", flush=True)
     options = Options(keep_delay=True, engine=arguments.engine)
     result = size(
         example.netlist, example.spef, example.sdc, tables=tables, output=folder, options=options, workers=pool
     )
     print_result(result)
+
     print("4/4 Verifying in ngspice.", flush=True)
-    verification = verify(folder, paths=3, vectors=12, workers=pool)
+    verification = verify(folder, paths=_VERIFIED_PATHS, vectors=_VERIFIED_VECTORS, workers=pool)
     print_verification(verification)
-    return int(not verification.passed)
+    return 0 if verification.passed else 1
+
+
+def _characterize(pdk: Pdk, netlist: Path, pool: Workers, *, engine: str, all_gates: bool) -> Tables:
+    """Return 4D tables of the netlist's cells and, with `all_gates`, 2D tables of every other cell that stores nothing.
+
+    Raises CharlibError if a simulation fails.
+    """
+    from charlib import Axes, characterize
+    from sizing.formats.verilog.read import read_verilog
+
+    used = sorted({instance.cell for instance in read_verilog(netlist).instances})
+    axes = Axes(points=_AXIS_POINTS, width_points=_WIDTH_POINTS)
+    flavors = [pdk.description.flavor]
+    tables = characterize(pdk, used, grid="4d", flavors=flavors, engine=engine, workers=pool, axes=axes)
+    if all_gates:
+        plain_names = [cell.name for cell in pdk.select([]) if cell.name == cell.base]
+        gates = [name for name in plain_names if not pdk.cell(name).memory]
+        library = characterize(pdk, gates, engine=engine, workers=pool, axes=axes)
+        tables = _joined(pdk, tables, library)
+    for failure in tables.failures:
+        if failure.deck:
+            raise CharlibError(f"{failure.cell} could not be characterized: {failure.reason}.")
+    return tables
 
 
 def _joined(pdk: Pdk, first: Tables, rest: Tables) -> Tables:
-    """The cells of both, with the models of them all."""
+    """Return one corner with the cells of both, and the models of them all. A cell that both have is `first`'s."""
     corner = first.corner()
     cells = {**rest.corner().cells, **corner.cells}
-    models = pdk.process(corner.name, (cell.circuit for cell in cells.values())).models
-    corners = {corner.name: replace(corner, cells=cells, process=replace(corner.process, models=models))}
+    circuits = (cell.circuit for cell in cells.values())
+    models = pdk.process(corner.name, circuits).models
+    process = replace(corner.process, models=models)
+    corners = {corner.name: replace(corner, cells=cells, process=process)}
     return replace(first, corners=corners, failures=[*first.failures, *rest.failures])

@@ -25,11 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the file, and print how many cells it has."""
     from charlib.export.formats import export_tables
     from charlib.tables.library import Tables
 
-    a = arguments
-    with step(f"Writing {a.output}"):
-        count = export_tables(Tables.open(a.tables), a.output, flavor=a.flavor, corner=a.corner)
+    with step(f"Writing {arguments.output}"):
+        tables = Tables.open(arguments.tables)
+        count = export_tables(tables, arguments.output, flavor=arguments.flavor, corner=arguments.corner)
     print(f"Wrote {arguments.output}: {count} cells.")
     return 0

@@ -24,25 +24,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the layouts, and print what was checked and what is left to the user."""
     from sizing.flow.buildable import no_klayout
 
     if lacking := no_klayout():
         raise CharlibError(lacking)
-    from sizing.layout.flow import write_layout
+    from sizing import write_layout
 
-    a = arguments
-    result = write_layout(a.folder, gds=a.gds, placement=a.placement, output=a.output, progress=True)
-    print(f"{result.variants} new cells keep the design rules, and extract to sized.spice. See {a.folder / 'cells'}.")
+    folder = arguments.folder
+    result = write_layout(
+        folder, gds=arguments.gds, placement=arguments.placement, output=arguments.output, progress=True
+    )
+    print(f"{result.variants} new cells keep the design rules, and extract to sized.spice. See {folder / 'cells'}.")
     if result.amended:
         print(
             f"For their nets' antenna ratios, {result.amended} instances took another variant, and the saving is now"
-            f" {result.saving:.1%}. {a.folder / 'sized.v'} and the reports are updated."
+            f" {result.saving:.1%}. {folder / 'sized.v'} and the reports are updated."
         )
     if result.swapped is not None:
         print(f"{result.swapped} instances are swapped, and no routing layer changed.")
     if result.antenna:
-        print("The worst antenna ratio was {:.0%} of its limit, and is {:.0%}.".format(*result.antenna))
-    print(f"Wrote {', '.join(str(path) for path in (result.gds, result.lef, result.placement) if path)}.")
+        before, after = result.antenna
+        print(f"The worst antenna ratio was {before:.0%} of its limit, and is {after:.0%}.")
+    written = [str(path) for path in (result.gds, result.lef, result.placement) if path]
+    print(f"Wrote {', '.join(written)}.")
     if result.swapped is None:
         print(f"{result.gds} holds only the new cells. For the whole design, give --gds.")
     print("The foundry's own DRC and LVS are still yours to run.")

@@ -40,13 +40,15 @@ examples:
   charlib size runs/latest -o sized
   charlib size --help
 """
+_KILLED_BY = 128  # a shell reports a process that a signal ended as 128 plus the signal's number
 
 
 def parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line. Its results carry the chosen command's `run` and `usage_error`."""
     formatter = argparse.RawDescriptionHelpFormatter
     top = argparse.ArgumentParser(prog="charlib", description=_ABOUT, formatter_class=formatter, allow_abbrev=False)
     top.add_argument("--version", action="version", version=f"charlib {__version__}")
-    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True, parser_class=_Command)
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True, parser_class=_CommandParser)
     for name, summary in COMMANDS.items():
         module = import_module(f"charlib.cli.{name}")
         command = commands.add_parser(
@@ -57,19 +59,27 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-class _Command(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
+    """A subcommand's parser, whose usage line does not list every flag."""
+
     def format_usage(self) -> str:
-        """For an error, where a screen of flags would bury the message."""
+        """Point to `--help`. This is printed with an error, where a screen of flags would bury the message."""
         return f"usage: see `{self.prog} --help`\n"
 
     def format_help(self) -> str:
-        words = (each.metavar if each.nargs != "?" else f"[{each.metavar}]" for each in self._get_positional_actions())
-        self.usage = " ".join(["%(prog)s", *map(str, words), "[options]"])
+        words = ["%(prog)s"]
+        for positional in self._get_positional_actions():
+            is_optional = positional.nargs == "?"
+            words.append(f"[{positional.metavar}]" if is_optional else str(positional.metavar))
+        self.usage = " ".join([*words, "[options]"])
         return super().format_help()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """0 for success, 1 for a failure or bad input, 2 for bad usage."""
+    """Run one command, and return its exit status: 0 for success, or 1 for bad input or a check that failed.
+
+    Bad input is reported on stderr with no traceback. Bad usage raises SystemExit(2), as argparse does.
+    """
     argv = sys.argv[1:] if argv is None else argv
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -84,17 +94,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except KeyboardInterrupt:
         print("Stopped. Finished simulations are kept: run the same command to resume.", file=sys.stderr)
-        return 128 + signal.SIGINT
+        return _KILLED_BY + signal.SIGINT
     except BrokenPipeError:
+        # The reader has gone, as `head` does. Python flushes stdout at exit, which must not fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return _KILLED_BY + signal.SIGPIPE
     except (CharlibError, OSError, MemoryError) as error:
         cause = "there is not enough memory for these inputs." if isinstance(error, MemoryError) else error
         print(f"error: {cause}", file=sys.stderr)
         return 1
 
 
-class _Warnings(logging.Handler):
+class _WarningHandler(logging.Handler):
+    """Writes each log record to whatever stream is stderr at that moment."""
+
     def emit(self, record: logging.LogRecord) -> None:
         # While a bar is drawn, sys.stderr is another stream, which writes above it.
         sys.stderr.write(f"warning: {record.getMessage()}\n")
@@ -102,7 +115,9 @@ class _Warnings(logging.Handler):
 
 @contextmanager
 def _warnings_shown() -> Iterator[None]:
-    log, handler = logging.getLogger("charlib"), _Warnings()
+    """Print the warnings of the logger `charlib` while the block runs."""
+    log = logging.getLogger("charlib")
+    handler = _WarningHandler()
     log.addHandler(handler)
     try:
         yield
@@ -112,12 +127,12 @@ def _warnings_shown() -> Iterator[None]:
 
 @contextmanager
 def _tidy_on_sigterm() -> Iterator[None]:
-    """A batch system ends a job with SIGTERM, which would otherwise skip every `finally`."""
+    """Turn SIGTERM into SystemExit. A batch system ends a job with it, and would otherwise skip every `finally`."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    previous_handler = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_KILLED_BY + number))
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        signal.signal(signal.SIGTERM, previous_handler)

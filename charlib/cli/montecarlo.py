@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from charlib.cli.arguments import (
     activity_settings,
@@ -26,6 +27,9 @@ from charlib.cli.arguments import (
 from charlib.cli.output import print_json, print_table
 from charlib.errors import CharlibError
 from charlib.units import format_quantity
+
+if TYPE_CHECKING:
+    from sizing import MonteCarlo
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,37 +54,63 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sizing.flow.monte_carlo import monte_carlo, sigma_of
+    """Sample the chips, and print their spread. The status is 0 whatever the yield."""
+    from sizing import monte_carlo
 
-    a = arguments
-    if bool(a.folder) == bool(a.netlist) or (a.folder and not a.folder.is_dir()):
-        raise CharlibError("give either the folder of a sizing run, or a design with --netlist.", a.folder)
-    reading = {key: getattr(a, key) for key in ("tables", "liberty", "corner", "top", "clock", "period", "waive")}
-    wanted = {"samples": a.samples, "delay_limit": a.delay_limit, "output": a.output, "activity": activity_settings(a)}
+    folder = arguments.folder
+    has_one_source = bool(folder) != bool(arguments.netlist)
+    if not has_one_source or (folder and not folder.is_dir()):
+        raise CharlibError("give either the folder of a sizing run, or a design with --netlist.", folder)
     result = monte_carlo(
-        a.folder or a.netlist, a.spef, a.sdc, variation=variation(a), workers=workers(a), **reading, **wanted
+        folder or arguments.netlist,
+        arguments.spef,
+        arguments.sdc,
+        activity=activity_settings(arguments),
+        variation=variation(arguments),
+        workers=workers(arguments),
+        tables=arguments.tables,
+        liberty=arguments.liberty,
+        corner=arguments.corner,
+        top=arguments.top,
+        clock=arguments.clock,
+        period=arguments.period,
+        waive=arguments.waive,
+        samples=arguments.samples,
+        delay_limit=arguments.delay_limit,
+        output=arguments.output,
     )
-    if a.json:
+    if arguments.json:
         print_json(result.to_json())
         return 0
-    rows = [["", "nominal", "mean", "sigma", "worst"]]
-    for side, chips in result.chips.items():
-        for name, unit in (("delay", "s"), ("leakage", "W"), ("dynamic", "W")):
-            values = getattr(chips, name)
-            figures = chips.nominal[name], values.mean(), sigma_of(values), values.max()
-            rows.append(
-                [
-                    f"{name}, {side}" if len(result.chips) > 1 else name,
-                    *(format_quantity(each, unit) for each in figures),
-                ]
-            )
-    print_table(rows)
-    print(f"Standard deviations: {result.variation}.")
-    limit = f" within {format_quantity(result.delay_limit, 's')}" if result.delay_limit else ""
-    for side, chips in result.chips.items():
-        shares = f"{chips.timing_yield:.1%} of {a.samples} chips meet setup{limit}, and {chips.hold_yield:.1%} hold"
-        apart = f" That leaves out {chips.failing_nominally} pins that fail with no variation."
-        print(f"{side.capitalize()}: {shares}.{apart * bool(chips.failing_nominally)}")
-    if (savings := result.savings) is not None:
+    _print_spread(result)
+    _print_yields(result, arguments.samples)
+    savings = result.savings
+    if savings is not None:
         print(f"The saving is {savings.mean():.1%} on average, and {savings.min():.1%} at worst.")
     return 0
+
+
+def _print_spread(result: MonteCarlo) -> None:
+    """Print the statistics of delay and power for the design, or for a run's design before and after sizing."""
+    from sizing.flow.monte_carlo import sigma_of
+
+    rows = [["", "nominal", "mean", "sigma", "worst"]]
+    for design, chips in result.chips.items():
+        for name, unit in (("delay", "s"), ("leakage", "W"), ("dynamic", "W")):
+            label = f"{name}, {design}" if len(result.chips) > 1 else name
+            values = getattr(chips, name)
+            figures = [chips.nominal[name], values.mean(), sigma_of(values), values.max()]
+            rows.append([label, *(format_quantity(figure, unit) for figure in figures)])
+    print_table(rows)
+    print(f"Standard deviations: {result.variation}.")
+
+
+def _print_yields(result: MonteCarlo, samples: int) -> None:
+    """Print the shares of the sampled chips that meet setup and hold."""
+    limit = f" within {format_quantity(result.delay_limit, 's')}" if result.delay_limit else ""
+    for design, chips in result.chips.items():
+        shares = f"{chips.timing_yield:.1%} of {samples} chips meet setup{limit}, and {chips.hold_yield:.1%} hold"
+        line = f"{design.capitalize()}: {shares}."
+        if chips.failing_nominally:
+            line += f" That leaves out {chips.failing_nominally} pins that fail with no variation."
+        print(line)

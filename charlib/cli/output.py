@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 from charlib.units import format_quantity
 
 if TYPE_CHECKING:
-    from sizing.analysis import Analysis
+    from sizing import Analysis
 
+# Each row of a summary: its label, the attribute of `Analysis` that it shows, and the unit.
 _SUMMARY = (
     ("power", "power", "W"),
     ("  switching", "switching", "W"),
@@ -29,60 +30,85 @@ def print_json(data: object) -> None:
 
 
 def print_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
-    """The first `text_columns` are aligned left, and the rest right."""
+    """Print rows in columns. The first `text_columns` are aligned left, and the rest right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        cells = (
-            cell.ljust(width) if k < text_columns else cell.rjust(width)
-            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+        padded = []
+        for column, text in enumerate(row):
+            align = text.ljust if column < text_columns else text.rjust
+            padded.append(align(widths[column]))
+        print("  ".join(padded).rstrip())
 
 
 def print_summaries(**analyses: Analysis) -> None:
-    """Side by side, headed by their names if there are several."""
-    rows = [["", *analyses]] if len(analyses) > 1 else []
-    for label, name, unit in _SUMMARY:
-        values = [getattr(analysis, name) for analysis in analyses.values()]
-        if any(value is not None for value in values) and (name != "glitch" or any(values)):
-            rows.append([label, *("-" if value is None else format_quantity(value, unit) for value in values)])
-    first = next(iter(analyses.values()))
+    """Print the power and timing of each analysis side by side, headed by their names if there are several."""
+    columns = list(analyses.values())
+    first = columns[0]
+    rows = [["", *analyses]] if len(columns) > 1 else []
+    for label, attribute, unit in _SUMMARY:
+        values = [getattr(analysis, attribute) for analysis in columns]
+        if all(value is None for value in values):
+            continue
+        if attribute == "glitch" and not any(values):
+            continue
+        rows.append([label, *("-" if value is None else format_quantity(value, unit) for value in values)])
+    # The groups of a purely combinational design would only repeat the total.
     if any(group.power for name, group in first.groups.items() if name != "combinational"):
         for name in first.groups:
-            rows.append([f"{name} power", *(format_quantity(a.groups[name].power, "W") for a in analyses.values())])
+            powers = [format_quantity(analysis.groups[name].power, "W") for analysis in columns]
+            rows.append([f"{name} power", *powers])
     for kind in first.violations:
-        if any(counts := [analysis.violations[kind] for analysis in analyses.values()]):
+        counts = [analysis.violations[kind] for analysis in columns]
+        if any(counts):
             rows.append([f"failing {kind.replace('_', ' ')} checks", *map(str, counts)])
     print_table(rows)
-    wires = " The SPEF covers {} of {} nets.".format(*first.annotated_nets) if first.annotated_nets else ""
-    print(f"{first.cells} cells.{wires} Activity: {first.activity}.")
+    coverage = ""
+    if first.annotated_nets:
+        annotated, total = first.annotated_nets
+        coverage = f" The SPEF covers {annotated} of {total} nets."
+    print(f"{first.cells} cells.{coverage} Activity: {first.activity}.")
 
 
 def print_steps(steps: Sequence[Mapping[str, Any]], footer: Sequence[tuple[str, float | None, float]] = ()) -> None:
-    """Each row of `footer` is a label, what it adds and the time after it."""
+    """Print a timing path, a pin a line. Each row of `footer` is a label, what it adds and the time after it, in ns."""
     rows = [("pin", "cell", "edge", "fanout", "load, fF", "slew, ns", "delay, ns", "time, ns")]
-    for k, step in enumerate(steps):
-        added = f"{step['arrival_ns'] - steps[k - 1]['arrival_ns']:.3f}" if k else ""
-        net = str(step["fanout"]), f"{step['load_ff']:.1f}", f"{step['slew_ns']:.3f}"
-        rows.append((step["pin"], step["cell"] or "input", step["edge"], *net, added, f"{step['arrival_ns']:.3f}"))
+    previous_arrival = None
+    for step in steps:
+        arrival = step["arrival_ns"]
+        delay = "" if previous_arrival is None else f"{arrival - previous_arrival:.3f}"
+        net = (str(step["fanout"]), f"{step['load_ff']:.1f}", f"{step['slew_ns']:.3f}")
+        rows.append((step["pin"], step["cell"] or "input", step["edge"], *net, delay, f"{arrival:.3f}"))
+        previous_arrival = arrival
     for label, change, time in footer:
-        rows.append((label, "", "", "", "", "", "" if change is None else f"{change:z.3f}", f"{time:.3f}"))
+        delay = "" if change is None else f"{change:z.3f}"
+        rows.append((label, "", "", "", "", "", delay, f"{time:.3f}"))
     print_table(rows, text_columns=3)
 
 
 def print_path(path: Mapping[str, Any]) -> None:
-    check, corner = path["check"].replace("_", " "), f", corner {path['corner']}" if "corner" in path else ""
-    print(f"{check.capitalize()} check at {path['endpoint']}{corner}: {'fails' if path['slack_ns'] < 0 else 'met'}")
+    """Print one of `Analysis.paths`: the data path from its startpoint, and then how its required time is made up."""
+    check = path["check"].replace("_", " ")
+    corner = f", corner {path['corner']}" if "corner" in path else ""
+    outcome = "fails" if path["slack_ns"] < 0 else "met"
+    print(f"{check.capitalize()} check at {path['endpoint']}{corner}: {outcome}")
     print(f"Launched by {path['launch_clock'] or 'no clock'}, captured by {path['capture_clock'] or 'no clock'}.")
-    arrival, edge, required = path["arrival_ns"], path["capture_edge_ns"], path["required_ns"]
-    before_library = required - path["library_ns"]
-    before_credit = before_library - path["pessimism_ns"]
+
+    arrival = path["arrival_ns"]
+    last_wire_delay = arrival - path["steps"][-1]["arrival_ns"]
+    capture_edge = path["capture_edge_ns"]
+    required = path["required_ns"]
+    library_time = path["library_ns"]
+    crpr = path["pessimism_ns"]  # clock reconvergence pessimism removal
+    before_library_time = required - library_time
+    before_crpr = before_library_time - crpr
     footer = [
-        (path["endpoint"], arrival - path["steps"][-1]["arrival_ns"], arrival),
-        ("capturing edge", None, edge),
-        ("latency and margins", before_credit - edge, before_credit),
-        *[("common clock path", path["pessimism_ns"], before_library)] * bool(path["pessimism_ns"]),
-        *[(f"{check} time", path["library_ns"], required)] * bool(path["library_ns"]),
-        ("slack", None, path["slack_ns"]),
+        (path["endpoint"], last_wire_delay, arrival),
+        ("capturing edge", None, capture_edge),
+        ("latency and margins", before_crpr - capture_edge, before_crpr),
     ]
+    if crpr:
+        footer.append(("common clock path", crpr, before_library_time))
+    if library_time:
+        footer.append((f"{check} time", library_time, required))
+    footer.append(("slack", None, path["slack_ns"]))
     print_steps(path["steps"], footer)

@@ -17,6 +17,8 @@ from charlib.cli.arguments import quantity
 from charlib.cli.output import print_table
 from charlib.errors import CharlibError
 
+_MOST_UNREADABLE = 3  # cells whose faults `pdk init` prints; a choice, since one cause often stops them all
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
@@ -43,32 +45,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the chosen action. One that fails raises CharlibError."""
     arguments.action(arguments)
     return 0
 
 
 def _list(_: argparse.Namespace) -> None:
+    """Print the name and corners of each shipped PDK description."""
     from charlib.pdk.description import read_description
     from charlib.pdk.locate import shipped_pdks
 
     descriptions = map(read_description, shipped_pdks().values())
-    rows = [(each.name, " ".join(each.corners), each.about) for each in descriptions]
+    rows = [(pdk.name, " ".join(pdk.corners), pdk.about) for pdk in descriptions]
     print_table([("name", "corners", ""), *rows], text_columns=3)
 
 
 def _init(arguments: argparse.Namespace) -> None:
+    """Write a PDK file, and print what is guessed in it. The file is kept even if no cell can be read with it."""
     from charlib import draft_pdk
 
-    a = arguments
-    more = {"lef": a.lef, "osdi": a.osdi, "temperature": a.temperature, "sections": a.section}
-    report = draft_pdk(a.models, a.netlists, a.supply, a.output, **more)
-    print(
-        f"Wrote {arguments.output}: {report.readable} of {report.readable + len(report.unreadable)} cells can be read."
+    report = draft_pdk(
+        arguments.models,
+        arguments.netlists,
+        arguments.supply,
+        arguments.output,
+        lef=arguments.lef,
+        osdi=arguments.osdi,
+        temperature=arguments.temperature,
+        sections=arguments.section,
     )
+    total = report.readable + len(report.unreadable)
+    print(f"Wrote {arguments.output}: {report.readable} of {total} cells can be read.")
     print("These are guesses, marked GUESS in the file. Check them before you trust its tables:")
     for guess in report.guesses:
         print(f"  - {guess}")
-    for name, cause in list(report.unreadable.items())[:3]:
+    for name, cause in list(report.unreadable.items())[:_MOST_UNREADABLE]:
         print(f"{name} cannot be read: {cause}")
     if not report.usable:
         raise CharlibError(
@@ -80,4 +91,5 @@ def _init(arguments: argparse.Namespace) -> None:
 def _install(arguments: argparse.Namespace) -> None:
     from charlib import install_pdk
 
-    print(f"{arguments.pdk} is installed in {install_pdk(arguments.pdk, archive=arguments.archive)}.")
+    folder = install_pdk(arguments.pdk, archive=arguments.archive)
+    print(f"{arguments.pdk} is installed in {folder}.")

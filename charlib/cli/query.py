@@ -36,16 +36,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Look up the arc at one slew and load, and print its delay, slew and energy."""
     from charlib.tables.library import Tables
 
-    a = arguments
-    found = Tables.open(a.tables).query(
-        a.cell, a.pin, a.output, a.edge, a.slew, a.load, a.wp, a.wn, stage=a.stage, when=a.when, corner=a.corner
+    tables = Tables.open(arguments.tables)
+    lookup = tables.query(
+        arguments.cell,
+        arguments.pin,
+        arguments.output,
+        arguments.edge,
+        slew=arguments.slew,
+        load=arguments.load,
+        wp=arguments.wp,
+        wn=arguments.wn,
+        stage=arguments.stage,
+        when=arguments.when,
+        corner=arguments.corner,
     )
-    delay, slew, energy = float(found.delay), float(found.slew), float(found.energy)
-    if a.json:
+    delay = float(lookup.delay)
+    slew = float(lookup.slew)
+    energy = float(lookup.energy)
+    if arguments.json:
         values = {"delay_ns": delay * 1e9, "slew_ns": slew * 1e9, "energy_fj": energy * 1e15}
-        print_json(values | {"outside_grid": bool(found.outside), "states": found.states})
+        print_json(values | {"outside_grid": bool(lookup.outside), "states": lookup.states})
     else:
         rows = (("delay", delay, "s"), ("slew", slew, "s"), ("energy", energy, "J"))
         print_table([(name, format_quantity(value, unit)) for name, value, unit in rows])

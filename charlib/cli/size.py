@@ -12,6 +12,8 @@ from __future__ import annotations
 
 import argparse
 import shlex
+from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +37,7 @@ from charlib.units import format_quantity
 from sizing.settings.options import DEFAULT_METHOD, METHODS
 
 if TYPE_CHECKING:
-    from sizing.run.result import SizingResult
+    from sizing import Options, SizingResult
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -92,66 +94,82 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dataclasses import fields
+    """Size the design, write the run folder, and print the result."""
+    from sizing import size
 
-    from sizing.flow.size import size
-    from sizing.settings.options import Options
-
-    a = arguments
-    a.variation = variation(a)
-    options = Options(
-        **{each.name: getattr(a, each.name) for each in fields(Options) if getattr(a, each.name) is not None}
+    options = _options(arguments)
+    result = size(
+        design_source(arguments),
+        arguments.spef,
+        arguments.sdc,
+        tables=arguments.tables,
+        output=arguments.output,
+        options=options,
+        pdk=arguments.pdk,
+        pdk_root=arguments.pdk_root,
+        liberty=liberty_files(arguments),
+        activity=activity_settings(arguments),
+        corners=arguments.corner or (),
+        clock=arguments.clock,
+        period=arguments.period,
+        waive=arguments.waive,
+        top=arguments.top,
+        gds=arguments.gds,
+        placement=arguments.placement,
+        workers=workers(arguments),
     )
-    print_result(
-        size(
-            design_source(a),
-            a.spef,
-            a.sdc,
-            tables=a.tables,
-            output=a.output,
-            options=options,
-            pdk=a.pdk,
-            pdk_root=a.pdk_root,
-            liberty=liberty_files(a),
-            activity=activity_settings(a),
-            corners=a.corner or (),
-            clock=a.clock,
-            period=a.period,
-            waive=a.waive,
-            top=a.top,
-            gds=a.gds,
-            placement=a.placement,
-            workers=workers(a),
-        )
-    )
+    print_result(result)
     return 0
 
 
+def _options(arguments: argparse.Namespace) -> Options:
+    """Return the run's options. Each field has a flag of its own name, and keeps its default if that is not given."""
+    from sizing import Options
+
+    flags: dict[str, Any] = vars(arguments) | {"variation": variation(arguments)}
+    names = [field.name for field in fields(Options)]
+    return Options(**{name: flags[name] for name in names if flags[name] is not None})
+
+
 def print_result(result: SizingResult) -> None:
+    """Print the design before and after at each corner, what was saved, and what to do next."""
     print_summaries(before=result.before, after=result.after)
-    for name, (before, after) in list(result.corners.items())[1:]:
+    other_corners = list(result.corners.items())[1:]
+    for name, (before, after) in other_corners:
         print(f"\nAt the corner {name}:")
         print_summaries(before=before, after=after)
-    for more, power in result.sweep:
-        print(f"With {more:.0%} more delay, about {format_quantity(power, 'W')}.")
+    for delay_growth, power in result.sweep:
+        print(f"With {delay_growth:.0%} more delay, about {format_quantity(power, 'W')}.")
+    _print_saving(result)
+    _print_method_details(result.details)
+    print(f"See {result.folder / 'report.html'}.")
+    if result.details["has_layouts"]:
+        print(f"Next: charlib layout {shlex.quote(str(result.folder))} --gds ROUTED, with the GDS or its run folder.")
+
+
+def _print_saving(result: SizingResult) -> None:
+    """Print the saving and what it took: new cells for a width method, or swaps for a cell method."""
     if result.least_width_saving is not None:
         print(f"Saved {result.saving:.1%} of the power, with {len(result.variants)} new cells.")
         if result.least_width_saving >= result.saving:
             print(f"The least widths, with timing ignored, would save about {result.least_width_saving:.1%}.")
-    else:
-        swapped = sum(count for each in result.swaps.values() for count in each.values())
-        print(f"Saved {result.saving:.1%} of the power. {swapped} instances change cell.")
-        if (result.folder / "eco.tcl").exists():
-            print(f"{result.folder / 'eco.tcl'} has the changes.", end=" ")
-            print("A cell of another size has other pin positions, so a routed design needs an ECO route.")
-    if found := result.details.get("optimality"):
-        stopped = "; the time limit was reached" * found["timed_out"]
-        print(f"The optimality gap is {found['gap']:.1%}, by {found['bound_by']}{stopped}.")
-    if found := result.details.get("delay_elements"):
-        print(f"The timing windows ask for {found['proposed']} delay elements, and {found['inserted']} pay their way.")
-    if found := result.details.get("timing_yield"):
-        which = "the checks that pass with no variation" if found["failing_nominally"] else "timing"
-        print(f"Of {found['samples']} sampled chips, {found['measured']:.1%} meet {which}.")
-    print(f"See {result.folder / 'report.html'}.")
-    if result.details["has_layouts"]:
-        print(f"Next: charlib layout {shlex.quote(str(result.folder))} --gds ROUTED, with the GDS or its run folder.")
+        return
+    swapped = sum(count for new_cells in result.swaps.values() for count in new_cells.values())
+    print(f"Saved {result.saving:.1%} of the power. {swapped} instances change cell.")
+    eco_script = result.folder / "eco.tcl"
+    if eco_script.exists():
+        print(f"{eco_script} has the changes.", end=" ")
+        print("A cell of another size has other pin positions, so a routed design needs an ECO route.")
+
+
+def _print_method_details(details: Mapping[str, Any]) -> None:
+    """Print what only some runs report: the solver's gap, the delay elements inserted and the timing yield."""
+    if optimality := details.get("optimality"):
+        stopped = "; the time limit was reached" if optimality["timed_out"] else ""
+        print(f"The optimality gap is {optimality['gap']:.1%}, by {optimality['bound_by']}{stopped}.")
+    if elements := details.get("delay_elements"):
+        proposed = elements["proposed"]
+        print(f"The timing windows ask for {proposed} delay elements, and {elements['inserted']} pay their way.")
+    if timing_yield := details.get("timing_yield"):
+        checks = "the checks that pass with no variation" if timing_yield["failing_nominally"] else "timing"
+        print(f"Of {timing_yield['samples']} sampled chips, {timing_yield['measured']:.1%} meet {checks}.")

@@ -18,7 +18,7 @@ from charlib.cli.output import print_json, print_table
 from charlib.units import format_quantity
 
 if TYPE_CHECKING:
-    from sizing.verification.verify import Verification
+    from sizing import Verification
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,20 +38,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sizing.verification.verify import verify
+    """Simulate the run, and print the comparison. The status is 1 if the verification does not pass."""
+    from sizing import verify
 
-    a = arguments
     result = verify(
-        a.folder, paths=a.paths, vectors=a.vectors, whole=a.whole, tolerance=a.tolerance, workers=workers(a)
+        arguments.folder,
+        paths=arguments.paths,
+        vectors=arguments.vectors,
+        whole=arguments.whole,
+        tolerance=arguments.tolerance,
+        workers=workers(arguments),
     )
-    if a.json:
+    if arguments.json:
         print_json(result.to_json())
     else:
         print_verification(result)
-    return int(not result.passed)
+    return 0 if result.passed else 1
 
 
 def print_verification(result: Verification) -> None:
+    """Print each path's arrivals, the whole circuit's power if it was simulated, and the verdict."""
     rows = [["arrival, ns", "timer before", "ngspice before", "timer after", "ngspice after", "allowed"]]
     for path in result.paths:
         times = (
@@ -66,9 +72,11 @@ def print_verification(result: Verification) -> None:
     if circuit := result.circuit:
         print(f"\nThe whole circuit, {circuit.vectors} vectors: {circuit.wrong_outputs or 'no'} wrong output values.")
         rows = [["power", "before", "after", "saving"]]
-        for judge in ("ngspice", "model"):
-            watts = (format_quantity(getattr(circuit, f"{judge}_{when}_w"), "W") for when in ("before", "after"))
-            rows.append([judge, *watts, f"{getattr(circuit, f'{judge}_saving'):.1%}"])
+        for source, before, after, saving in (
+            ("ngspice", circuit.ngspice_before_w, circuit.ngspice_after_w, circuit.ngspice_saving),
+            ("model", circuit.model_before_w, circuit.model_after_w, circuit.model_saving),
+        ):
+            rows.append([source, format_quantity(before, "W"), format_quantity(after, "W"), f"{saving:.1%}"])
         print_table(rows)
     for note in result.notes:
         print(note)
