@@ -7,6 +7,7 @@ import shutil
 import subprocess
 
 import pytest
+from external import JudgeFailed
 
 _FLAGS = "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"
 _OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND"
@@ -38,7 +39,10 @@ def shown(page, folder, script, width=1200):
     copy.write_text(page.read_text().replace("<head>", f"<head>{_WATCH}", 1) + _PROBE % script)
     where = f"--user-data-dir={folder / 'profile'}", f"--window-size={width},900"
     command = [chromium(), *_FLAGS, _OFFLINE, *where, "--dump-dom", copy.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=300).stdout
-    found = json.loads(html.unescape(re.search("<title>(.*)</title>", dom)[1]))
-    assert found["faults"] == {"errors": [], "fetched": [], "broken": 0, "sideways": 0}
-    return found["own"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    title = re.search(r"<title>(\{.*\})</title>", done.stdout)
+    if not title:
+        raise JudgeFailed(f"the page did not load, or the script did not finish:\n{done.stderr[-2000:]}")
+    probe = json.loads(html.unescape(title[1]))
+    assert probe["faults"] == {"errors": [], "fetched": [], "broken": 0, "sideways": 0}
+    return probe["own"]

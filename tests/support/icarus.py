@@ -1,27 +1,39 @@
 """Icarus Verilog as an outside judge."""
 
 import random
+import re
 import subprocess
 
 import external
 
 
 def simulate(folder, bench, *files, flags=()):
-    """The lines that the bench prints. Any word from the compiler is a failure."""
+    """Return the lines that the bench prints.
+
+    Raises JudgeFailed on any word from the compiler, on an error at run time, and if the bench prints nothing.
+    """
     (folder / "bench.v").write_text(f"`timescale 1ps / 1ps\nmodule bench;\n{bench}\nendmodule\n")
     command = [external.tool("iverilog"), *flags, "-s", "bench", "-o", "bench.vvp", "bench.v", *files]
     built = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
-    assert (built.returncode, built.stdout + built.stderr) == (0, "")
+    if built.returncode or built.stdout or built.stderr:
+        raise external.JudgeFailed(f"Icarus does not compile the bench cleanly:\n{built.stdout}{built.stderr}")
     done = subprocess.run(["vvp", "-n", "bench.vvp"], cwd=folder, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stderr
+    # vvp prints a run-time error among the bench's own lines, and exits with 0.
+    if done.returncode or done.stderr or re.search(r"^(ERROR|FATAL)\b", done.stdout, re.MULTILINE):
+        raise external.JudgeFailed(f"the simulation failed:\n{done.stdout[-2000:]}{done.stderr}")
+    if not done.stdout.strip():
+        raise external.JudgeFailed("the bench printed nothing.")
     return done.stdout.splitlines()
 
 
 def walk(folder, cells, steps, flags=()):
     """Toggle each recognised cell's inputs at random. The steps at which its model differs from its transistors."""
-    chance, lines, expected = random.Random(1), [], {}
+    chance = random.Random(1)
+    lines = []
+    expected = {}
     for number, cell in enumerate(cell for cell in cells if cell.interface.outputs):
-        pins, state = cell.interface, 0
+        pins = cell.interface
+        state = 0
         wiring = [f".\\{pin} (i{number}[{bit}])" for bit, pin in enumerate(pins.inputs)]
         wiring += [f".\\{pin} (o{number}[{bit}])" for bit, pin in enumerate(pins.outputs)]
         lines += [f"reg [{len(pins.inputs)}:0] i{number}; wire [0:{len(pins.outputs) - 1}] o{number};"]

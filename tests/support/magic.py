@@ -7,35 +7,52 @@ from collections import defaultdict
 from pathlib import Path
 
 import klayout.db as db
+from external import JudgeFailed
 
 from charlib.files.read import read_bytes
 
+# The cell is selected again after the check, because a violation's mark can lie outside its first bounding box.
 _ERRORS = """
 proc errors {name} {
     load $name; select top cell; drc on; drc euclidean on; drc style drc(full); drc check; drc catchup
+    select top cell
     foreach {why boxes} [drc listall why] { foreach box $boxes { puts "@@ $name|$why|$box" } }
     puts "@@ $name|checked|0 0 0 0"
 }
 """
+_FINISHED = "@@finished"
+# Magic exits with 0 after each of these. It makes an empty cell of a name that it lacks, and takes a technology
+# with no rules for one that it cannot read. Either then has no violations.
+_FAULT = re.compile(
+    r'Creating new cell|Using technology "minimum"|Unexpected EOF|Error parsing|is not one of the \w+ styles'
+)
 
 
 def _run(technology, gds, commands, folder):
+    """Return what magic prints. Raises JudgeFailed if it lacks the technology or a cell, or stops early."""
     (folder / "in.gds").write_bytes(read_bytes(gds))
-    script = ["drc off", "cif istyle vendorimport", "gds read in.gds", _ERRORS, *commands, "quit -noprompt", ""]
-    (folder / "run.tcl").write_text("\n".join(script))
+    script = ["drc off", "cif istyle vendorimport", "gds read in.gds", _ERRORS, *commands]
+    (folder / "run.tcl").write_text("\n".join([*script, f'puts "{_FINISHED}"', "quit -noprompt", ""]))
     command = ["magic", "-dnull", "-noconsole", "-T", str(technology), "run.tcl"]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True, input="").stdout
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, input="")
+    text = done.stdout + done.stderr
+    if done.returncode or _FINISHED not in text or _FAULT.search(text):
+        raise JudgeFailed(f"magic did not do all of its work:\n{done.stdout[-1000:]}\n{done.stderr[-1000:]}")
+    return done.stdout
 
 
 def violations(technology, gds, cells):
-    """By cell and rule: where it is broken, in magic's units."""
+    """Return where each rule is broken, by cell and rule, in magic's units."""
     with tempfile.TemporaryDirectory() as folder:
         text = _run(technology, gds, [f"errors {name}" for name in cells], Path(folder))
-    found = defaultdict(lambda: defaultdict(db.Region))
+    regions = defaultdict(lambda: defaultdict(db.Region))
     for name, why, box in re.findall(r"^@@ (\S+?)\|(.*)\|(.*)$", text, re.MULTILINE):
-        found[name][why].insert(db.Box(*map(int, box.split())))
-    assert all(found[name].pop("checked", None) is not None for name in cells), text[-2000:]
-    return found
+        regions[name][why].insert(db.Box(*map(int, box.split())))
+    for name in dict.fromkeys(cells):
+        if regions[name].pop("checked", None) is None:
+            raise JudgeFailed(f"magic did not check {name}:\n{text[-2000:]}")
+    # A plain dict, so that a cell which was not checked is a KeyError and not a clean cell.
+    return {name: dict(rules) for name, rules in regions.items()}
 
 
 def new_violations(before, after):
