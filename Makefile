@@ -35,6 +35,7 @@ system:
 # After the rest, because a package manager takes one caller at a time.
 judges: setup
 	@scripts/setup.sh judges
+	@scripts/setup.sh pdks
 
 $(STAMP): pyproject.toml | system
 	@scripts/setup.sh venv

@@ -3,6 +3,8 @@
 #   setup.sh ngspice   the simulator and its shared library
 #   setup.sh venv      an empty .venv, from $PYTHON or else the first Python of 3.11 or later
 #   setup.sh judges    the outside tools that some tests compare with; never fails
+#   setup.sh pdks      the PDK that some tests read; never fails
+# Tests skip without the last two. With CI=true and ../shared, such a skip is a failure.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -110,11 +112,15 @@ set_up_venv() {
 
 set_up_judges() {
     for tool in yosys sta iverilog magic git chromium; do
-        have "$tool" || install_package "$tool" || say "going on without $(packages "$tool"): its tests will skip."
+        have "$tool" || install_package "$tool" || say "going on without $(packages "$tool"): its tests will not run."
     done
 }
 
+set_up_pdks() {
+    .venv/bin/charlib pdk install sky130 || say "going on without sky130: its tests will not run."
+}
+
 case ${1:-} in
-    ngspice | venv | judges) "set_up_$1" ;;
-    *) die "usage: $0 ngspice|venv|judges" ;;
+    ngspice | venv | judges | pdks) "set_up_$1" ;;
+    *) die "usage: $0 ngspice|venv|judges|pdks" ;;
 esac

@@ -4,6 +4,7 @@ import pickle
 import shutil
 from typing import NamedTuple
 
+import external
 import pytest
 from hypothesis import settings
 from more_cells import MORE_CELLS, unsimulated
@@ -17,6 +18,28 @@ from sizing.formats.verilog.read import read_verilog
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    """Every skip of a test passes through here: by a mark, in a fixture or in its body."""
+    return _failed_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    """So does every skip of a whole module."""
+    return _failed_if_skipped_in_ci((yield))
+
+
+def _failed_if_skipped_in_ci(report):
+    """CI must not be green because a judge or its data is missing. An `xfail` counts too, as it could hide the same."""
+    if not report.skipped or not external.skips_are_failures():
+        return report
+    reason = vars(report).pop("wasxfail") if hasattr(report, "wasxfail") else report.longrepr[-1]
+    report.outcome = "failed"
+    report.longrepr = f"{reason}\nWith CI=true and ../shared, no test may skip. `make test` must install what it needs."
+    return report
 
 
 @pytest.fixture(scope="session")

@@ -3,21 +3,16 @@
 from dataclasses import replace
 
 import pytest
-from external import shared
+from external import installed_pdk, shared
 from vendor_liberty import LIBERTY, disagreements, is_timed
 
-from charlib import CharlibError, Pdk
+from charlib import Pdk
 from charlib.liberty.read import read_liberty
 
 
 def loaded(name):
     path = shared(LIBERTY[name])
-    try:
-        pdk = Pdk(name, None if name == "sky130" else path.parent)
-    except CharlibError:
-        if name != "sky130":
-            raise
-        pytest.skip("needs `charlib pdk install sky130`")
+    pdk = Pdk(installed_pdk(name)) if name == "sky130" else Pdk(name, path.parent)
     return pdk, read_liberty(path)
 
 
