@@ -28,26 +28,34 @@ def export_tables(
     `flavor` gives one threshold flavour under the cells' plain names. Without it, every flavour is written, each under
     its own names. CSV and JSON hold every corner unless `corner` is given; the others hold one, by default the first.
     """
-    tables, path = Tables.of(tables), Path(path)
+    tables = Tables.of(tables)
+    path = Path(path)
     writers = {
         ".lib": _liberty,
         ".csv": lambda _, selection: csv_text(selection),
         ".json": json_text,
-        ".v": lambda _, selection: verilog_text(*_one_corner(selection, "A Verilog file"), origin(tables)),
+        ".v": _verilog,
         ".html": _datasheet,
     }
     if path.suffix.lower() not in writers:
         raise CharlibError(f"the suffix chooses the format, and must be one of {', '.join(writers)}.", path)
     check_outputs([path], [tables.path] if tables.path else [])
     corners = [tables.corner(corner)] if corner else list(tables.corners.values())
-    selection = [(each, _cells(each, flavor, tables)) for each in corners]
-    if missing := [failure.cell for failure in tables.failures if corner in (None, failure.corner)]:
+    selection = [(chosen, cells_of_flavor(tables, chosen, flavor)) for chosen in corners]
+    missing = [failure.cell for failure in tables.failures if corner in (None, failure.corner)]
+    if missing:
         log.warning("Not in the tables, because they failed or were refused: %s.", some_of(dict.fromkeys(missing)))
-    write_text(path, writers[path.suffix.lower()](tables, selection))
-    return len(selection[0][1])
+    writer = writers[path.suffix.lower()]
+    write_text(path, writer(tables, selection))
+    _, cells = selection[0]
+    return len(cells)
 
 
-def _cells(corner: CornerTables, flavor: str | None, tables: Tables) -> list[CellTables]:
+def cells_of_flavor(tables: Tables, corner: CornerTables, flavor: str | None) -> list[CellTables]:
+    """Return a corner's cells of one threshold flavour under their plain names, or with None all under their own.
+
+    Raises CharlibError if the corner has no such flavour.
+    """
     cells = list(corner.cells.values())
     if flavor is None:
         return cells
@@ -57,33 +65,43 @@ def _cells(corner: CornerTables, flavor: str | None, tables: Tables) -> list[Cel
     return [replace(cell, name=cell.base) for cell in cells if cell.flavor == flavor]
 
 
-def _one_corner(selection: Selection, holder: str) -> tuple[CornerTables, Sequence[CellTables]]:
+def _one_corner(selection: Selection, file_kind: str) -> tuple[CornerTables, Sequence[CellTables]]:
+    """Return the first corner and its cells, with a warning if that leaves others out."""
+    corner, cells = selection[0]
     if len(selection) > 1:
-        log.warning("%s holds one corner: this is %s. Choose another with --corner.", holder, selection[0][0].name)
-    return selection[0]
+        log.warning("%s holds one corner: this is %s. Choose another with --corner.", file_kind, corner.name)
+    return corner, cells
+
+
+def _verilog(tables: Tables, selection: Selection) -> str:
+    corner, cells = _one_corner(selection, "A Verilog file")
+    return verilog_text(corner, cells, origin(tables))
 
 
 def _datasheet(tables: Tables, selection: Selection) -> str:
     from charlib.export.datasheet import datasheet_text
 
-    return datasheet_text(tables, *_one_corner(selection, "A datasheet"), origin(tables))
+    corner, cells = _one_corner(selection, "A datasheet")
+    return datasheet_text(tables, corner, cells, origin(tables))
 
 
 def _liberty(tables: Tables, selection: Selection) -> str:
+    """Return one corner as Liberty, named after the PDK and the corner, or as the template that it was made to."""
     corner, cells = _one_corner(selection, "A Liberty file")
-    if bare := [cell.name for cell in cells if cell.area is None]:
-        log.warning("These cells have no area, which synthesis needs: %s. Name a LEF in the PDK file.", some_of(bare))
+    no_area = [cell.name for cell in cells if cell.area is None]
+    if no_area:
+        names = some_of(no_area)
+        log.warning("These cells have no area, which synthesis needs: %s. Name a LEF in the PDK file.", names)
     library = to_library(f"{tables.provenance['pdk']}_{corner.name}", corner, cells)
     # A template's names say which corner it is, so they cannot serve for several.
     if "library_name" in tables.provenance and len(tables.corners) == 1:
-        library.name, library.operating_conditions = (
-            tables.provenance[f"{key}_name"] for key in ("library", "conditions")
-        )
+        library.name = tables.provenance["library_name"]
+        library.operating_conditions = tables.provenance["conditions_name"]
     return liberty_text(library, origin(tables))
 
 
 def origin(tables: Tables) -> str:
-    """A sentence on where the numbers come from, for the top of an exported file."""
-    p = tables.provenance
-    tools = f"charlib {p['charlib_version']} with {p['simulator']}"
-    return f"Characterized from {p['pdk']} by {tools}. {p['pdk_about']}".strip()
+    """Return a sentence on where the numbers come from, for the top of an exported file."""
+    provenance = tables.provenance
+    tools = f"charlib {provenance['charlib_version']} with {provenance['simulator']}"
+    return f"Characterized from {provenance['pdk']} by {tools}. {provenance['pdk_about']}".strip()

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from charlib.tables.library import Tables
 from charlib.tables.model import EDGES, CellTables, ConstraintTables, CornerTables, Values
 
 EXPORT_VERSION = 1
+"""The JSON's `format_version`."""
+# The unit in which each quantity is written, and its size in SI.
 _UNITS = {
     "delay": ("ns", 1e-9),
     "transition": ("ns", 1e-9),
@@ -27,93 +29,143 @@ _UNITS = {
 }
 _COLUMNS = ("corner", "cell", "quantity", "from", "to", "input_edge", "output_edge", "when", "kind", "stage")
 _COLUMNS_OF_NUMBERS = ("wp_um", "wn_um", "slew_ns", "load_ff", "related_slew_ns", "value")
-Entry = tuple[str, Sequence[str], Sequence[float | None], float]
-"""A quantity, its labels, its point on the axes, and its value."""
 Selection = Sequence[tuple[CornerTables, Sequence[CellTables]]]
+"""The corners to export, each with its cells."""
+
+
+class _CsvValue(NamedTuple):
+    """One value in SI units, with what it is of and where on the axes. A column that does not apply stays empty."""
+
+    quantity: str
+    value: float
+    from_pin: str = ""
+    to_pin: str = ""
+    input_edge: str = ""
+    output_edge: str = ""
+    when: str = ""
+    kind: str = ""
+    slew_ns: float | None = None
+    load_ff: float | None = None
+    related_slew_ns: float | None = None
 
 
 def csv_text(selection: Selection) -> str:
+    """Return a heading and a row for each value, with numbers to seven digits."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow((*_COLUMNS, *_COLUMNS_OF_NUMBERS, "unit"))
     for corner, cells in selection:
         for cell in cells:
-            for stage, wp, wn, values in _width_points(cell):
-                constraints = () if stage else _constraint_entries(cell.constraints)
-                for quantity, labels, point, value in chain(_entries(cell, values), constraints):
-                    unit, scale = _UNITS[quantity]
-                    words = map(as_text, (corner.name, cell.name, quantity, *labels, stage))
-                    numbers = ("" if x is None else f"{x:.7g}" for x in (wp, wn, *point, value / scale))
-                    writer.writerow((*words, *numbers, unit))
+            writer.writerows(_csv_rows(corner.name, cell))
     return text.getvalue()
 
 
+def _csv_rows(corner: str, cell: CellTables) -> Iterator[list[str]]:
+    """Yield one cell's rows. Constraints are measured at the cell's own widths only."""
+    for stage, wp_um, wn_um, values in _width_points(cell):
+        constraints = () if stage else _constraint_entries(cell.constraints)
+        for entry in chain(_entries(cell, values), constraints):
+            unit, scale = _UNITS[entry.quantity]
+            arc = (entry.from_pin, entry.to_pin, entry.input_edge, entry.output_edge, entry.when, entry.kind)
+            words = [as_text(word) for word in (corner, cell.name, entry.quantity, *arc, stage)]
+            numbers = (wp_um, wn_um, entry.slew_ns, entry.load_ff, entry.related_slew_ns, entry.value / scale)
+            yield [*words, *("" if number is None else f"{number:.7g}" for number in numbers), unit]
+
+
 def as_text(word: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{word}" if word[:1] in tuple("=+-@\t") else word
+    """Return a word for a CSV field, after a quote if it starts like a formula, which a spreadsheet would run."""
+    return f"'{word}" if word.startswith(("=", "+", "-", "@", "\t")) else word
 
 
 def _width_points(cell: CellTables) -> Iterator[tuple[str, float | None, float | None, Values]]:
+    """Yield (stage, PMOS width, NMOS width, values), in µm. The cell as it is comes first, with no stage or widths."""
     yield "", None, None, cell.values
     for tables in cell.stages:
-        flat = tables.values.flat()
-        wps, wns = (tables.wp * 1e6).tolist(), (tables.wn * 1e6).tolist()
-        for p, n in np.ndindex(flat.shape[:2]):
-            yield tables.stage.name, wps[p], wns[n], cell.values.filled(flat[p, n])
+        packed = tables.values.flat()
+        wp_um = (tables.wp * 1e6).tolist()
+        wn_um = (tables.wn * 1e6).tolist()
+        for p, n in np.ndindex(packed.shape[:2]):
+            yield tables.stage.name, wp_um[p], wn_um[n], cell.values.filled(packed[p, n])
 
 
-def _entries(cell: CellTables, values: Values) -> Iterator[Entry]:
-    slews, loads = (cell.slews * 1e9).tolist(), (cell.loads * 1e15).tolist()
+def _entries(cell: CellTables, values: Values) -> Iterator[_CsvValue]:
+    """Yield every value of a cell at one set of widths, but for its constraints."""
+    slews_ns = (cell.slews * 1e9).tolist()
+    loads_ff = (cell.loads * 1e15).tolist()
     for quantity in ("delay", "transition", "energy"):
-        for (row, i, j), value in np.ndenumerate(getattr(values, quantity)):
-            yield quantity, cell.arcs[row], (slews[i], loads[j], None), value
-    for (row, i), value in np.ndenumerate(values.quiet_energy):
+        for (row, slew, load), value in np.ndenumerate(getattr(values, quantity)):
+            arc = cell.arcs[row]
+            yield _CsvValue(
+                quantity,
+                value,
+                from_pin=arc.pin,
+                to_pin=arc.output,
+                input_edge=arc.input_edge,
+                output_edge=arc.output_edge,
+                when=arc.when,
+                kind=arc.kind,
+                slew_ns=slews_ns[slew],
+                load_ff=loads_ff[load],
+            )
+    for (row, slew), value in np.ndenumerate(values.quiet_energy):
         pin, edge, when = cell.quiet_edges[row]
-        yield "quiet_energy", (pin, "", edge, "", when, ""), (slews[i], None, None), value
-    for (row, i), value in np.ndenumerate(values.capacitance):
-        yield "capacitance", (cell.interface.loading_pins[row], "", EDGES[i], "", "", ""), (None, None, None), value
+        yield _CsvValue("quiet_energy", value, from_pin=pin, input_edge=edge, when=when, slew_ns=slews_ns[slew])
+    for (row, rise_fall), value in np.ndenumerate(values.capacitance):
+        yield _CsvValue("capacitance", value, from_pin=cell.interface.loading_pins[row], input_edge=EDGES[rise_fall])
     for when, value in zip(cell.leakage_states, values.leakage, strict=True):
-        yield "leakage", ("", "", "", "", when, ""), (None, None, None), value
+        yield _CsvValue("leakage", value, when=when)
 
 
-def _constraint_entries(constraints: ConstraintTables | None) -> Iterator[Entry]:
+def _constraint_entries(constraints: ConstraintTables | None) -> Iterator[_CsvValue]:
+    """Yield each check's value at each pair of slews. A pulse width has no related slew, so it comes once a slew."""
     if constraints is None:
         return
-    slews = (constraints.slews * 1e9).tolist()
-    for (row, related, own), value in np.ndenumerate(constraints.values):
+    slews_ns = (constraints.slews * 1e9).tolist()
+    for (row, related_slew, slew), value in np.ndenumerate(constraints.values):
         check = constraints.checks[row]
         is_pulse = check.kind == "min_pulse_width"
-        if not (is_pulse and related):
-            point = slews[own], constraints.load * 1e15, None if is_pulse else slews[related]
-            yield "constraint", (check.related_pin, check.pin, check.edge, "", "", check.kind), point, value
+        if is_pulse and related_slew > 0:
+            continue
+        yield _CsvValue(
+            "constraint",
+            value,
+            from_pin=check.related_pin,
+            to_pin=check.pin,
+            input_edge=check.edge,
+            kind=check.kind,
+            slew_ns=slews_ns[slew],
+            load_ff=constraints.load * 1e15,
+            related_slew_ns=None if is_pulse else slews_ns[related_slew],
+        )
 
 
 def json_text(tables: Tables, selection: Selection) -> str:
+    """Return the selected corners as one line of JSON. The key of each table ends in its unit."""
     corners = {
         corner.name: {
             "supply_v": corner.process.supply,
             "temperature_c": corner.process.temperature,
             "thresholds": asdict(corner.process.thresholds),
             "driver": corner.process.driver,
-            "left_out": {each.cell: each.reason for each in tables.failures if each.corner == corner.name},
+            "left_out": {failure.cell: failure.reason for failure in tables.failures if failure.corner == corner.name},
             "cells": {cell.name: _cell(cell) for cell in cells},
         }
         for corner, cells in selection
     }
-    return (
-        json.dumps({"format_version": EXPORT_VERSION, "provenance": dict(tables.provenance), "corners": corners}) + "\n"
-    )
+    document = {"format_version": EXPORT_VERSION, "provenance": dict(tables.provenance), "corners": corners}
+    return json.dumps(document) + "\n"
 
 
 def _cell(cell: CellTables) -> dict[str, Any]:
+    """Return one cell's JSON. Under `stages`, each table has the axes (wp, wn) in front of its own."""
     stages = [
         {
-            "drives": each.stage.name,
-            "wp_um": _rounded(each.wp * 1e6),
-            "wn_um": _rounded(each.wn * 1e6),
-            **_values(each.values),
+            "drives": tables.stage.name,
+            "wp_um": _rounded(tables.wp * 1e6),
+            "wn_um": _rounded(tables.wn * 1e6),
+            **_values(tables.values),
         }
-        for each in cell.stages
+        for tables in cell.stages
     ]
     return {
         **asdict(cell.interface),
@@ -142,8 +194,14 @@ def _constraints(constraints: ConstraintTables) -> dict[str, Any]:
 
 
 def _values(values: Values) -> dict[str, Any]:
-    return {f"{name}_{_UNITS[name][0].lower()}": _rounded(array / _UNITS[name][1]) for name, array in values.items()}
+    """Return each table as nested lists, under its name and unit, such as `delay_ns`."""
+    tables = {}
+    for name, array in values.items():
+        unit, scale = _UNITS[name]
+        tables[f"{name}_{unit.lower()}"] = _rounded(array / scale)
+    return tables
 
 
 def _rounded(array: Any) -> Any:
+    """Return a number to seven digits, or an array as nested lists of such."""
     return [_rounded(item) for item in array] if np.ndim(array) else float(f"{array:.7g}")
