@@ -6,26 +6,30 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from charlib.arrays import Floats
-from charlib.comparison.arcs import Match, matches
+from charlib.comparison.arcs import LIBRARY, REFERENCE, TablePair, pair_tables
 from charlib.comparison.grid import common_axis
 from charlib.comparison.logic import compare_behaviour
 from charlib.comparison.result import Comparison, Mismatch, Row
 from charlib.errors import CharlibError, did_you_mean, some_of
+from charlib.export.formats import cells_of_flavor
 from charlib.export.liberty import to_library
 from charlib.files import StrPath
-from charlib.liberty.model import LibertyCell, Library, Table
+from charlib.liberty.model import LibertyCell, Library, Table, Thresholds
 from charlib.liberty.read import read_liberty
 from charlib.lists import listed
 from charlib.tables.library import Tables
 from charlib.tables.read import SIGNATURE
 
 Source = StrPath | Tables | Library
+# The least that an error is taken as a share of, in SI units. These are choices, far below any value that matters.
 _LEAST = {"delay": 1e-13, "slew": 1e-13, "constraint": 1e-13, "capacitance": 1e-18, "energy": 1e-19, "leakage": 1e-16}
+# The note for each flag of `CommonAxis`.
 _AXIS_NOTES = {
     "interpolated": "{} tables have unlike axes. One side is interpolated, which adds to their error.",
     "clipped": "{} tables are compared only over the range that both sides cover.",
@@ -49,25 +53,32 @@ def compare(
     It is an error if they have no cell in common.
     """
     patterns = listed(cells)
-    sources = _open(library), _open(reference)
-    tables = [source for source in sources if isinstance(source, Tables)]
-    if (not tables and (corner or flavor)) or (reference_corner and not isinstance(sources[1], Tables)):
+    library = _open(library)
+    reference = _open(reference)
+    tables = [source for source in (library, reference) if isinstance(source, Tables)]
+    if (not tables and (corner or flavor)) or (reference_corner and not isinstance(reference, Tables)):
         raise CharlibError("a corner or a flavour can be chosen only in a tables file. A Liberty file has one.")
     result = Comparison()
-    pairs = _corner_pairs(*sources, corner, reference_corner, result)
-    counts: Counter[str] = Counter()
-    for names in pairs:
-        a, b = (_library(source, name, flavor) for source, name in zip(sources, names, strict=True))
-        suffix = f" at {names[0]}" if len(pairs) > 1 else ""
-        result.mismatches += [Mismatch("conditions", "", text + suffix) for text in _unlike_conditions(a, b)]
-        _compare_cells(_with_thresholds_of(b, a), b, patterns, suffix, result, counts)
-    result.notes += [text.format(counts[name]) for name, text in _AXIS_NOTES.items() if counts[name]]
-    if any(each.width_rules for source in tables for each in source.corners.values()):
+    if corner or reference_corner:
+        corner_pairs = [(corner, reference_corner or corner)]
+    else:
+        corner_pairs = _default_corner_pairs(library, reference, result)
+    axis_counts: Counter[str] = Counter()
+    for our_corner, their_corner in corner_pairs:
+        ours = _as_library(library, our_corner, flavor)
+        theirs = _as_library(reference, their_corner, flavor)
+        suffix = f" at {our_corner}" if len(corner_pairs) > 1 else ""
+        result.mismatches += [Mismatch("conditions", "", text + suffix) for text in _unlike_conditions(ours, theirs)]
+        ours = _with_thresholds(ours, theirs.thresholds)
+        _compare_cells(ours, theirs, patterns=patterns, suffix=suffix, result=result, axis_counts=axis_counts)
+    result.notes += [note.format(axis_counts[flag]) for flag, note in _AXIS_NOTES.items() if axis_counts[flag]]
+    if any(corner_tables.width_rules for source in tables for corner_tables in source.corners.values()):
         result.notes.append("4D tables are compared at the cells' own widths only.")
     return result
 
 
 def _open(source: Source) -> Tables | Library:
+    """Read a path as tables if it starts or is named like an HDF5 file, and otherwise as Liberty."""
     if isinstance(source, Tables | Library):
         return source
     try:
@@ -75,77 +86,92 @@ def _open(source: Source) -> Tables | Library:
             is_tables = file.read(len(SIGNATURE)) == SIGNATURE
     except OSError as error:
         raise CharlibError(f"cannot read this file: {error.strerror}.", source) from None
-    return Tables.open(source) if is_tables or Path(source).suffix == ".h5" else read_liberty(source)
+    if is_tables or Path(source).suffix == ".h5":
+        return Tables.open(source)
+    return read_liberty(source)
 
 
-def _corner_pairs(
-    a: Tables | Library, b: Tables | Library, corner: str | None, reference_corner: str | None, result: Comparison
-) -> Sequence[tuple[str | None, str | None]]:
-    if corner or reference_corner:
-        return [(corner, reference_corner or corner)]
-    if (
-        isinstance(a, Tables)
-        and isinstance(b, Tables)
-        and (shared := [name for name in a.corners if name in b.corners])
-    ):
-        for name in (name for name in (*a.corners, *b.corners) if name not in shared):
-            result.mismatches.append(Mismatch("missing", "", f"the corner {name} is {_only(name in b.corners)}"))
-        return [(name, name) for name in shared]
+def _default_corner_pairs(
+    library: Tables | Library, reference: Tables | Library, result: Comparison
+) -> list[tuple[str | None, str | None]]:
+    """Return the corners to compare, as (the library's, the reference's). A Liberty file's one corner is None.
 
-    def conditions(source: Tables | Library) -> dict[str | None, tuple[float, float]]:
-        if isinstance(source, Library):
-            return {None: (source.voltage, source.temperature)}
-        return {name: (each.process.supply, each.process.temperature) for name, each in source.corners.items()}
+    Tables meet at every corner whose name they share. Otherwise one pair is chosen, by its supply and temperature and
+    then by the name of the Liberty's operating conditions. The corners that are left out are noted in `result`.
+    """
+    if isinstance(library, Tables) and isinstance(reference, Tables):
+        shared = [name for name in library.corners if name in reference.corners]
+        if shared:
+            for name in (*library.corners, *reference.corners):
+                if name not in shared:
+                    where = _on_one_side(in_reference=name in reference.corners)
+                    result.mismatches.append(Mismatch("missing", "", f"the corner {name} is {where}"))
+            return [(name, name) for name in shared]
 
-    here, there = conditions(a), conditions(b)
-    named = {source.operating_conditions for source in (a, b) if isinstance(source, Library)}
-    pair = min(
-        ((first, second) for first in here for second in there),
-        key=lambda pair: (not np.allclose(here[pair[0]], there[pair[1]]), named.isdisjoint(pair)),
-    )
-    for chosen, known in zip(pair, (here, there), strict=True):
-        if len(known) > 1:
-            result.notes.append(f"Of the corners {', '.join(map(str, known))}, only {chosen} is compared.")
-    return [pair]
+    ours = _conditions(library)
+    theirs = _conditions(reference)
+    liberty_names = {source.operating_conditions for source in (library, reference) if isinstance(source, Library)}
+
+    def rank(pair: tuple[str | None, str | None]) -> tuple[bool, bool]:
+        our_corner, their_corner = pair
+        conditions_differ = not np.allclose(ours[our_corner], theirs[their_corner])
+        return conditions_differ, liberty_names.isdisjoint(pair)
+
+    best = min(product(ours, theirs), key=rank)
+    for chosen, corners in zip(best, (ours, theirs), strict=True):
+        if len(corners) > 1:
+            result.notes.append(f"Of the corners {', '.join(map(str, corners))}, only {chosen} is compared.")
+    return [best]
 
 
-def _library(source: Tables | Library, corner: str | None, flavor: str | None) -> Library:
+def _conditions(source: Tables | Library) -> dict[str | None, tuple[float, float]]:
+    """Return each corner's supply in volts and temperature in degrees Celsius."""
+    if isinstance(source, Library):
+        return {None: (source.voltage, source.temperature)}
+    return {name: (corner.process.supply, corner.process.temperature) for name, corner in source.corners.items()}
+
+
+def _as_library(source: Tables | Library, corner: str | None, flavor: str | None) -> Library:
+    """Return one corner of tables as it would be exported to Liberty. A Liberty library is returned as it is."""
     if isinstance(source, Library):
         return source
     tables = source.corner(corner)
-    cells = list(tables.cells.values())
-    if flavor is not None:
-        if flavor not in (flavors := dict.fromkeys(cell.flavor for cell in cells)):
-            raise CharlibError(f'the tables have no flavour "{flavor}". They have: {", ".join(flavors)}.', source.path)
-        cells = [replace(cell, name=cell.base) for cell in cells if cell.flavor == flavor]
-    return to_library(tables.name, tables, cells)
+    return to_library(tables.name, tables, cells_of_flavor(source, tables, flavor))
 
 
-def _unlike_conditions(a: Library, b: Library) -> Iterator[str]:
-    if not np.isclose(a.voltage, b.voltage, rtol=1e-5):
-        yield f"the supply is {a.voltage:g} V, and {b.voltage:g} V in the reference"
-    if not np.isclose(a.temperature, b.temperature, atol=0.01):
-        yield f"the temperature is {a.temperature:g} C, and {b.temperature:g} C in the reference"
-    ours, theirs = (f"{100 * t.slew_low:g}-{100 * t.slew_high:g}%" for t in (a.thresholds, b.thresholds))
+def _unlike_conditions(library: Library, reference: Library) -> Iterator[str]:
+    """Yield a sentence for each of the supply, the temperature and the thresholds that differs beyond rounding."""
+    if not np.isclose(library.voltage, reference.voltage, rtol=1e-5):
+        yield f"the supply is {library.voltage:g} V, and {reference.voltage:g} V in the reference"
+    if not np.isclose(library.temperature, reference.temperature, atol=0.01):
+        yield f"the temperature is {library.temperature:g} C, and {reference.temperature:g} C in the reference"
+    ours = _slew_range(library.thresholds)
+    theirs = _slew_range(reference.thresholds)
     if ours != theirs:
         yield f"the slew thresholds are {ours}, and {theirs} in the reference; slews are rescaled as straight ramps"
-    ours, theirs = (f"{100 * t.delay:g}%" for t in (a.thresholds, b.thresholds))
+    ours = f"{100 * library.thresholds.delay:g}%"
+    theirs = f"{100 * reference.thresholds.delay:g}%"
     if ours != theirs:
         yield f"the delay threshold is {ours}, and {theirs} in the reference; delays are not corrected for that"
 
 
-def _with_thresholds_of(reference: Library, library: Library) -> Library:
-    wanted, own = reference.thresholds, library.thresholds
-    scale = (wanted.slew_high - wanted.slew_low) / (own.slew_high - own.slew_low)
+def _slew_range(thresholds: Thresholds) -> str:
+    return f"{100 * thresholds.slew_low:g}-{100 * thresholds.slew_high:g}%"
+
+
+def _with_thresholds(library: Library, wanted: Thresholds) -> Library:
+    """Return the library with every slew, on axes and in values, rescaled to the `wanted` thresholds as a ramp's."""
+    present = library.thresholds
+    scale = (wanted.slew_high - wanted.slew_low) / (present.slew_high - present.slew_low)
     if np.isclose(scale, 1):
         return library
 
     def scaled(tables: dict[str, Table]) -> dict[str, Table]:
         return {
             name: Table(
-                table.index1 * scale,
-                table.index2 * (scale if name.endswith("constraint") else 1),
-                table.values * (scale if name.endswith("transition") else 1),
+                index1=table.index1 * scale,
+                index2=table.index2 * (scale if name.endswith("constraint") else 1),
+                values=table.values * (scale if name.endswith("transition") else 1),
             )
             for name, table in tables.items()
         }
@@ -153,85 +179,143 @@ def _with_thresholds_of(reference: Library, library: Library) -> Library:
     def rescaled(cell: LibertyCell) -> LibertyCell:
         pins = {name: replace(pin) for name, pin in cell.pins.items()}
         for pin in pins.values():
-            pin.timings = [replace(each, tables=scaled(each.tables)) for each in pin.timings]
-            pin.powers = [replace(each, tables=scaled(each.tables)) for each in pin.powers]
+            pin.timings = [replace(timing, tables=scaled(timing.tables)) for timing in pin.timings]
+            pin.powers = [replace(power, tables=scaled(power.tables)) for power in pin.powers]
         return replace(cell, pins=pins)
 
     return replace(library, cells={name: rescaled(cell) for name, cell in library.cells.items()})
 
 
-def _only(in_reference: bool) -> str:
+def _on_one_side(*, in_reference: bool) -> str:
     return "only in the reference" if in_reference else "not in the reference"
 
 
 def _selected(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
-    hits = {pattern: {name for name in names if fnmatchcase(name.lower(), pattern.lower())} for pattern in patterns}
-    for pattern in (pattern for pattern in patterns if not hits[pattern]):
-        raise CharlibError(f'no cell of either library matches "{pattern}".{did_you_mean(pattern, names)}')
-    return [name for name in names if not patterns or any(name in found for found in hits.values())]
+    """Return the names that match a glob in any letter case, or all if there is none. Each glob must match a name."""
+    if not patterns:
+        return list(names)
+    selected = set()
+    for pattern in patterns:
+        matching = {name for name in names if fnmatchcase(name.lower(), pattern.lower())}
+        if not matching:
+            raise CharlibError(f'no cell of either library matches "{pattern}".{did_you_mean(pattern, names)}')
+        selected |= matching
+    return [name for name in names if name in selected]
 
 
 def _compare_cells(
-    a: Library, b: Library, patterns: Sequence[str], suffix: str, result: Comparison, counts: Counter[str]
+    library: Library,
+    reference: Library,
+    *,
+    patterns: Sequence[str],
+    suffix: str,
+    result: Comparison,
+    axis_counts: Counter[str],
 ) -> None:
-    names = _selected(list(a.cells | b.cells), patterns)
-    if not any(name in a.cells and name in b.cells for name in names):
-        here, there = (some_of([name for name in names if name in each.cells], 3) or "none" for each in (a, b))
-        raise CharlibError(f"the libraries have no cell in common. The first has {here}; the reference has {there}.")
+    """Add one corner's rows and mismatches to `result`, with `suffix` after each cell's name.
+
+    Raises CharlibError if there is no cell, or no delay, to compare, since that must not look like a pass.
+    """
+    names = _selected(list(library.cells | reference.cells), patterns)
+    common = {name for name in names if name in library.cells and name in reference.cells}
+    if not common:
+        ours = some_of([name for name in names if name in library.cells], 3) or "none"
+        theirs = some_of([name for name in names if name in reference.cells], 3) or "none"
+        raise CharlibError(f"the libraries have no cell in common. The first has {ours}; the reference has {theirs}.")
     for name in names:
         label = name + suffix
-        if name not in a.cells or name not in b.cells:
-            result.mismatches.append(Mismatch("missing", label, f"the cell is {_only(name in b.cells)}"))
+        if name not in common:
+            where = _on_one_side(in_reference=name in reference.cells)
+            result.mismatches.append(Mismatch("missing", label, f"the cell is {where}"))
             continue
-        behaviour = compare_behaviour(a.cells[name], b.cells[name])
-        if behaviour.difference:
-            result.mismatches.append(Mismatch("function", label, behaviour.difference))
-        for match in matches(a.cells[name], b.cells[name], behaviour.states):
-            what = f"the {match.key.quantity} of {match.arc}"
-            if not all(match.sides):
-                result.mismatches.append(Mismatch("missing", label, f"{what} is {_only(not match.sides[0])}"))
-            elif row := _row(label, match, b.cells[name], b.voltage, counts):
-                result.rows.append(row)
+        cell = library.cells[name]
+        reference_cell = reference.cells[name]
+        equivalence = compare_behaviour(cell, reference_cell)
+        if equivalence.difference:
+            result.mismatches.append(Mismatch("function", label, equivalence.difference))
+        for pair in pair_tables(cell, reference_cell, equivalence.states):
+            subject = f"the {pair.key.quantity} of {pair.arc}"
+            if not all(pair.sides):
+                where = _on_one_side(in_reference=not pair.sides[LIBRARY])
+                result.mismatches.append(Mismatch("missing", label, f"{subject} is {where}"))
+                continue
+            row = _row(label, pair, reference_cell, supply=reference.voltage, axis_counts=axis_counts)
+            if row is None:
+                result.mismatches.append(Mismatch("missing", label, f"{subject} has axes that do not overlap"))
             else:
-                result.mismatches.append(Mismatch("missing", label, f"{what} has axes that do not overlap"))
-    if any(name in a.cells and name in b.cells and _has_delays(b.cells[name]) for name in names) and not any(
-        row.quantity == "delay" for row in result.rows
-    ):
+                result.rows.append(row)
+    expects_delays = any(_delay_tables(reference.cells[name]) for name in common)
+    compared_delays = any(row.quantity == "delay" for row in result.rows)
+    if expects_delays and not compared_delays:
         raise CharlibError(
             "no delay can be compared: the cells share no arc, or their slews or loads do not overlap."
             " `charlib characterize --template` takes its axes from a Liberty file."
         )
 
 
-def _has_delays(cell: LibertyCell) -> bool:
-    return any(name.startswith("cell") for pin in cell.pins.values() for each in pin.timings for name in each.tables)
+def _delay_tables(cell: LibertyCell) -> list[Table]:
+    """Return every `cell_rise` and `cell_fall` table of the cell."""
+    timings = [timing for pin in cell.pins.values() for timing in pin.timings]
+    return [table for timing in timings for name, table in timing.tables.items() if name.startswith("cell_")]
 
 
-def _row(label: str, match: Match, reference: LibertyCell, supply: float, counts: Counter[str]) -> Row | None:
-    tables = [entry.table for side in reversed(match.sides) for entry in side]
-    axes = common_axis([table.index1 for table in tables]), common_axis([table.index2 for table in tables])
-    first, second = (axis.points for axis in axes)
+def _row(
+    label: str, pair: TablePair, reference: LibertyCell, *, supply: float, axis_counts: Counter[str]
+) -> Row | None:
+    """Return the errors of a pair of tables, or None if their axes do not overlap.
+
+    It counts the pair in `axis_counts` under each flag that its common axes have.
+    """
+    # The reference comes first, so that its points are taken where both sides' would do.
+    tables = [entry.table for side in (REFERENCE, LIBRARY) for entry in pair.sides[side]]
+    first_axis = common_axis([table.index1 for table in tables])
+    second_axis = common_axis([table.index2 for table in tables])
+    first = first_axis.points
+    second = second_axis.points
     if not len(first) or not len(second):
         return None
+    flags = {flag for flag in _AXIS_NOTES if getattr(first_axis, flag) or getattr(second_axis, flag)}
     # An edge that cannot happen is written as a constant zero, which is no reason for a note.
-    has_placeholder = any(not table.values.any() for table in tables)
-    flags = [name for name in _AXIS_NOTES if any(getattr(axis, name) for axis in axes)]
-    counts.update(name for name in flags if not (name == "flattened" and has_placeholder))
-    ours, theirs = match.values(0, first, second), match.values(1, first, second)
-    floor = np.maximum(_floor(match, reference, supply, first, second), _LEAST[match.key.quantity])
-    errors = (ours - theirs) / np.maximum(np.abs(np.where(theirs == 0, ours, theirs)), floor)
-    return Row(label, match.arc, match.key.quantity, first, second, ours, theirs, errors, "interpolated" in flags)
+    if any(not table.values.any() for table in tables):
+        flags.discard("flattened")
+    axis_counts.update(flags)
+
+    ours = pair.values(LIBRARY, first, second)
+    theirs = pair.values(REFERENCE, first, second)
+    floor = _floor(pair, reference, supply=supply, first=first, second=second)
+    floor = np.maximum(floor, _LEAST[pair.key.quantity])
+    magnitude = np.abs(np.where(theirs == 0, ours, theirs))
+    return Row(
+        cell=label,
+        arc=pair.arc,
+        quantity=pair.key.quantity,
+        first=first,
+        second=second,
+        values=ours,
+        reference=theirs,
+        errors=(ours - theirs) / np.maximum(magnitude, floor),
+        interpolated="interpolated" in flags,
+    )
 
 
-def _floor(match: Match, cell: LibertyCell, supply: float, first: Floats, second: Floats) -> Floats | float:
-    """The size below which a value's own magnitude says nothing of how much a difference matters."""
-    key = match.key
+def _floor(pair: TablePair, cell: LibertyCell, *, supply: float, first: Floats, second: Floats) -> Floats | float:
+    """Return the size below which a value's own magnitude says nothing of how much a difference matters.
+
+    Delays, constraints and energies pass through zero, where any difference would be a huge share. The tenths and the
+    quarter here are choices, which docs/comparing.md lists.
+    """
+    key = pair.key
     if key.quantity == "delay":
-        return first[:, None] / 10
+        input_slew = first[:, None]
+        return input_slew / 10
     if key.quantity == "constraint":
-        timings = (timing for pin in cell.pins.values() for timing in pin.timings)
-        fastest = [table.values[0, 0] for each in timings for name, table in each.tables.items() if "cell_" in name]
-        return np.maximum(np.maximum.outer(first, second) / 10, min(fastest, default=0.0))
-    if key.quantity == "energy" and (pin := cell.pins.get(key.related or key.pin)):
-        return max(pin.rise_capacitance, pin.fall_capacitance) * supply**2 / 4
-    return abs(cell.leakage) / 10 if key.quantity == "leakage" else 0.0
+        longer_slew = np.maximum.outer(first, second)
+        least_delay = min((table.values[0, 0] for table in _delay_tables(cell)), default=0.0)
+        return np.maximum(longer_slew / 10, least_delay)
+    if key.quantity == "energy":
+        input_pin = cell.pins.get(key.related or key.pin)
+        if input_pin:
+            return max(input_pin.rise_capacitance, input_pin.fall_capacitance) * supply**2 / 4
+    if key.quantity == "leakage":
+        return abs(cell.leakage) / 10
+    return 0.0
