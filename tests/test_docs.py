@@ -46,6 +46,20 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], file
 
 
+@each_page
+def test_every_script_that_is_named_exists(page):
+    scripts = [
+        path.relative_to(ROOT)
+        for folder in ("benchmarks", "examples", "scripts", "tests")
+        for path in (ROOT / folder).rglob("*.py")
+    ]
+    known = {name for script in scripts for name in (script.name, script.as_posix())}
+    named = re.findall(
+        r"(?:`|python )((?:(?:benchmarks|examples|scripts|tests)/[\w/]*)?[a-z_]+\.py)\b", page.read_text()
+    )
+    assert set(named) <= known
+
+
 def test_the_api_page_has_every_public_name_and_the_readme_every_page():
     text = (ROOT / "docs/api.md").read_text()
     assert [name for name in (*charlib.__all__, *sizing.__all__) if not re.search(rf"[`.]{name}\b", text)] == []
