@@ -1,3 +1,5 @@
+"""`python -m charlib` runs the command line."""
+
 import sys
 
 from charlib.cli.main import main

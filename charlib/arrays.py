@@ -11,5 +11,5 @@ Bools = NDArray[np.bool_]
 
 
 def summed(groups: Ints, values: Floats, count: int) -> Floats:
-    """The sum of `values` in each of `count` groups."""
+    """Return the sum of `values` in each of `count` groups. `groups` holds each value's group number."""
     return np.asarray(np.bincount(groups, values, count), dtype=np.float64)

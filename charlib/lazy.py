@@ -6,7 +6,7 @@ from typing import Any
 
 
 def lazy_exports(package: str, **modules: str) -> Callable[[str], Any]:
-    """A module-level `__getattr__`, given the module within `package` that defines each name."""
+    """Return a module-level `__getattr__`. Each keyword maps a name to the module of `package` that defines it."""
 
     def find(name: str) -> Any:
         if name not in modules:

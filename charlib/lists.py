@@ -8,5 +8,5 @@ Item = TypeVar("Item")
 
 
 def listed(value: Iterable[Item]) -> list[Item]:
-    """One name or path stands for a list of it, and not for its letters."""
+    """Return an argument as a list. One name or path stands for a list of it, and not for its letters."""
     return cast(list[Item], [value] if isinstance(value, str | PathLike) else list(value))

@@ -10,25 +10,33 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, ClassVar, Self
 
-_SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_LINES = 10.0  # a choice: often enough to show life, and seldom enough to keep a log short
 _steps_shown = ContextVar("steps_shown", default=False)
 
 
 def duration(seconds: float) -> str:
+    """Return a time as whole seconds, whole minutes or tenths of an hour, whichever reads best."""
     if seconds < 90:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 class Progress:
-    """Of `total` amounts of work; or with None, of a step whose length is not known. One may run inside another."""
+    """A context manager that shows how much of `total` units of work is done. One may run inside another.
+
+    With a `total` of None it shows only the time spent. It prints nothing unless `shown`.
+    """
 
     _running: ClassVar[list[Progress]] = []
     _bars: ClassVar[Any] = None
 
     def __init__(self, label: str, total: float | None, shown: bool) -> None:
-        self._label, self._shown, self._total = label, shown, None if total is None else max(total, 1e-30)
-        self._done, self._began, self._ended = 0.0, time.monotonic(), threading.Event()
+        self._label = label
+        self._shown = shown
+        self._total = None if total is None else max(total, 1e-30)
+        self._done = 0.0
+        self._began = time.monotonic()
+        self._ended = threading.Event()
         self._task: int | None = None
 
     def __enter__(self) -> Self:
@@ -52,12 +60,14 @@ class Progress:
                 Progress._bars = None
 
     def advance(self, amount: float = 1.0) -> None:
+        """Count `amount` more units of work as done."""
         self._done += amount
         if self._task is not None:
             Progress._bars.update(self._task, completed=self._done)
 
     @property
     def status(self) -> str:
+        """The share done and the time left, or the time spent if there is nothing to estimate from."""
         spent = time.monotonic() - self._began
         if not self._total or self._done <= 0:
             return f"{duration(spent)} so far"
@@ -65,6 +75,7 @@ class Progress:
         return f"{share:.0%}, about {duration(spent * (1 - share) / share)} left"
 
     def _write_lines(self) -> None:
+        """Print the status at intervals until the work ends. Only the innermost running step prints."""
         while not self._ended.wait(_SECONDS_BETWEEN_LINES):
             if self._running[-1:] == [self]:
                 sys.stderr.write(f"{self._label}: {self.status}\n")
@@ -72,12 +83,13 @@ class Progress:
 
 
 def step(label: str) -> Progress:
-    """Work that is long only on a large input. It is shown within `showing_steps`."""
+    """Return a `Progress` for work that is long only on a large input. It is shown only within `showing_steps`."""
     return Progress(label, None, _steps_shown.get())
 
 
 @contextmanager
 def showing_steps() -> Iterator[None]:
+    """Show every `step` that starts inside this block."""
     token = _steps_shown.set(True)
     try:
         yield
@@ -88,9 +100,8 @@ def showing_steps() -> Iterator[None]:
 def _start_bars() -> Any:
     from rich import console, progress
 
-    label, status = (
-        progress.TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[owner].status}")
-    )
+    label = progress.TextColumn("{task.description}", markup=False)
+    status = progress.TextColumn("{task.fields[owner].status}", markup=False)
     screen = console.Console(stderr=True, soft_wrap=True)
     bars = progress.Progress(label, progress.BarColumn(), status, console=screen, transient=True, redirect_stdout=False)
     bars.start()

@@ -14,21 +14,27 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))(?:[eE]([-+]?\d{1,3}))?\s*
 
 
 def parse_quantity(text: str, unit: str) -> float:
-    """The value of `text` in `unit` (s, F, m, V, or C for Celsius). A bare number is refused: it could be in any."""
-    match = _QUANTITY.fullmatch(text.replace("°", ""))
-    if match and match[3][-1:].lower() == unit.lower() and match[3][:-1] in _EXPONENTS:
-        # Scaling in decimal keeps 0.1ns and 100ps the same float.
-        value = float(f"{match[1]}e{int(match[2] or 0) + _EXPONENTS[match[3][:-1]]}")
-        if math.isfinite(value):
-            return value
+    """Return the value of `text` in `unit`, which is s, F, m, V, or C for Celsius.
+
+    Raises CharlibError for anything else. A bare number is refused, since it could be in any unit.
+    """
+    if match := _QUANTITY.fullmatch(text.replace("°", "")):
+        digits, exponent, suffix = match.groups()
+        prefix = suffix[:-1]
+        if suffix[-1:].lower() == unit.lower() and prefix in _EXPONENTS:
+            # Scaling in decimal keeps 0.1ns and 100ps the same float.
+            value = float(f"{digits}e{int(exponent or 0) + _EXPONENTS[prefix]}")
+            if math.isfinite(value):
+                return value
     raise CharlibError(f'"{text}" needs a number and a unit of {_KINDS[unit]}, such as {_EXAMPLES[unit]}.')
 
 
 def format_quantity(value: float, unit: str, digits: int = 4) -> str:
-    """`value` with the prefix that suits it, such as `1.5 fF`."""
+    """Return an SI `value` to `digits` significant digits with the prefix that suits it, such as `1.5 fF`."""
     value = float(f"{value:.{digits}g}")
     if value == 0 or not math.isfinite(value):
         return f"{value:g} {unit}"
-    exponent = min(max(3 * math.floor(math.log10(abs(value)) / 3 + 1e-12), -18), 9)
+    exponent = 3 * math.floor(math.log10(abs(value)) / 3 + 1e-12)
+    exponent = min(max(exponent, _EXPONENTS["a"]), _EXPONENTS["G"])
     prefix = next(prefix for prefix, power in _EXPONENTS.items() if power == exponent)
     return f"{value / 10.0**exponent:.{max(digits, 3)}g} {prefix}{unit}"

@@ -26,14 +26,15 @@ def home_dir() -> Path:
     return _user_dir("CHARLIB_HOME", "XDG_DATA_HOME", ".local/share")
 
 
-def _user_dir(own_variable: str, xdg_variable: str, default: str) -> Path:
-    if own := os.environ.get(own_variable):
-        return Path(own).absolute()
+def _user_dir(variable: str, xdg_variable: str, default: str) -> Path:
+    """Return the folder that `variable` names, or else `charlib` under the XDG folder or its default."""
+    if folder := os.environ.get(variable):
+        return Path(folder).absolute()
     return Path(os.environ.get(xdg_variable) or Path.home() / default).absolute() / "charlib"
 
 
 def how_to_add(extra: str) -> str:
-    """The command that installs an optional part's packages, however charlib itself was installed."""
+    """Return the command that installs an optional part's packages, however charlib itself was installed."""
     from importlib.metadata import PackageNotFoundError, requires
 
     try:

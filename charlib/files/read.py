@@ -16,9 +16,12 @@ from typing import IO, Any, cast
 from charlib.errors import CharlibError
 from charlib.files import StrPath
 
+# These limits are choices. They stop a damaged or hostile file before it fills the memory.
 MOST_BYTES = 8 << 30
-MOST_PACKING, _PACKED_FREELY = 200, 64 << 20  # real files pack to between a fifth and a fiftieth
+MOST_PACKING = 200  # unpacked size over packed size; real files pack to between a fifth and a fiftieth
+_PACKED_FREELY = 64 << 20  # up to this many unpacked bytes, any ratio is allowed
 _CHUNK = 16 << 20
+_GZIP_MAGIC = b"\x1f\x8b"  # RFC 1952
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,7 +32,7 @@ _MARKS = {
 
 @contextmanager
 def opened(path: StrPath) -> Iterator[IO[bytes]]:
-    """The file as a stream, unpacked if it is gzipped."""
+    """Open a regular file as a stream of bytes, unpacked if it is gzipped. A failure raises CharlibError."""
     try:
         mode = Path(path).stat().st_mode
         # Inputs are read more than once, and a pipe would be empty the second time.
@@ -37,7 +40,8 @@ def opened(path: StrPath) -> Iterator[IO[bytes]]:
             what = "a folder. Name a file" if stat.S_ISDIR(mode) else "a pipe or a device. Save it to a file first"
             raise CharlibError(f"this is {what}.", path)
         with Path(path).open("rb") as file:
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            is_gzipped = file.peek(2)[:2] == _GZIP_MAGIC
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if is_gzipped else file
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise CharlibError(f"the gzip data is damaged or cut short ({error}). Copy the file again.", path) from None
     except OSError as error:
@@ -46,7 +50,10 @@ def opened(path: StrPath) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def opened_text(path: StrPath) -> Iterator[IO[str]]:
-    """As `read_text`, for a file that may be larger than memory. What is not ASCII or Unicode is replaced."""
+    """Open a file as a stream of text, for one that may be larger than memory.
+
+    Bytes that cannot be decoded are replaced.
+    """
     with opened(path) as file:
         encoding = _wide_encoding(file.read(8)) or "utf-8-sig"
         file.seek(0)
@@ -54,12 +61,15 @@ def opened_text(path: StrPath) -> Iterator[IO[str]]:
 
 
 def read_bytes(path: StrPath) -> bytes:
-    """The file's contents, unpacked if it is gzipped."""
+    """Return a file's contents, unpacked if it is gzipped. Raises CharlibError if it is unreadable or too large."""
     with opened(path) as file:
-        size, chunks, total = Path(path).stat().st_size, [], 0
+        size = Path(path).stat().st_size
+        chunks = []
+        total = 0
         while max(size, total) <= MOST_BYTES and (chunk := file.read(_CHUNK)):
             chunks.append(chunk)
-            if (total := total + len(chunk)) > max(MOST_PACKING * _taken(file), _PACKED_FREELY):
+            total += len(chunk)
+            if total > max(MOST_PACKING * _packed_bytes_read(file), _PACKED_FREELY):
                 raise CharlibError(
                     f"this unpacks to over {MOST_PACKING} times its size. If it should, unpack it.", path
                 )
@@ -68,7 +78,7 @@ def read_bytes(path: StrPath) -> bytes:
     return b"".join(chunks)
 
 
-def _taken(file: IO[bytes]) -> int:
+def _packed_bytes_read(file: IO[bytes]) -> int:
     """How much of the file on disk has been read."""
     return (getattr(file, "fileobj", None) or file).tell()
 
@@ -76,22 +86,26 @@ def _taken(file: IO[bytes]) -> int:
 def read_text(path: StrPath) -> str:
     """The file's text, with `\\n` line ends."""
     data = read_bytes(path)
-    wide = _wide_encoding(data[:8])
+    wide_encoding = _wide_encoding(data[:8])
     try:
-        text = data.decode(wide or "utf-8")
+        text = data.decode(wide_encoding or "utf-8")
     except UnicodeDecodeError:
-        if wide:
-            raise CharlibError(f"this is not whole {wide.upper()} text. Is it cut short, or binary?", path) from None
+        if wide_encoding:
+            raise CharlibError(
+                f"this is not whole {wide_encoding.upper()} text. Is it cut short, or binary?", path
+            ) from None
         # Names are ASCII in every format that we read, so a code page can only change comments.
         text = data.replace(codecs.BOM_UTF8, b"").decode("latin-1")
     # Files that were joined have marks inside, and DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if (place := text.find("\0")) >= 0:
-        raise CharlibError("this is not a text file: it has a zero byte.", path, text.count("\n", 0, place) + 1)
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if (zero_at := text.find("\0")) >= 0:
+        raise CharlibError("this is not a text file: it has a zero byte.", path, text.count("\n", 0, zero_at) + 1)
     return text
 
 
 def read_json(path: StrPath) -> Any:
+    """Return the value in a JSON file. Raises CharlibError, with the line, if it is not valid."""
     try:
         return json.loads(read_text(path))
     except json.JSONDecodeError as error:
@@ -101,7 +115,10 @@ def read_json(path: StrPath) -> Any:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """By the byte-order mark, or by the zero that UTF-16 puts beside each ASCII character."""
+    """Return the UTF-16 or UTF-32 encoding of a file that starts with `head`, or None if it has neither.
+
+    The clue is a byte-order mark, or the zero that UTF-16 puts beside each ASCII character.
+    """
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -1,4 +1,4 @@
-"""Writing so that nothing is lost."""
+"""Writing files so that a failure loses neither an input nor an earlier output."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from charlib.files import StrPath
 
 @contextmanager
 def atomic_path(path: StrPath) -> Iterator[Path]:
-    """A temporary path to write, which replaces `path` only if the block succeeds."""
+    """Yield a temporary path to write, which replaces `path` only if the block succeeds. Missing folders are made."""
     path = Path(path)
     temporary = path.parent / f".{path.name[:80]}.{uuid.uuid4().hex[:8]}.tmp"
     try:
@@ -35,10 +35,14 @@ def write_text(path: StrPath, text: str) -> None:
 
 
 def write_together(files: Mapping[Path, str | bytes]) -> None:
-    """Every file is written before any replaces an older one, so a failure leaves the older ones whole."""
+    """Write several files.
+
+    All are written before any replaces an older one, so a failure leaves the older ones whole.
+    """
     with ExitStack() as stack:
         for path, data in files.items():
-            stack.enter_context(atomic_path(path)).write_bytes(data.encode() if isinstance(data, str) else data)
+            temporary = stack.enter_context(atomic_path(path))
+            temporary.write_bytes(data.encode() if isinstance(data, str) else data)
 
 
 def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> None:

@@ -16,19 +16,29 @@ from charlib.units import format_quantity
 
 log = logging.getLogger("charlib")
 
+# These bounds are choices. They are wide enough to pass any real cell, and catch a broken simulation or a wrong unit.
 _NOISE = 0.03  # the simulator's error, as a share of a delay or slew
-_SLEW_NOISE = 0.1
+_SLEW_NOISE = 0.1  # the wider allowance for slews, and for comparisons between widths
+_EARLIEST_DELAY = -2.5  # in input slews: an output can cross before its input does, but not before the input moves
 _GATE_CAPACITANCE = 0.05  # F/m², more than any gate oxide has
+_DIODE_CAPACITANCE = 1e-13  # F, more than a cell's diode has
 _ON_CURRENT = 2e3  # A/m of width, more than any transistor passes
 _OFF_CURRENT = 2.0  # A/m: a thousandth of that
 _LEAST_CURRENT = 1e-16  # A, about what the simulator resolves
 _MOST_WARNINGS = 20
-_Found = Iterator[tuple[str, str]]
-"""A rule's name, and what breaks it."""
+
+_Violations = Iterator[tuple[str, str]]
+"""Pairs of a rule's name and a description of what breaks it."""
+_WidthsText = Callable[[Sequence[int]], str]
+"""Gives the words that say at which widths an index into the tables lies."""
+# Axes of `Values`, counted from the end since a stage's tables have (wp, wn) in front.
+_ARC_AXIS = -3
+_PIN_AXIS = -2
+_QUIET_AXIS = -2
 
 
 class Oddity(NamedTuple):
-    """`text` tells of the first of the `places` in the cell's tables that break `rule`."""
+    """A rule that one cell's tables break in `places` places. `text` describes the first."""
 
     cell: str
     corner: str
@@ -42,6 +52,7 @@ class Oddity(NamedTuple):
 
 
 def find_oddities(tables: Tables) -> list[Oddity]:
+    """Return one entry for each rule that a cell breaks in a corner."""
     oddities = []
     for name, corner in tables.corners.items():
         for cell in corner.cells.values():
@@ -53,7 +64,7 @@ def find_oddities(tables: Tables) -> list[Oddity]:
 
 
 def report_oddities(tables: Tables) -> None:
-    """Warn of each cell that has any. The tables are left as they were measured."""
+    """Log a warning for each oddity. The tables are left as they were measured."""
     oddities = find_oddities(tables)
     for oddity in oddities[:_MOST_WARNINGS]:
         log.warning("odd: %s", oddity)
@@ -61,7 +72,7 @@ def report_oddities(tables: Tables) -> None:
         log.warning("odd: there is more in %s.", ", ".join(rest))
 
 
-def _check_cell(cell: CellTables, supply: float) -> _Found:
+def _check_cell(cell: CellTables, supply: float) -> _Violations:
     yield from _check_values(cell, cell.values, supply, lambda _: "")
     if cell.least is not None:
         yield from _check_values(cell, cell.least, supply, lambda _: " with every stage at its least")
@@ -72,15 +83,16 @@ def _check_cell(cell: CellTables, supply: float) -> _Found:
         yield from _check_constraints(cell.constraints)
 
 
-def _widths_in(stage: StageTables) -> Callable[[Sequence[int]], str]:
+def _widths_in(stage: StageTables) -> _WidthsText:
     def describe(index: Sequence[int]) -> str:
-        wp, wn = format_quantity(stage.wp[index[0]], "m"), format_quantity(stage.wn[index[1]], "m")
+        wp = format_quantity(stage.wp[index[0]], "m")
+        wn = format_quantity(stage.wn[index[1]], "m")
         return f" with stage {stage.stage.name} at Wp {wp}, Wn {wn}"
 
     return describe
 
 
-def _name(arc: Arc) -> str:
+def _arc_name(arc: Arc) -> str:
     return f"{arc.pin}->{arc.output} {arc.output_edge}" + (f" when {arc.when}" if arc.when else "")
 
 
@@ -89,69 +101,115 @@ def _point(cell: CellTables, slew: int, load: int) -> str:
 
 
 def _firsts(wrong: Bools, axis: int) -> Iterator[tuple[int, ...]]:
-    """The index of the first wrong value of each row along `axis`, which counts from the end."""
+    """Return the index of the first wrong value in each row along `axis`, which counts from the end."""
     rows: dict[int, tuple[int, ...]] = {}
     for index in np.argwhere(wrong).tolist():
         rows.setdefault(index[axis], tuple(index))
     return iter(rows.values())
 
 
-def _check_values(cell: CellTables, values: Values, supply: float, widths: Callable[[Sequence[int]], str]) -> _Found:
+def _check_values(cell: CellTables, values: Values, supply: float, widths: _WidthsText) -> _Violations:
     if broken := [name for name, array in values.items() if not np.isfinite(array).all()]:
         yield "finite", f"its {broken[0].replace('_', ' ')} is not a number in places"
         return
-    delay, slew = values.delay, values.transition
+    yield from _check_timing(cell, values, widths)
+    yield from _check_capacitance(cell, values, widths)
+    yield from _check_energy(cell, values, supply, widths)
+    yield from _check_cycles(cell, values, supply, widths)
+    yield from _check_leakage(cell, values, supply, widths)
 
-    def arcs(rule: str, wrong: Bools, array: Floats, unit: str, text: str, after_load: bool = False) -> _Found:
-        for index in _firsts(wrong, -3):
-            later = (*index[:-1], index[-1] + after_load)
-            value, then = (format_quantity(array[each], unit) for each in (index, later))
-            what = text.format(_name(cell.arcs[index[-3]]), value, then)
-            yield rule, f"{what} at {_point(cell, *later[-2:])}{widths(index)}"
 
-    yield from arcs("slew", slew <= 0, slew, "s", "the slew of {} is {}")
-    # An output can cross before its input does, but not before the input starts to move.
-    yield from arcs("causality", delay < -2.5 * cell.slews[:, None], delay, "s", "the delay of {} is {}")
+class _ArcRule(NamedTuple):
+    """A rule on a table over (arc, slew, load). `text` has places for the arc, its value and that at the next load."""
+
+    name: str
+    table: Floats
+    unit: str
+    text: str
+    compares_loads: bool = False
+
+    def violations(self, wrong: Bools, cell: CellTables, widths: _WidthsText) -> _Violations:
+        """Describe the first point of each arc at which `wrong` is set."""
+        for index in _firsts(wrong, _ARC_AXIS):
+            shown = (*index[:-1], index[-1] + 1) if self.compares_loads else index
+            value = format_quantity(self.table[index], self.unit)
+            next_value = format_quantity(self.table[shown], self.unit)
+            what = self.text.format(_arc_name(cell.arcs[index[_ARC_AXIS]]), value, next_value)
+            yield self.name, f"{what} at {_point(cell, *shown[-2:])}{widths(index)}"
+
+
+def _check_timing(cell: CellTables, values: Values, widths: _WidthsText) -> _Violations:
+    """Slews are positive, outputs follow inputs, and more load makes neither a delay nor a slew shorter."""
+    delay = values.delay
+    slew = values.transition
+    rule = _ArcRule("slew", slew, "s", "the slew of {} is {}")
+    yield from rule.violations(slew <= 0, cell, widths)
+
+    rule = _ArcRule("causality", delay, "s", "the delay of {} is {}")
+    yield from rule.violations(delay < _EARLIEST_DELAY * cell.slews[:, None], cell, widths)
+
     # With a slow input and a light load, a delay is the small difference of two long times.
-    drop = -np.diff(delay) > _NOISE * np.maximum(np.abs(delay), slew)[..., :-1]
-    yield from arcs("delay with load", drop, delay, "s", "with more load, the delay of {} falls from {} to {}", True)
-    drop = -np.diff(slew) > _SLEW_NOISE * np.abs(slew[..., :-1])
-    yield from arcs("slew with load", drop, slew, "s", "with more load, the slew of {} falls from {} to {}", True)
-    if len(cell.loads) > 1 and cell.loads[-1] > 2 * cell.loads[0] + _capacitance(cell) / 10:
+    drops = -np.diff(delay) > _NOISE * np.maximum(np.abs(delay), slew)[..., :-1]
+    text = "with more load, the delay of {} falls from {} to {}"
+    yield from _ArcRule("delay with load", delay, "s", text, compares_loads=True).violations(drops, cell, widths)
+
+    drops = -np.diff(slew) > _SLEW_NOISE * np.abs(slew[..., :-1])
+    text = "with more load, the slew of {} falls from {} to {}"
+    yield from _ArcRule("slew with load", slew, "s", text, compares_loads=True).violations(drops, cell, widths)
+
+    loads_differ_enough = len(cell.loads) > 1 and cell.loads[-1] > 2 * cell.loads[0] + _most_capacitance(cell) / 10
+    if loads_differ_enough:
         driven = np.array([arc.kind != "three_state_disable" for arc in cell.arcs], dtype=np.bool_)
         flat = (delay[..., -1:] <= delay[..., :1]) & driven[:, None, None]
-        yield from arcs("load ignored", flat, delay, "s", "the delay of {} does not grow with load from {}")
+        rule = _ArcRule("load ignored", delay, "s", "the delay of {} does not grow with load from {}")
+        yield from rule.violations(flat, cell, widths)
 
-    pins, gates = cell.interface.loading_pins, _capacitance(cell)
-    for index in _firsts((values.capacitance <= 0) | (values.capacitance > gates), -2):
+
+def _check_capacitance(cell: CellTables, values: Values, widths: _WidthsText) -> _Violations:
+    """A pin's capacitance is positive, and less than the whole cell's."""
+    wrong = (values.capacitance <= 0) | (values.capacitance > _most_capacitance(cell))
+    for index in _firsts(wrong, _PIN_AXIS):
+        pin = cell.interface.loading_pins[index[_PIN_AXIS]]
         value = format_quantity(values.capacitance[index], "F")
-        yield "capacitance", f"the {EDGES[index[-1]]} capacitance of {pins[index[-2]]} is {value}{widths(index)}"
+        yield "capacitance", f"the {EDGES[index[-1]]} capacitance of {pin} is {value}{widths(index)}"
 
-    # No edge can take more than all of the cell's charge, and its whole current for as long as the edge lasts.
+
+def _check_energy(cell: CellTables, values: Values, supply: float, widths: _WidthsText) -> _Violations:
+    """No edge can take more than all of the cell's charge, and its whole current for as long as the edge lasts."""
+    charge = _most_capacitance(cell) * supply
+    current = _ON_CURRENT * cell.circuit.total_width / 2
+
     def most_energy(time: Floats) -> Floats:
-        return supply * (gates * supply + _ON_CURRENT * cell.circuit.total_width / 2 * time)
+        return supply * (charge + current * time)
 
-    too_much = np.abs(values.energy) > most_energy(cell.slews[:, None] + np.abs(slew))
-    yield from arcs("energy", too_much, values.energy, "J", "the energy of {} is {}")
-    for index in _firsts(np.abs(values.quiet_energy) > most_energy(cell.slews), -2):
-        edge, value = cell.quiet_edges[index[-2]], format_quantity(values.quiet_energy[index], "J")
+    too_much = np.abs(values.energy) > most_energy(cell.slews[:, None] + np.abs(values.transition))
+    yield from _ArcRule("energy", values.energy, "J", "the energy of {} is {}").violations(too_much, cell, widths)
+    for index in _firsts(np.abs(values.quiet_energy) > most_energy(cell.slews), _QUIET_AXIS):
+        edge = cell.quiet_edges[index[_QUIET_AXIS]]
+        value = format_quantity(values.quiet_energy[index], "J")
         yield "energy", f"the energy of a {edge.edge} of {edge.pin} alone is {value}{widths(index)}"
-    yield from _check_cycles(cell, values, supply, widths)
 
-    least, most = -supply * _LEAST_CURRENT, supply * _OFF_CURRENT * cell.circuit.total_width
-    for index in _firsts((values.leakage < least) | (values.leakage > (most or np.inf)), -1):
-        state, value = cell.leakage_states[index[-1]], format_quantity(values.leakage[index], "W")
+
+def _check_leakage(cell: CellTables, values: Values, supply: float, widths: _WidthsText) -> _Violations:
+    """Leakage is not negative, and is far below the power of transistors that are on."""
+    least = -supply * _LEAST_CURRENT
+    most = supply * _OFF_CURRENT * cell.circuit.total_width or np.inf  # a cell may have no transistor
+    for index in _firsts((values.leakage < least) | (values.leakage > most), -1):
+        state = cell.leakage_states[index[-1]]
+        value = format_quantity(values.leakage[index], "W")
         yield "leakage", f"it leaks {value}{f' when {state}' if state else ''}{widths(index)}"
 
 
-def _capacitance(cell: CellTables) -> float:
-    """More than the whole cell has."""
-    wires = sum(each.value or 0.0 for each in cell.circuit.elements if each.kind == "c")
-    diodes = 1e-13 * sum(each.kind == "d" for each in cell.circuit.elements)
-    return _GATE_CAPACITANCE * sum(t.width * t.length for t in cell.circuit.transistors) + 2 * wires + diodes
+def _most_capacitance(cell: CellTables) -> float:
+    """Return an upper bound on all the capacitance in a cell, in farads."""
+    circuit = cell.circuit
+    gate_area = sum(transistor.width * transistor.length for transistor in circuit.transistors)
+    wires = sum(element.value or 0.0 for element in circuit.elements if element.kind == "c")
+    diodes = _DIODE_CAPACITANCE * sum(element.kind == "d" for element in circuit.elements)
+    return _GATE_CAPACITANCE * gate_area + 2 * wires + diodes
 
 
-def _check_cycles(cell: CellTables, values: Values, supply: float, widths: Callable[[Sequence[int]], str]) -> _Found:
+def _check_cycles(cell: CellTables, values: Values, supply: float, widths: _WidthsText) -> _Violations:
     """One edge may return charge to the supply, but there and back again cannot."""
     if cell.interface.storage or cell.interface.three_states or cell.interface.pass_inputs:
         return
@@ -160,13 +218,16 @@ def _check_cycles(cell: CellTables, values: Values, supply: float, widths: Calla
         cycles[arc.pin, arc.when] = cycles.get((arc.pin, arc.when), 0.0) + values.energy[..., row, :, :]
     for (pin, when), energy in cycles.items():
         # The input's driver pays for some charge that ends in the supply, and the load's share is known only so well.
-        own = values.capacitance[..., cell.interface.inputs.index(pin), :].max(axis=-1)[..., None, None]
-        for index in np.argwhere(energy < -(own / 2 + cell.loads / 100) * supply**2)[:1].tolist():
-            name, value = f"{pin}{f' when {when}' if when else ''}", format_quantity(energy[tuple(index)], "J")
+        pin_capacitance = values.capacitance[..., cell.interface.inputs.index(pin), :].max(axis=-1)
+        allowance = (pin_capacitance[..., None, None] / 2 + cell.loads / 100) * supply**2
+        for index in np.argwhere(energy < -allowance)[:1].tolist():
+            name = f"{pin}{f' when {when}' if when else ''}"
+            value = format_quantity(energy[tuple(index)], "J")
             yield "cycle", f"a rise and fall of {name} take {value} at {_point(cell, *index[-2:])}{widths(index)}"
 
 
-def _check_constraints(constraints: ConstraintTables) -> _Found:
+def _check_constraints(constraints: ConstraintTables) -> _Violations:
+    """Pulse widths are positive, and so is setup plus hold, and recovery plus removal."""
     if not np.isfinite(constraints.values).all():
         yield "finite", "its constraints are not numbers in places"
         return
@@ -178,7 +239,8 @@ def _check_constraints(constraints: ConstraintTables) -> _Found:
             continue
         # One edge cannot be both early enough to be taken and late enough to be ignored.
         late = check.kind.replace("setup", "hold").replace("recovery", "removal")
-        if late != check.kind and (other := tables.get(check._replace(kind=late))) is not None:
+        other = tables.get(check._replace(kind=late))
+        if late != check.kind and other is not None:
             for i, j in np.argwhere(table + other < -_NOISE * np.abs(table))[:1].tolist():
                 kinds = " plus ".join(kind.split("_")[0] for kind in (check.kind, late))
                 value = format_quantity(table[i, j] + other[i, j], "s")
@@ -186,15 +248,18 @@ def _check_constraints(constraints: ConstraintTables) -> _Found:
                 yield "window", f"{kinds} for a {check.edge} of {check.pin} is {value} at slews of {slews}"
 
 
-def _check_widths(cell: CellTables, stage: StageTables, supply: float) -> _Found:
-    values, name = stage.values, stage.stage.name
+def _check_widths(cell: CellTables, stage: StageTables, supply: float) -> _Violations:
+    """Noise margins lie within the supply, and more width neither slows the output nor lowers a pin's capacitance."""
+    values = stage.values
+    name = stage.stage.name
     margins = stage.noise_margin
     for index in _firsts((margins <= 0) | (margins >= supply), -1):
         value = format_quantity(margins[index], "V")
         yield "noise margin", f"the {('low', 'high')[index[-1]]} noise margin is {value}{_widths_in(stage)(index)}"
+    # A stage's `direction` is 1 where its PMOS drive, and -1 where its NMOS do.
     for side, (label, axis, direction) in enumerate((("Wp", stage.wp, 1), ("Wn", stage.wn, -1))):
         # Only the output stage must gain from width, and only under a load that outweighs its own.
-        heavy = cell.loads[-1] > _capacitance(cell) / 5
+        heavy = cell.loads[-1] > _most_capacitance(cell) / 5
         delay = np.moveaxis(values.delay[..., 0, -1], side, 0)
         rows = [k for k, arc in enumerate(cell.arcs) if arc.output == name and arc.kind != "three_state_disable"]
         slower = np.diff(delay, axis=0) > _SLEW_NOISE * np.abs(delay[:-1])
@@ -202,7 +267,10 @@ def _check_widths(cell: CellTables, stage: StageTables, supply: float) -> _Found
         for i, other, row in _firsts(slower, -1):
             before, after = (format_quantity(delay[k, other, row], "s") for k in (i, i + 1))
             wider = f"{label} of stage {name} grows to {format_quantity(axis[i + 1], 'm')}"
-            yield "delay with width", f"the delay of {_name(cell.arcs[row])} grows from {before} to {after} as {wider}"
+            yield (
+                "delay with width",
+                f"the delay of {_arc_name(cell.arcs[row])} grows from {before} to {after} as {wider}",
+            )
         total = np.moveaxis(values.capacitance.sum(axis=-1), side, 0)
         for i, _, pin in _firsts(-np.diff(total, axis=0) > _SLEW_NOISE * total[:-1], -1):
             wider = f"{label} of stage {name} grows to {format_quantity(axis[i + 1], 'm')}"

@@ -10,12 +10,21 @@ from __future__ import annotations
 from charlib.arrays import Floats
 from charlib.jit import inline_kernel, kernel
 
-LINEAR, RISING, FALLING = 0, 1, -1
+# Which way a stage's output moves in an arc, and so which of its widths drives.
+LINEAR = 0  # neither: interpolate in both widths as they are
+RISING = 1  # the PMOS drive: interpolate in 1/Wp
+FALLING = -1  # the NMOS drive: interpolate in 1/Wn
+
+_WP, _WN, _SLEW, _LOAD = range(4)  # the columns of a query's points
 
 
 @inline_kernel
 def locate(pool: Floats, start: int, count: int, x: float) -> tuple[int, int, float]:
-    """The two points around `x` on the axis `pool[start:start + count]`, and how far it is from the first."""
+    """Return the indices of the two points around `x` on the axis `pool[start:start + count]`, and its share of the
+    way.
+
+    The indices count from `start`. The share is below 0 or above 1 where `x` is beyond the axis.
+    """
     if count == 1:
         return 0, 0, 0.0
     low = 0
@@ -26,12 +35,13 @@ def locate(pool: Floats, start: int, count: int, x: float) -> tuple[int, int, fl
 
 @inline_kernel
 def reciprocal_share(share: float, width: float, upper: float) -> float:
-    """The share of the way along an interval in 1/W, from the share in W."""
+    """Convert the share of the way along an interval in W to the share in 1/W. `upper` is the interval's wider end."""
     return share * upper / width
 
 
 @inline_kernel
 def bilinear(v00: float, v01: float, v10: float, v11: float, s: float, t: float) -> float:
+    """Interpolate between four corners `v[i][j]`, at the share `s` along i and `t` along j."""
     return (1 - s) * (v00 + t * (v01 - v00)) + s * (v10 + t * (v11 - v10))
 
 
@@ -48,23 +58,29 @@ def three_step(
 ) -> None:
     """Fill `result` with `table[wp, wn, slew, load]` at each row (wp, wn, slew, load) of `points`."""
     for row in range(len(points)):
-        wp, wn, slew, load = points[row, 0], points[row, 1], points[row, 2], points[row, 3]
-        p0, p1, p = locate(wps, 0, len(wps), wp)
-        n0, n1, n = locate(wns, 0, len(wns), wn)
-        i0, i1, s = locate(slews, 0, len(slews), slew)
-        j0, j1, t = locate(loads, 0, len(loads), load)
+        wp = points[row, _WP]
+        wn = points[row, _WN]
+        p0, p1, p_share = locate(wps, 0, len(wps), wp)
+        n0, n1, n_share = locate(wns, 0, len(wns), wn)
+        slew0, slew1, slew_share = locate(slews, 0, len(slews), points[row, _SLEW])
+        load0, load1, load_share = locate(loads, 0, len(loads), points[row, _LOAD])
         if direction == RISING:
-            p = reciprocal_share(p, wp, wps[p1])
+            p_share = reciprocal_share(p_share, wp, wps[p1])
         elif direction == FALLING:
-            n = reciprocal_share(n, wn, wns[n1])
+            n_share = reciprocal_share(n_share, wn, wns[n1])
         total = 0.0
-        for a, b, weight in (
-            (p0, n0, (1 - p) * (1 - n)),
-            (p0, n1, (1 - p) * n),
-            (p1, n0, p * (1 - n)),
-            (p1, n1, p * n),
+        for p, n, weight in (
+            (p0, n0, (1 - p_share) * (1 - n_share)),
+            (p0, n1, (1 - p_share) * n_share),
+            (p1, n0, p_share * (1 - n_share)),
+            (p1, n1, p_share * n_share),
         ):
             total += weight * bilinear(
-                table[a, b, i0, j0], table[a, b, i0, j1], table[a, b, i1, j0], table[a, b, i1, j1], s, t
+                table[p, n, slew0, load0],
+                table[p, n, slew0, load1],
+                table[p, n, slew1, load0],
+                table[p, n, slew1, load1],
+                slew_share,
+                load_share,
             )
         result[row] = total

@@ -37,5 +37,5 @@ UNITS = {
 
 
 def group_name(cell: str) -> str:
-    """HDF5 takes `/` for a path."""
+    """Return the name of a cell's HDF5 group. It is percent-encoded, because HDF5 takes `/` for a path."""
     return quote(cell, safe="")

@@ -1,53 +1,44 @@
-"""A characterized library: every corner's cells, and where they came from."""
+"""A characterized library: every corner's cells, and where they came from.
+
+The reader and the writer load h5py, and queries load numba. Each is imported on first use, so that a command pays only
+for those that it needs.
+"""
 
 from __future__ import annotations
 
 import io
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from charlib.errors import CharlibError, did_you_mean
 from charlib.files import StrPath
-from charlib.tables.model import CornerTables
+from charlib.tables.model import CornerTables, Failure, TablesContents
 
 if TYPE_CHECKING:
     import xarray
 
     from charlib.tables.query import Lookup
 
-
-@dataclass(frozen=True)
-class Failure:
-    """A cell that has no tables, and why. `deck` repeats a failed simulation in plain ngspice."""
-
-    cell: str
-    corner: str
-    reason: str
-    deck: str | None = field(default=None, repr=False)
+__all__ = ["Failure", "Tables"]
 
 
 @dataclass(frozen=True)
-class Tables:
-    """What `characterize` gives and a tables file holds. Units are SI."""
-
-    corners: Mapping[str, CornerTables]
-    provenance: Mapping[str, str]
-    failures: Sequence[Failure] = ()
-    path: Path | None = None
+class Tables(TablesContents):
+    """What `characterize` returns and a tables file holds: `corners`, `provenance` and `failures`. Units are SI."""
 
     @classmethod
     def open(cls, path: StrPath) -> Tables:
         """Read a tables file. Cells are read when they are first used."""
         from charlib.tables.read import read_tables
 
-        return read_tables(Path(path))
+        contents = read_tables(Path(path))
+        return cls(contents.corners, contents.provenance, contents.failures, contents.path)
 
     @classmethod
     def of(cls, tables: Tables | StrPath) -> Tables:
-        """Tables as they are, or those of a file."""
+        """Return `tables` itself, or open it if it is a path."""
         return tables if isinstance(tables, Tables) else cls.open(tables)
 
     def save(self, path: StrPath) -> None:
@@ -67,14 +58,14 @@ class Tables:
 
     @property
     def cell_names(self) -> list[str]:
-        """Those with tables in any corner."""
+        """The cells that have tables in any corner."""
         return list(dict.fromkeys(name for corner in self.corners.values() for name in corner.cells))
 
     def __repr__(self) -> str:
         return f"<Tables of {len(self.cell_names)} cells at {', '.join(self.corners)}>"
 
     def corner(self, name: str | None = None) -> CornerTables:
-        """One corner; by default the first."""
+        """Return one corner, by default the first. Raises CharlibError if there is none of that name."""
         if name is None:
             return next(iter(self.corners.values()))
         if name not in self.corners:
@@ -105,7 +96,8 @@ class Tables:
         """
         from charlib.tables.query import query
 
-        found = query(self.corner(corner).cell(cell), pin, output, edge, slew, load, wp, wn, stage, when)
-        for warning in found.warnings:
+        cell_tables = self.corner(corner).cell(cell)
+        lookup = query(cell_tables, pin, output, edge, slew, load, wp, wn, stage, when)
+        for warning in lookup.warnings:
             logging.getLogger("charlib").warning("%s", warning)
-        return found
+        return lookup

@@ -1,9 +1,10 @@
-"""A cell's tables in memory, in SI units. docs/tables.md says what each quantity means."""
+"""Tables in memory, from a cell's to a library's, in SI units. docs/tables.md says what each quantity means."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -49,18 +50,24 @@ class ConstraintArc(NamedTuple):
 
 @dataclass(frozen=True)
 class ConstraintTables:
+    """A sequential cell's setup, hold, recovery, removal and pulse-width tables, in seconds."""
+
     checks: tuple[ConstraintArc, ...]
     slews: Floats
     values: Floats
     """(check, related pin's slew, pin's slew). A pulse width depends on the second alone."""
     load: float
+    """The output load that they were measured with."""
     pushout: float
     """The share by which the output may be later, at a constraint, than with time to spare."""
 
 
 @dataclass(frozen=True)
 class Values:
-    """In a stage's tables each array has (wp, wn) in front of these dimensions."""
+    """One set of a cell's tables, in seconds, joules, farads and watts.
+
+    Each field's docstring names its axes. In a stage's tables every array has (wp, wn) in front of those.
+    """
 
     delay: Floats
     """(arc, slew, load)"""
@@ -76,16 +83,18 @@ class Values:
     """(state,)"""
 
     def items(self) -> Iterator[tuple[str, Floats]]:
-        return ((each.name, getattr(self, each.name)) for each in fields(self))
+        """Yield each quantity's name and array, in the order of the fields."""
+        return ((quantity.name, getattr(self, quantity.name)) for quantity in fields(self))
 
     def flat(self) -> Floats:
-        """All of them along one last axis."""
+        """Return all the quantities joined along one last axis."""
         leading = self.leakage.shape[:-1]
         return np.concatenate([array.reshape(*leading, -1) for _, array in self.items()], axis=-1)
 
     def filled(self, flat: Floats) -> Values:
         """The inverse of `flat`, with this one's shapes behind any leading dimensions of `flat`."""
-        pieces = np.split(flat, np.cumsum([array.size for _, array in self.items()])[:-1], axis=-1)
+        ends = np.cumsum([array.size for _, array in self.items()])
+        pieces = np.split(flat, ends[:-1], axis=-1)
         shapes = [(*flat.shape[:-1], *array.shape) for _, array in self.items()]
         return Values(*(piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)))
 
@@ -109,19 +118,22 @@ class StageTables:
     pull_down: Floats
     """(wn, 2)"""
     thresholds: tuple[float, float]
-    """Of its PMOS and its NMOS, both positive."""
+    """The threshold voltages of its PMOS and its NMOS, both positive."""
 
 
 @dataclass(frozen=True)
 class Sensitivities:
-    """Of each value to a change in all of a cell's transistors. For leakage, of its natural logarithm."""
+    """The slope of each value against a change in all of a cell's transistors.
+
+    For leakage it is the slope of the natural logarithm.
+    """
 
     by_length: Values
-    """For the channel length growing by its own size."""
+    """Per unit of relative growth in channel length, dL/L."""
     by_threshold: Values
-    """For a volt more of threshold, in NMOS and PMOS alike."""
+    """Per volt of threshold, in NMOS and PMOS alike."""
     leakage_curvature: Floats
-    """(state,): the factor of the square of that growth in length."""
+    """(state,): the coefficient of (dL/L)² in the logarithm of the leakage."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +142,7 @@ class EngineReport:
 
     engine: str = "ngspice"
     points: int = 0
-    """Those that ngspice ran again."""
+    """How many points ngspice ran again as a check."""
     mean_errors: Mapping[str, float] = field(default_factory=dict)
     """By quantity, as shares."""
     worst_errors: Mapping[str, float] = field(default_factory=dict)
@@ -140,6 +152,11 @@ class EngineReport:
 
 @dataclass(frozen=True)
 class CellTables:
+    """All that is known of one cell in one corner.
+
+    `slews` and `loads` are the axes of `values`, and `area` is in µm².
+    """
+
     name: str
     base: str
     """The name without its flavour's suffix."""
@@ -163,11 +180,14 @@ class CellTables:
 
     @property
     def widths(self) -> Widths:
-        return tuple((each.stage.wp, each.stage.wn) for each in self.stages)
+        """The (Wp, Wn) of each stage as the cell is drawn, in metres."""
+        return tuple((tables.stage.wp, tables.stage.wn) for tables in self.stages)
 
 
 @dataclass(frozen=True)
 class CornerTables:
+    """The cells' tables in one corner, with the conditions that they were simulated in."""
+
     name: str
     process: Process
     cells: Mapping[str, CellTables]
@@ -176,7 +196,30 @@ class CornerTables:
     """For Liberty exports alone: their slews are the measured ones over this."""
 
     def cell(self, name: str) -> CellTables:
+        """Return a cell's tables. Raises CharlibError, with the nearest name, if there are none."""
         if name not in self.cells:
             ending = [known for known in self.cells if known.lower().endswith(f"_{name.lower()}")]
-            raise CharlibError(f'the tables have no cell "{name}".{did_you_mean((*ending, name)[0], self.cells)}')
+            near = did_you_mean(ending[0] if ending else name, self.cells)
+            raise CharlibError(f'the tables have no cell "{name}".{near}')
         return self.cells[name]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A cell that has no tables, and why. `deck` repeats a failed simulation in plain ngspice."""
+
+    cell: str
+    corner: str
+    reason: str
+    deck: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class TablesContents:
+    """What a tables file holds. The reader and the writer know only this, and `Tables` adds the methods that use them."""
+
+    corners: Mapping[str, CornerTables]
+    provenance: Mapping[str, str]
+    failures: Sequence[Failure] = ()
+    path: Path | None = None
+    """The file that they were read from, if any."""

@@ -15,6 +15,12 @@ from charlib.tables.model import EDGES, CellTables, StageTables
 from charlib.units import format_quantity
 
 _AXES = (("wp", "m"), ("wn", "m"), ("slew", "s"), ("load", "F"))
+"""The name and the unit of each column of a query's points."""
+# Choices, far beyond any cell. They catch a value that was given in ns, pF or µm in place of SI units.
+_LONGEST_SLEW = 1e-3
+_HEAVIEST_LOAD = 1e-6
+_WIDEST = 1e-2
+_ROUNDING = 1e-9  # a point this close to the end of an axis, as a share of it, is on the grid
 
 
 @dataclass(frozen=True)
@@ -44,18 +50,20 @@ def query(
     stage: str | None,
     when: str | None,
 ) -> Lookup:
-    rows = _rows(cell, pin, output, edge, when)
-    sized = _stage(cell, stage or output, stage is not None) if wp is not None or wn is not None or stage else None
-    wps, wns = (sized.wp, sized.wn) if sized else (np.ones(1), np.ones(1))
+    """Interpolate the arcs from `pin` to an edge of `output`. `Tables.query` describes the arguments and the result."""
+    rows = _arc_rows(cell, pin, output, edge, when)
+    sized = None
+    if wp is not None or wn is not None or stage:
+        sized = _stage(cell, stage or output, named_by_user=stage is not None)
+    wps = sized.wp if sized else np.ones(1)
+    wns = sized.wn if sized else np.ones(1)
     try:
-        given = np.broadcast_arrays(wps[-1] if wp is None else wp, wns[-1] if wn is None else wn, slew, load)
-        points = np.stack(given, axis=-1).astype(float).reshape(-1, 4)
+        columns = np.broadcast_arrays(wps[-1] if wp is None else wp, wns[-1] if wn is None else wn, slew, load)
+        points = np.stack(columns, axis=-1).astype(float).reshape(-1, len(_AXES))
     except (TypeError, ValueError):
         raise CharlibError("slews, loads and widths are numbers, or arrays that broadcast together.") from None
-    if not (points[:, 2:] >= 0).all() or not (points[:, :2] > 0).all():
-        raise CharlibError("slews and loads must not be negative, and any widths must be positive.")
-    if (points[:, 2:] >= (1e-3, 1e-6)).any() or (sized and (points[:, :2] >= 1e-2).any()):
-        raise CharlibError("a slew must be under 1 ms, a load under 1 uF and a width under 1 cm. Check their units.")
+    _check_points(points, has_widths=sized is not None)
+    shape = columns[0].shape
     axes = (wps, wns, cell.slews, cell.loads)
 
     def at_points(quantity: str, row: int) -> Floats:
@@ -63,28 +71,47 @@ def query(
         direction = int(sized.direction[row]) if sized and quantity != "energy" else LINEAR
         result = np.empty(len(points))
         three_step(np.ascontiguousarray(table), *axes, direction, points, result)
-        return result.reshape(given[0].shape)
+        return result.reshape(shape)
 
-    outside = np.zeros(len(points), dtype=bool)
-    warnings = []
-    for values, axis, (name, unit) in zip(points.T, axes, _AXES, strict=True):
-        beyond = (values < axis[0] * (1 - 1e-9)) | (values > axis[-1] * (1 + 1e-9))
-        outside |= beyond
-        if beyond.any():
-            value, least, most = (format_quantity(x, unit) for x in (values[beyond][0], axis[0], axis[-1]))
-            effect = "extrapolated" if len(axis) > 1 else f"that of {least}"
-            warnings.append(f"{name} {value} is outside the grid ({least} to {most}), so the result is {effect}.")
+    outside, warnings = _outside_grid(points, axes)
     return Lookup(
         delay=np.max([at_points("delay", row) for row in rows], axis=0),
         slew=np.max([at_points("transition", row) for row in rows], axis=0),
         energy=np.mean([at_points("energy", row) for row in rows], axis=0),
-        outside=outside.reshape(given[0].shape),
+        outside=outside.reshape(shape),
         warnings=tuple(warnings),
         states=tuple(cell.arcs[row].when for row in rows),
     )
 
 
-def _rows(cell: CellTables, pin: str, output: str, edge: str, when: str | None) -> list[int]:
+def _check_points(points: Floats, *, has_widths: bool) -> None:
+    """Raise CharlibError unless every row (wp, wn, slew, load) is plausible in SI units."""
+    widths = points[:, :2]
+    slews_and_loads = points[:, 2:]
+    if not (slews_and_loads >= 0).all() or not (widths > 0).all():
+        raise CharlibError("slews and loads must not be negative, and any widths must be positive.")
+    if (slews_and_loads >= (_LONGEST_SLEW, _HEAVIEST_LOAD)).any() or (has_widths and (widths >= _WIDEST).any()):
+        raise CharlibError("a slew must be under 1 ms, a load under 1 uF and a width under 1 cm. Check their units.")
+
+
+def _outside_grid(points: Floats, axes: tuple[Floats, ...]) -> tuple[Bools, list[str]]:
+    """Return which points lie beyond the grid, and a warning for each axis that any is beyond."""
+    outside = np.zeros(len(points), dtype=bool)
+    warnings = []
+    for values, axis, (name, unit) in zip(points.T, axes, _AXES, strict=True):
+        beyond = (values < axis[0] * (1 - _ROUNDING)) | (values > axis[-1] * (1 + _ROUNDING))
+        outside |= beyond
+        if beyond.any():
+            value = format_quantity(values[beyond][0], unit)
+            least = format_quantity(axis[0], unit)
+            most = format_quantity(axis[-1], unit)
+            effect = "extrapolated" if len(axis) > 1 else f"that of {least}"
+            warnings.append(f"{name} {value} is outside the grid ({least} to {most}), so the result is {effect}.")
+    return outside, warnings
+
+
+def _arc_rows(cell: CellTables, pin: str, output: str, edge: str, when: str | None) -> list[int]:
+    """Return the indices of the arcs from `pin` to an edge of `output` in the side-input states that `when` allows."""
     for name, known, role in ((pin, cell.interface.inputs, "input"), (output, cell.interface.outputs, "output")):
         if name not in known:
             raise CharlibError(f'{cell.name} has no {role} "{name}". Its {role}s: {", ".join(known) or "none"}.')
@@ -92,19 +119,19 @@ def _rows(cell: CellTables, pin: str, output: str, edge: str, when: str | None) 
         raise CharlibError(f'the edge is "rise" or "fall", not "{edge}".')
     rows = [row for row, arc in enumerate(cell.arcs) if (arc.pin, arc.output, arc.output_edge) == (pin, output, edge)]
     if when is not None:
-        names = sorted(
-            {*cell.interface.inputs}.union(*(parse_expression(cell.arcs[r].when or "1").names for r in rows))
-        )
+        conditions = {row: cell.arcs[row].when or "1" for row in rows}
+        variables = {name for condition in conditions.values() for name in parse_expression(condition).names}
+        names = sorted(variables.union(cell.interface.inputs))
         allowed = truth_table(when, names)
-        rows = [row for row in rows if (truth_table(cell.arcs[row].when or "1", names) & allowed).any()]
+        rows = [row for row in rows if (truth_table(conditions[row], names) & allowed).any()]
     if not rows:
-        raise CharlibError(
-            f"no edge of {pin} makes {output} of {cell.name} {edge}" + (f" when {when}." if when else ".")
-        )
+        ending = f" when {when}." if when else "."
+        raise CharlibError(f"no edge of {pin} makes {output} of {cell.name} {edge}{ending}")
     return rows
 
 
 def _stage(cell: CellTables, name: str, named_by_user: bool) -> StageTables:
+    """Return the 4D tables of the stage that drives the net `name`."""
     if not cell.stages:
         raise CharlibError(f"{cell.name} has no tables over its widths. Characterize it with --grid 4d.")
     stages = {tables.stage.name: tables for tables in cell.stages}

@@ -19,7 +19,6 @@ from charlib.errors import CharlibError
 from charlib.liberty.model import Storage, Thresholds
 from charlib.pdk.process import Process
 from charlib.tables.layout import FORMAT, FORMAT_VERSION, SENSITIVITIES, VALUE_DIMENSIONS, group_name
-from charlib.tables.library import Failure, Tables
 from charlib.tables.model import (
     Arc,
     CellTables,
@@ -27,16 +26,19 @@ from charlib.tables.model import (
     ConstraintTables,
     CornerTables,
     EngineReport,
+    Failure,
     QuietEdge,
     Sensitivities,
     StageTables,
+    TablesContents,
     Values,
 )
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
+SIGNATURE = b"\x89HDF\r\n\x1a\n"  # the first bytes of every HDF5 file
 
 
-def read_tables(path: Path) -> Tables:
+def read_tables(path: Path) -> TablesContents:
+    """Open a tables file. Raises CharlibError if it is none, is damaged, or has a newer format."""
     try:
         # Holding the bytes keeps the tables whole if the file is replaced while they are in use.
         data = path.read_bytes()
@@ -49,15 +51,17 @@ def read_tables(path: Path) -> Tables:
         attributes = _attributes(file)
         if attributes.pop("format", None) != FORMAT:
             raise CharlibError("this HDF5 file is not one of charlib's tables.", path)
-        if (version := attributes.pop("format_version")) > FORMAT_VERSION:
+        version = attributes.pop("format_version")
+        if version > FORMAT_VERSION:
             raise CharlibError(f"these tables have format version {version}. Upgrade charlib to read them.", path)
         corners = {name: _corner(name, file[name], path) for name in json.loads(attributes.pop("corners"))}
         failures = [Failure(**fields) for fields in json.loads(attributes.pop("failures"))]
-        return Tables(corners, attributes, failures, path)
+        return TablesContents(corners, provenance=attributes, failures=failures, path=path)
 
 
 @contextmanager
 def _damage(path: Path) -> Iterator[None]:
+    """Report whatever h5py or json raises in the block as damage to the file."""
     try:
         yield
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
@@ -65,6 +69,8 @@ def _damage(path: Path) -> Iterator[None]:
 
 
 def _attributes(group: Any) -> dict[str, Any]:
+    """Return a group's attributes as plain Python values, without netCDF's private ones."""
+
     def plain(value: Any) -> Any:
         if isinstance(value, h5py.Empty):
             return ""
@@ -75,16 +81,26 @@ def _attributes(group: Any) -> dict[str, Any]:
 
 
 def _corner(name: str, group: Any, path: Path) -> CornerTables:
-    a = _attributes(group)
-    thresholds = Thresholds(a["threshold_slew_low"], a["threshold_slew_high"], a["threshold_delay"])
-    process = Process(a["supply_v"], a["temperature_c"], thresholds, a["models"], a["compatibility"], a["driver"])
-    rules = WidthRules(a["least_width_m"], a["width_grid_m"]) if "least_width_m" in a else None
-    return CornerTables(name, process, _Cells(group, json.loads(a["cells"]), path), rules, a["slew_derate"])
+    stored = _attributes(group)
+    process = Process(
+        supply=stored["supply_v"],
+        temperature=stored["temperature_c"],
+        thresholds=Thresholds(stored["threshold_slew_low"], stored["threshold_slew_high"], stored["threshold_delay"]),
+        models=stored["models"],
+        compatibility=stored["compatibility"],
+        driver=stored["driver"],
+    )
+    rules = WidthRules(stored["least_width_m"], stored["width_grid_m"]) if "least_width_m" in stored else None
+    cells = _LazyCells(group, json.loads(stored["cells"]), path)
+    return CornerTables(name, process, cells, width_rules=rules, slew_derate=stored["slew_derate"])
 
 
-class _Cells(Mapping[str, CellTables]):
+class _LazyCells(Mapping[str, CellTables]):
+    """A corner's cells by name. Each is read from the file when it is first asked for."""
+
     def __init__(self, group: Any, names: list[str], path: Path) -> None:
-        self._group, self._path = group, path
+        self._group = group
+        self._path = path
         self._cells: dict[str, CellTables | None] = dict.fromkeys(names)
 
     def __iter__(self) -> Iterator[str]:
@@ -100,7 +116,8 @@ class _Cells(Mapping[str, CellTables]):
         cell = self._cells[name]
         if cell is None:
             with _damage(self._path):
-                cell = self._cells[name] = _cell(name, self._group[group_name(name)])
+                cell = _cell(name, self._group[group_name(name)])
+            self._cells[name] = cell
         return cell
 
 
@@ -138,28 +155,33 @@ def _text(dataset: Any) -> list[str]:
 
 
 def _labels(group: Any, dimension: str, fields: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    """Return a row of text for each place along a dimension, from its `DIMENSION_FIELD` coordinates."""
     return zip(*(_text(group[f"{dimension}_{field}"]) for field in fields), strict=True)
 
 
 def _constraints(group: Any) -> ConstraintTables:
-    checks, attributes = (
-        tuple(map(ConstraintArc._make, _labels(group, "check", ConstraintArc._fields))),
-        _attributes(group),
-    )
+    attributes = _attributes(group)
     return ConstraintTables(
-        checks, group["related_slew"][()], group["constraint"][()], attributes["load_f"], attributes["pushout"]
+        checks=tuple(map(ConstraintArc._make, _labels(group, "check", ConstraintArc._fields))),
+        slews=group["related_slew"][()],
+        values=group["constraint"][()],
+        load=attributes["load_f"],
+        pushout=attributes["pushout"],
     )
 
 
 def _interface(fields: dict[str, Any]) -> Interface:
     fields = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
-    storage = tuple(Storage(s["kind"], tuple(s["variables"]), s["attributes"]) for s in fields.pop("storage"))
+    storage = tuple(
+        Storage(stored["kind"], tuple(stored["variables"]), stored["attributes"]) for stored in fields.pop("storage")
+    )
     return Interface(**fields, storage=storage)
 
 
 def _stage(group: Any) -> StageTables:
     attributes = _attributes(group)
-    wp, wn = group["wp"][()], group["wn"][()]
+    wp = group["wp"][()]
+    wn = group["wn"][()]
     return StageTables(
         stage=Stage(attributes["drives"], tuple(json.loads(attributes["transistors"])), float(wp[-1]), float(wn[-1])),
         wp=wp,

@@ -14,49 +14,67 @@ import numpy as np
 
 from charlib.files.write import atomic_path
 from charlib.tables.layout import FORMAT, FORMAT_VERSION, SENSITIVITIES, UNITS, VALUE_DIMENSIONS, group_name
-from charlib.tables.library import Tables
-from charlib.tables.model import EDGES, Arc, CellTables, ConstraintArc, CornerTables, QuietEdge, StageTables, Values
+from charlib.tables.model import (
+    EDGES,
+    Arc,
+    CellTables,
+    ConstraintArc,
+    ConstraintTables,
+    CornerTables,
+    QuietEdge,
+    StageTables,
+    TablesContents,
+    Values,
+)
 
-_NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable."
+_NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable."  # netCDF-4's own marker, word for word
 _HDF5_VERSIONS = ("v110", "v110")  # the oldest that needs no index of kilobytes for each checksummed array
 
 
-def write_tables(tables: Tables, path: Path) -> None:
+def write_tables(tables: TablesContents, path: Path) -> None:
+    """Write a tables file, atomically."""
     image = file_image(tables)
     with atomic_path(path) as temporary:
         temporary.write_bytes(image)
 
 
-def file_image(tables: Tables) -> bytes:
-    failures = [{"cell": f.cell, "corner": f.corner, "reason": f.reason} for f in tables.failures]
+def file_image(tables: TablesContents) -> bytes:
+    """Return the bytes of a tables file."""
+    failures = [
+        {"cell": failure.cell, "corner": failure.corner, "reason": failure.reason} for failure in tables.failures
+    ]
     image = io.BytesIO()
     with h5py.File(image, "w", libver=_HDF5_VERSIONS, track_order=True) as file:
         file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, **tables.provenance})
         file.attrs.update(corners=json.dumps(list(tables.corners)), failures=json.dumps(failures))
         for corner in tables.corners.values():
-            group = _Group(file, {}).child(corner.name, _corner_attributes(corner))
+            group = _NetcdfGroup(file, {}).child(corner.name, _corner_attributes(corner))
             for cell in corner.cells.values():
                 _write_cell(group, cell)
     return image.getvalue()
 
 
-class _Group:
+class _NetcdfGroup:
     """A netCDF group, which sees its parents' dimensions."""
 
     def __init__(self, group: Any, dimensions: Mapping[str, Any]) -> None:
-        self._group, self._dimensions = group, dict(dimensions)
+        self._group = group
+        self._dimensions = dict(dimensions)
         self._labels: list[str] = []
 
-    def child(self, name: str, attributes: Mapping[str, Any]) -> _Group:
+    def child(self, name: str, attributes: Mapping[str, Any]) -> _NetcdfGroup:
+        """Create a group inside this one, and return it."""
         group = self._group.create_group(name, track_order=True)
         group.attrs.update(attributes)
-        return _Group(group, self._dimensions)
+        return _NetcdfGroup(group, self._dimensions)
 
     def coordinate(self, name: str, values: Any) -> None:
+        """Write the points of a dimension."""
         self._dimensions[name] = self._dataset(name, values)
         self._dimensions[name].make_scale(name)
 
     def variable(self, name: str, dimensions: Sequence[str], values: Any) -> None:
+        """Write an array with named dimensions. A dimension that has no coordinate is created without points."""
         dataset = self._dataset(name, values)
         for axis, dimension in enumerate(dimensions):
             if dimension not in self._dimensions:
@@ -72,13 +90,15 @@ class _Group:
         self._group.attrs["coordinates"] = " ".join(self._labels)
 
     def values(self, values: Values, leading: Sequence[str] = (), per: str = "") -> None:
-        """With `per`, they are slopes by something of that unit, and the leakage's is of its logarithm."""
+        """Write each quantity, with the `leading` dimensions in front of its own.
+
+        With `per`, they are slopes against something of that unit, and the leakage's is the slope of its logarithm.
+        """
         for name, array in values.items():
             self.variable(name, (*leading, *VALUE_DIMENSIONS[name]), array)
             if per:
-                self._group[name].attrs["units"] = f"{'1' if name == 'leakage' else UNITS[name]}/{per}".removesuffix(
-                    "/1"
-                )
+                unit = "1" if name == "leakage" else UNITS[name]
+                self._group[name].attrs["units"] = f"{unit}/{per}".removesuffix("/1")
 
     def _dataset(self, name: str, values: Any) -> Any:
         if not isinstance(values, np.ndarray):
@@ -102,7 +122,7 @@ def _corner_attributes(corner: CornerTables) -> dict[str, Any]:
     return attributes | {"cells": json.dumps(list(corner.cells))}
 
 
-def _write_cell(corner: _Group, cell: CellTables) -> None:
+def _write_cell(corner: _NetcdfGroup, cell: CellTables) -> None:
     attributes: dict[str, Any] = {"base": cell.base, "flavor": cell.flavor}
     attributes |= {"interface": json.dumps(asdict(cell.interface)), "circuit": json.dumps(cell.circuit.to_json())}
     attributes["made_by"] = json.dumps(asdict(cell.made_by))
@@ -117,12 +137,8 @@ def _write_cell(corner: _Group, cell: CellTables) -> None:
     group.labels("arc", Arc._fields, cell.arcs)
     group.labels("quiet", QuietEdge._fields, cell.quiet_edges)
     group.values(cell.values)
-    if (found := cell.constraints) is not None:
-        constraints = group.child("constraints", {"load_f": found.load, "pushout": found.pushout})
-        constraints.coordinate("related_slew", found.slews)
-        constraints.coordinate("constrained_slew", found.slews)
-        constraints.labels("check", ConstraintArc._fields, found.checks)
-        constraints.variable("constraint", ["check", "related_slew", "constrained_slew"], found.values)
+    if cell.constraints is not None:
+        _write_constraints(group, cell.constraints)
     for index, stage in enumerate(cell.stages):
         _write_stage(group, f"stage{index}", stage)
     if cell.least is not None:
@@ -134,7 +150,15 @@ def _write_cell(corner: _Group, cell: CellTables) -> None:
         by_threshold.values(cell.sensitivities.by_threshold, per="V")
 
 
-def _write_stage(cell: _Group, name: str, tables: StageTables) -> None:
+def _write_constraints(cell: _NetcdfGroup, tables: ConstraintTables) -> None:
+    group = cell.child("constraints", {"load_f": tables.load, "pushout": tables.pushout})
+    group.coordinate("related_slew", tables.slews)
+    group.coordinate("constrained_slew", tables.slews)
+    group.labels("check", ConstraintArc._fields, tables.checks)
+    group.variable("constraint", ["check", "related_slew", "constrained_slew"], tables.values)
+
+
+def _write_stage(cell: _NetcdfGroup, name: str, tables: StageTables) -> None:
     attributes: dict[str, Any] = {"drives": tables.stage.name, "transistors": json.dumps(tables.stage.transistors)}
     attributes["pmos_threshold_v"], attributes["nmos_threshold_v"] = tables.thresholds
     group = cell.child(name, attributes)
