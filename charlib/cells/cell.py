@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from charlib.cells.circuit import Circuit
-from charlib.cells.switches import FLOATING, Levels, Network, components
+from charlib.cells.switches import FLOATING, Levels, SwitchNetwork, components
 from charlib.errors import CharlibError
 from charlib.liberty.model import POWER_TYPES, Storage
 
@@ -59,8 +59,10 @@ class Interface:
 
     @property
     def clock(self) -> str | None:
+        """The pin that clocks the cell's flip-flop or enables its latch, or None if it stores nothing."""
         attributes = self.storage[0].attributes if self.storage else {}
-        return (attributes.get("clocked_on") or attributes.get("enable") or "").lstrip("!") or None
+        literal = attributes.get("clocked_on") or attributes.get("enable") or ""
+        return literal.lstrip("!") or None
 
     @property
     def loading_pins(self) -> tuple[str, ...]:
@@ -92,12 +94,15 @@ class Memory:
 
 @dataclass(frozen=True)
 class Cell:
+    """A circuit, with all that recognising it has found. States are numbered by their place in `states`."""
+
     circuit: Circuit
     interface: Interface
-    network: Network
+    network: SwitchNetwork
     states: tuple[Levels, ...]
     """Every state that the cell can rest in, as the level of each node of `network`."""
     events: tuple[Event, ...]
+    """The change of each input from each state, ordered by input and then by state."""
     stages: tuple[Stage, ...]
     memory: Memory | None = None
 
@@ -106,23 +111,27 @@ class Cell:
         return self.circuit.name
 
     def level(self, state: int, net: str) -> int:
+        """Return a net's level in a state: LOW, HIGH, UNKNOWN or FLOATING."""
         return self.states[state][self.network.node[net]]
 
     def levels(self, state: int, nets: tuple[str, ...]) -> Levels:
+        """Return the level of each of these nets in a state."""
         return tuple(self.level(state, net) for net in nets)
 
     def driver(self, state: int, output: str) -> int | None:
-        """The input that drives an output through pass gates in this state, if one does."""
+        """Return the number of the input that drives an output through pass gates in this state, or None."""
         if not self.interface.pass_inputs:
             return None
-        levels, network = self.states[state], self.network
+        levels = self.states[state]
+        network = self.network
         joined = components(switch.ends for switch in network.switches if levels[switch.gate] == switch.on_level)
         group = joined.get(network.node[output], -1)
         return next((index for index, node in enumerate(network.inputs) if joined.get(node) == group), None)
 
     def drives(self, event: Event) -> int:
-        """How many outputs an event takes to a new level."""
-        before, after = self.states[event.before], self.states[event.after]
+        """Return how many outputs an event drives to a new level."""
+        before = self.states[event.before]
+        after = self.states[event.after]
         return sum(after[node] not in (before[node], FLOATING) for node in self._output_nodes)
 
     @cached_property
@@ -130,22 +139,23 @@ class Cell:
         return [self.network.node[pin] for pin in self.interface.outputs]
 
     def forced_by(self, state: int) -> set[str]:
-        """The set and reset pins that are active."""
+        """Return the set and reset pins that are active in a state."""
         forcing = self.memory.forcing if self.memory else {}
         return {pin for pin, (level, _) in forcing.items() if self.level(state, pin) == level}
 
     def after(self, state: int, pin: int) -> int:
-        """The state that a change of one input leads to."""
+        """Return the state that a change of input number `pin` leads to."""
         return self.events[pin * len(self.states) + state].after
 
     @cached_property
     def storage_nets(self) -> tuple[str, ...]:
         """The nets that drive gates and whose levels a simulator must be told: a stored bit's, and any that float."""
-        network = self.network
-        return tuple(
-            network.names[node]
-            for block in network.blocks
-            for place, node in enumerate(block.nodes)
-            if node in network.gates
-            if (block.in_loop and self.memory) or any(block.drive(state)[place] == FLOATING for state in self.states)
-        )
+        nets = []
+        for block in self.network.blocks:
+            holds_bit = block.in_loop and self.memory is not None
+            for place, node in enumerate(block.nodes):
+                if node not in self.network.gates:
+                    continue
+                if holds_bit or any(block.drive(state)[place] == FLOATING for state in self.states):
+                    nets.append(self.network.names[node])
+        return tuple(nets)

@@ -16,6 +16,8 @@ FINGER_COUNTS = ("nf", "ng")
 
 @dataclass(frozen=True)
 class Transistor:
+    """A MOSFET with the names of its four nets. `width` is in metres, summed over its fingers."""
+
     name: str
     drain: str
     gate: str
@@ -51,7 +53,10 @@ class Element:
 
 @dataclass(frozen=True)
 class Circuit:
-    """Net `0` is the simulator's ground. `globals` are supply nets that the cell uses without a port."""
+    """A subcircuit with no hierarchy left.
+
+    Net `0` is the simulator's ground. `globals` are supply nets that the cell uses without a port.
+    """
 
     name: str
     ports: tuple[str, ...]
@@ -64,7 +69,10 @@ class Circuit:
         return sum(transistor.width for transistor in self.transistors)
 
     def respelled(self, spellings: Iterable[str]) -> Circuit:
-        """With its name and ports in the letter case of `spellings`. SPICE ignores case; Liberty and Verilog do not."""
+        """Return a copy whose name and ports have the letter case of `spellings`.
+
+        SPICE ignores case, but Liberty and Verilog do not.
+        """
         by_lower_case = {spelling.lower(): spelling for spelling in spellings}
         ports = {port: by_lower_case.get(port.lower(), port) for port in self.ports}
 
@@ -89,15 +97,16 @@ class Circuit:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Circuit:
         return cls(
-            data["name"],
-            tuple(data["ports"]),
-            tuple(Transistor(**_frozen(fields)) for fields in data["transistors"]),
-            tuple(Element(**_frozen(fields)) for fields in data["elements"]),
-            tuple(data["globals"]),
+            name=data["name"],
+            ports=tuple(data["ports"]),
+            transistors=tuple(Transistor(**_frozen(fields)) for fields in data["transistors"]),
+            elements=tuple(Element(**_frozen(fields)) for fields in data["elements"]),
+            globals=tuple(data["globals"]),
         )
 
 
 def _frozen(value: Any) -> Any:
+    """Return a JSON value with each list turned into a tuple, so that it can be hashed."""
     if isinstance(value, dict):
         return {key: _frozen(item) for key, item in value.items()}
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value

@@ -18,7 +18,7 @@ from charlib.arrays import Floats
 from charlib.cells.cell import Cell, Stage
 from charlib.cells.circuit import Circuit, Transistor
 from charlib.cells.instances import split_fingers
-from charlib.cells.switches import GROUND, POWER, Network, components
+from charlib.cells.switches import GROUND, POWER, SwitchNetwork, components
 from charlib.errors import CharlibError
 
 Widths = tuple[tuple[float, float], ...]
@@ -26,7 +26,7 @@ Widths = tuple[tuple[float, float], ...]
 Branches = list[list[Transistor]]
 """Parallel copies of one series chain, with their transistors in matching order."""
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # widths that differ by less than this share, or this part of a grid step, are the same
 
 
 class Unbuildable(CharlibError):
@@ -35,65 +35,83 @@ class Unbuildable(CharlibError):
 
 @dataclass(frozen=True)
 class WidthRules:
+    """The least width of a finger, and the grid that widths lie on, in metres."""
+
     least: float
     grid: float
 
 
-def find_stages(circuit: Circuit, network: Network, outputs: Collection[str]) -> tuple[Stage, ...]:
-    """The blocks with both kinds of transistor that are in no feedback loop, in signal order."""
+def find_stages(circuit: Circuit, network: SwitchNetwork, outputs: Collection[str]) -> tuple[Stage, ...]:
+    """Return the stages that can be resized, in signal order.
+
+    They are the channel-connected blocks that have both kinds of transistor, drive something, and are in no feedback
+    loop.
+    """
     stages = []
     for block in network.blocks:
         members = tuple(switch.transistor for switch in block.switches)
         transistors = [circuit.transistors[index] for index in members]
         driven = [pin for pin in outputs if network.node[pin] in block.nodes]
         driven += [network.names[node] for node in block.nodes if node in network.gates]
-        wp, wn = (_widest(_parallel_groups(circuit, network, transistors, is_pmos)) for is_pmos in (True, False))
+        wp = _widest(_parallel_groups(circuit, network, transistors, is_pmos=True))
+        wn = _widest(_parallel_groups(circuit, network, transistors, is_pmos=False))
         if wp and wn and driven and not block.in_loop:
             stages.append(Stage(driven[0], members, wp, wn))
     return tuple(stages)
 
 
 class Resizer:
-    """Makes the variants of one cell."""
+    """Makes the resized variants of one cell. Widths are in metres, and a `side` is 0 for PMOS or 1 for NMOS."""
 
     def __init__(self, cell: Cell, rules: WidthRules) -> None:
-        circuit, network, stages = cell.circuit, cell.network, cell.stages
-        self.circuit, self.stages, self.rules = circuit, stages, rules
-        self.groups = [
-            [
-                _parallel_groups(circuit, network, [circuit.transistors[index] for index in stage.transistors], is_pmos)
-                for is_pmos in (True, False)
-            ]
-            for stage in stages
-        ]
-        """By stage and side."""
+        self.circuit = cell.circuit
+        self.stages = cell.stages
+        self.rules = rules
+        self.groups: list[list[list[Branches]]] = []
+        """The groups of parallel chains, by stage and side."""
+        for stage in cell.stages:
+            transistors = [cell.circuit.transistors[index] for index in stage.transistors]
+            pull_up = _parallel_groups(cell.circuit, cell.network, transistors, is_pmos=True)
+            pull_down = _parallel_groups(cell.circuit, cell.network, transistors, is_pmos=False)
+            self.groups.append([pull_up, pull_down])
         self.room = 0.0, 0.0
         """The widest that a PMOS and an NMOS finger may grow to."""
 
     @property
     def nominal(self) -> Widths:
+        """The stages' widths as the cell is drawn."""
         return tuple((stage.wp, stage.wn) for stage in self.stages)
 
     def choices(self, stage: int, side: int) -> Floats:
-        """Every width that a stage's PMOS (side 0) or NMOS (side 1) can be built in, ascending."""
-        groups, nominal = self.groups[stage][side], self.nominal[stage][side]
-        steps = range(math.ceil(self.rules.least / self.rules.grid - _ROUNDING), math.ceil(nominal / self.rules.grid))
+        """Return every width that one side of a stage can be built in, ascending."""
+        groups = self.groups[stage][side]
+        nominal = self.nominal[stage][side]
+        grid = self.rules.grid
         widest = max(groups, key=lambda branches: _widest([branches]))
-        built = {_tidy(max(map(sum, self._finger_widths(widest, step * self.rules.grid / nominal)))) for step in steps}
-        finger = max(t.width for branches in groups for chain in branches for t in chain)
-        step = self.rules.grid * len(widest)
-        wider = [
-            _tidy(nominal + k * step)
-            for k in range(1, int(nominal * (self.room[side] / finger - 1) / step + _ROUNDING) + 1)
-        ]
-        return np.array(sorted({width for width in built if width < nominal} | {nominal, *wider}))
+
+        narrower = set()
+        for steps in range(math.ceil(self.rules.least / grid - _ROUNDING), math.ceil(nominal / grid)):
+            fingers = self._finger_widths(widest, steps * grid / nominal)
+            width = _tidy(max(map(sum, fingers)))
+            if width < nominal:
+                narrower.add(width)
+
+        # All the parallel fingers grow together, a grid step at a time, until the widest fills the room.
+        widest_finger = max(finger.width for branches in groups for chain in branches for finger in chain)
+        increment = grid * len(widest)
+        most_steps = int(nominal * (self.room[side] / widest_finger - 1) / increment + _ROUNDING)
+        wider = [_tidy(nominal + steps * increment) for steps in range(1, most_steps + 1)]
+        return np.array(sorted(narrower | {nominal, *wider}))
 
     def rows(self, side: int) -> Floats | None:
-        """None, since the stages' choices go together in any way. A layout allows only some."""
+        """Return None, which means that the stages' widths can be combined freely.
+
+        A resizer that is bound to a layout returns the combinations that it can build on this side.
+        """
         return None
 
     def at_least(self, widths: Widths) -> Widths:
-        """The narrowest choices that are no narrower than these."""
+        """Return the narrowest choices that are no narrower than these widths, or the widest if there are none."""
 
         def rounded(stage: int, side: int) -> float:
             choices = self.choices(stage, side)
@@ -103,14 +121,14 @@ class Resizer:
         return tuple((rounded(stage, 0), rounded(stage, 1)) for stage in range(len(widths)))
 
     def resized(self, widths: Widths, name: str | None = None) -> Circuit:
-        """The circuit at these widths. A width that cannot be built is rounded up."""
+        """Return the circuit at these widths. A width that cannot be built is rounded up."""
         replaced: dict[Transistor, None] = {}
         added: list[Transistor] = []
         for stage, groups, asked, nominal in zip(self.stages, self.groups, widths, self.nominal, strict=True):
             for side in (0, 1):
-                if asked[side] < nominal[side] * (1 - _ROUNDING) or (
-                    self.room[side] and asked[side] > nominal[side] * (1 + _ROUNDING)
-                ):
+                narrower = asked[side] < nominal[side] * (1 - _ROUNDING)
+                wider = self.room[side] and asked[side] > nominal[side] * (1 + _ROUNDING)
+                if narrower or wider:
                     members = (self.circuit.transistors[index] for index in stage.transistors)
                     replaced |= dict.fromkeys(t for t in members if t.is_pmos == (side == 0))
                     for branches in groups[side]:
@@ -119,6 +137,7 @@ class Resizer:
         return replace(self.circuit, name=name or self.circuit.name, transistors=(*kept, *added))
 
     def _shrink(self, branches: Branches, factor: float) -> list[Transistor]:
+        """Return the fingers that are left when a group of parallel chains is scaled by `factor`."""
         return [
             narrowed(branch[position], width)
             for position, widths in enumerate(self._finger_widths(branches, factor))
@@ -126,7 +145,7 @@ class Resizer:
         ]
 
     def _finger_widths(self, branches: Branches, factor: float) -> list[list[float]]:
-        """For each position in the chain, the widths of the fingers that stay."""
+        """Return, for each position in the chain, the widths of the fewest fingers that give the scaled total."""
         columns = [[transistor.width for transistor in column] for column in zip(*branches, strict=True)]
         if factor > 1:
             return [[self._on_grid(factor * width) for width in column] for column in columns]
@@ -138,11 +157,11 @@ class Resizer:
             count += 1
         return [self._share(total, column[:count]) for column, total in zip(columns, totals, strict=True)]
 
-    def _share(self, total: float, most: list[float]) -> list[float]:
+    def _share(self, total: float, limits: list[float]) -> list[float]:
         """Split a width as evenly as the grid and each finger's own width allow."""
-        widths = [0.0] * len(most)
-        for done, index in enumerate(sorted(range(len(most)), key=most.__getitem__)):
-            widths[index] = min(most[index], self._on_grid(max(total / (len(most) - done), self.rules.least)))
+        widths = [0.0] * len(limits)
+        for placed, index in enumerate(sorted(range(len(limits)), key=limits.__getitem__)):
+            widths[index] = min(limits[index], self._on_grid(max(total / (len(limits) - placed), self.rules.least)))
             total -= widths[index]
         return widths
 
@@ -151,12 +170,17 @@ class Resizer:
 
 
 def _tidy(width: float) -> float:
+    """Round off binary noise, to a femtometre, so that equal widths compare equal."""
     return round(width, 15)
 
 
 def narrowed(transistor: Transistor, width: float) -> Transistor:
-    """The diffusion keeps its length along the channel, so its area shrinks with the width."""
-    ratio, parameters = width / transistor.width, dict(transistor.parameters)
+    """Return a transistor at another width, with its junctions to match.
+
+    The diffusion keeps its length along the channel, so its area shrinks with the width.
+    """
+    ratio = width / transistor.width
+    parameters = dict(transistor.parameters)
     for key, value in transistor.parameters:
         if key in ("ad", "as"):
             parameters[key] = value * ratio
@@ -170,14 +194,19 @@ def narrowed(transistor: Transistor, width: float) -> Transistor:
 
 
 def _widest(groups: Iterable[Branches]) -> float:
+    """Return the greatest width of any device in these groups, summed over its parallel fingers."""
     totals = (sum(t.width for t in column) for branches in groups for column in zip(*branches, strict=True))
     return _tidy(max(totals, default=0.0))
 
 
-def _parallel_groups(circuit: Circuit, network: Network, stage: list[Transistor], is_pmos: bool) -> list[Branches]:
-    """One side of a stage, as series chains grouped with their parallel copies, widest first."""
+def _parallel_groups(
+    circuit: Circuit, network: SwitchNetwork, stage: list[Transistor], is_pmos: bool
+) -> list[Branches]:
+    """Return one side of a stage as series chains, each grouped with its parallel copies, widest first."""
     node = network.node
-    fingers = [finger for t in stage if t.is_pmos == is_pmos for finger in split_fingers(t)]
+    fingers = [finger for transistor in stage if transistor.is_pmos == is_pmos for finger in split_fingers(transistor)]
+
+    # A joint is a private node between exactly two fingers, which are therefore in series.
     touching = Counter(node[net] for t in stage for net in (t.drain, t.source) for _ in range(t.fingers))
     public = {GROUND, POWER, *network.gates, *(node[port] for port in circuit.ports)}
     on_node = defaultdict(list)
@@ -185,13 +214,21 @@ def _parallel_groups(circuit: Circuit, network: Network, stage: list[Transistor]
         for end in (node[finger.drain], node[finger.source]):
             on_node[end].append(index)
     joints = {end: pair for end, pair in on_node.items() if len(pair) == touching[end] == 2 and end not in public}
-    chain_of = components([*((index, index) for index in range(len(fingers))), *((a, b) for a, b in joints.values())])
+
+    links = [(index, index) for index in range(len(fingers))]
+    links += [(one, other) for one, other in joints.values()]
+    chain_of = components(links)
     chains = defaultdict(list)
     for index, finger in enumerate(fingers):
         chains[chain_of[index]].append(finger)
+
+    def role(finger: Transistor) -> tuple[int, str, float]:
+        return node[finger.gate], finger.model, finger.length
+
+    # Chains are parallel copies if they have the same ends, and fingers with the same roles.
     groups = defaultdict(list)
     for chain in chains.values():
-        chain.sort(key=lambda t: (node[t.gate], t.model, t.length))
-        ends = frozenset(node[net] for t in chain for net in (t.drain, t.source)).difference(joints)
-        groups[ends, tuple((node[t.gate], t.model, t.length) for t in chain)].append(chain)
+        chain.sort(key=role)
+        ends = frozenset(node[net] for finger in chain for net in (finger.drain, finger.source)).difference(joints)
+        groups[ends, tuple(map(role, chain))].append(chain)
     return [sorted(branches, key=lambda chain: -sum(t.width for t in chain)) for branches in groups.values()]

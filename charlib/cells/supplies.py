@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from charlib.cells.circuit import Circuit
 from charlib.cells.switches import wires
 
-_RAIL_SHARE = 1 / 3  # a rail is a port of most cells
+_RAIL_SHARE = 1 / 3  # a choice: a rail is a port of most cells, so it gets over this share of the most votes
 
 
 def find_supplies(circuits: Iterable[Circuit]) -> dict[str, str]:
-    """Port names, in lower case, to their `pg_type`.
+    """Return Liberty's `pg_type` for each supply port, by its name in lower case.
 
     A rail touches the channels of one kind of transistor only, and a well only bulks. All cells vote, because one alone
     can mislead: a tie cell's output looks like a rail, and a filler has no transistors.
@@ -30,8 +30,14 @@ def find_supplies(circuits: Iterable[Circuit]) -> dict[str, str]:
 
 
 def _roles(circuit: Circuit) -> dict[str, str]:
+    """Return one cell's vote on each port: a `pg_type`, or "signal".
+
+    Ports that are unused or joined to others get none.
+    """
     wire = wires(circuit)
-    channels, bulks, gates = defaultdict(set), defaultdict(set), set()
+    channels = defaultdict(set)
+    bulks = defaultdict(set)
+    gates = set()
     for transistor in circuit.transistors:
         channels[wire[transistor.drain]].add(transistor.is_pmos)
         channels[wire[transistor.source]].add(transistor.is_pmos)
@@ -41,7 +47,8 @@ def _roles(circuit: Circuit) -> dict[str, str]:
     ports = (*circuit.ports, *circuit.globals)
     sharing = Counter(wire[port] for port in ports)
     for port in (port for port in ports if sharing[wire[port]] == 1):
-        on_channel, on_bulk = channels[wire[port]], bulks[wire[port]]
+        on_channel = channels[wire[port]]
+        on_bulk = bulks[wire[port]]
         if len(on_bulk) == 1:
             rail, well = ("primary_power", "nwell") if True in on_bulk else ("primary_ground", "pwell")
             roles[port] = rail if on_channel else well

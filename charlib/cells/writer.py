@@ -10,33 +10,28 @@ from dataclasses import replace
 from charlib.cells.circuit import FINGER_COUNTS, LENGTH_POWERS, Circuit, Transistor
 from charlib.spice.models import Device, ModelLibrary, Size
 
-_BSIM3_LEVELS = (8, 49)
+_BSIM3_LEVELS = (8, 49)  # ngspice's numbers
 
 
 def device_cards(circuit: Circuit, models: ModelLibrary, node: Callable[[str], str], merge: bool) -> list[str]:
-    """A card per device. With `merge`, equal parallel fingers become one device with `m`, which simulates faster."""
+    """Return a SPICE card for each device, in the models' unit of length. `node` gives each net's name in the deck.
+
+    With `merge`, equal parallel fingers become one device with `m`, which simulates faster.
+    """
     transistors = circuit.transistors
-    merge = merge and not any(depends_on_order(transistor, models) for transistor in transistors)
-    if merge:
-        # Source and drain can change places only where their junctions are alike.
-        transistors = tuple(
-            replace(t, drain=t.source, source=t.drain) if t.source < t.drain and _symmetric(dict(t.parameters)) else t
-            for t in transistors
-        )
+    if merge and not any(depends_on_order(transistor, models) for transistor in transistors):
+        transistors = tuple(map(_comparable, transistors))
     cards: list[str] = []
-    for transistor, count in Counter(replace(t, name="") if merge else t for t in transistors).items():
+    for transistor, count in Counter(transistors).items():
         device = _device(models, transistor.model)
-        values = (("w", transistor.width), ("l", transistor.length), *transistor.parameters)
-        if device.letter == "n" and "nfin" in dict(values):
-            values = values[1:]  # a FinFET's model counts fins, and has no width
-        text = " ".join(f"{key}={value / models.scale ** LENGTH_POWERS.get(key, 0):.10g}" for key, value in values)
+        text = _parameter_text(transistor, device, models.scale)
         # A subcircuit with an `m` of its own decides what that means, so we cannot rely on it.
         if count > 1 and device.letter in "mx" and "m" not in (device.parameters or ()):
-            text, count = f"{text} m={count}", 1
+            text = f"{text} m={count}"
+            count = 1
+        nets = " ".join(map(node, transistor.nets))
         for _ in range(count):
-            cards.append(
-                f"{device.letter.upper()}{len(cards)} {' '.join(map(node, transistor.nets))} {device.name} {text}"
-            )
+            cards.append(f"{device.letter.upper()}{len(cards)} {nets} {device.name} {text}")
     for element in circuit.elements:
         letter = _device(models, element.model).letter if element.model else element.kind
         words = [*map(node, element.nets), element.model or f"{element.value:.10g}"]
@@ -45,24 +40,38 @@ def device_cards(circuit: Circuit, models: ModelLibrary, node: Callable[[str], s
     return cards
 
 
-def depends_on_order(transistor: Transistor, models: ModelLibrary) -> bool:
-    """ngspice's BSIM3 raises a junction's perimeter to the width, but only in the last transistor of each size.
+def _comparable(transistor: Transistor) -> Transistor:
+    """Return a transistor without its name and with its ends in a fixed order, so that parallel fingers are equal."""
+    if transistor.source < transistor.drain and _symmetric(dict(transistor.parameters)):
+        return replace(transistor, name="", drain=transistor.source, source=transistor.drain)
+    return replace(transistor, name="")
 
-    Such a circuit matches a plain deck only with all its cards, in their own order.
+
+def _parameter_text(transistor: Transistor, device: Device, scale: float) -> str:
+    values = (("w", transistor.width), ("l", transistor.length), *transistor.parameters)
+    if device.letter == "n" and "nfin" in dict(values):
+        values = values[1:]  # a FinFET's model counts fins, and has no width
+    return " ".join(f"{key}={value / scale ** LENGTH_POWERS.get(key, 0):.10g}" for key, value in values)
+
+
+def depends_on_order(transistor: Transistor, models: ModelLibrary) -> bool:
+    """Return whether a circuit with this transistor matches a plain deck only with all its cards, in their own order.
+
+    ngspice's BSIM3 raises a junction's perimeter to the width, but only in the last transistor of each size.
     """
     parameters = dict(transistor.parameters)
-    short = min(parameters.get("pd", 0.0), parameters.get("ps", 0.0)) < transistor.width
-    return short and _device(models, transistor.model).level in _BSIM3_LEVELS
+    perimeter_is_short = min(parameters.get("pd", 0.0), parameters.get("ps", 0.0)) < transistor.width
+    return perimeter_is_short and _device(models, transistor.model).level in _BSIM3_LEVELS
 
 
 def depends_on_labels(transistor: Transistor, models: ModelLibrary) -> bool:
-    """ngspice's BSIM3 before version 3.2 can give another delay or charge when drain and source change places."""
+    """Return whether exchanging drain and source can change a delay or a charge, as in ngspice's BSIM3 before 3.2."""
     device = _device(models, transistor.model)
     return device.level in _BSIM3_LEVELS and device.version.startswith(("3.0", "3.1"))
 
 
 def subcircuit(circuit: Circuit, models: ModelLibrary) -> str:
-    """The circuit as a `.subckt`, finger by finger, in the models' unit of length."""
+    """Return the circuit as a `.subckt`, finger by finger, in the models' unit of length."""
     names = {"0": "0"}
     taken = {"0"}
 
@@ -81,13 +90,16 @@ def subcircuit(circuit: Circuit, models: ModelLibrary) -> str:
 
 
 def model_uses(circuits: Iterable[Circuit], any_width: bool = False) -> dict[str, set[Size] | None]:
-    """The models that these circuits use, and at which sizes: what `ModelLibrary.text` takes."""
+    """Return the models that these circuits use and their sizes, as `ModelLibrary.text` takes them.
+
+    With `any_width`, the bins for every width are asked for, since the transistors may be resized.
+    """
     sizes: dict[str, set[Size]] = defaultdict(set)
     unsized = []
     for circuit in circuits:
-        for t in circuit.transistors:
-            widths = [float("nan")] if any_width else [t.width, t.width / t.fingers]
-            sizes[t.model].update((width, t.length) for width in widths)
+        for transistor in circuit.transistors:
+            widths = [float("nan")] if any_width else [transistor.width, transistor.width / transistor.fingers]
+            sizes[transistor.model].update((width, transistor.length) for width in widths)
         unsized += [element.model for element in circuit.elements if element.model]
     return {**sizes, **dict.fromkeys(unsized)}
 
@@ -99,6 +111,7 @@ def _device(models: ModelLibrary, name: str) -> Device:
 
 
 def _symmetric(parameters: dict[str, float]) -> bool:
+    """Return whether a transistor's two junctions are alike, so that source and drain can change places."""
     pairs = (("ad", "as"), ("pd", "ps"), ("nrd", "nrs"))
     one_finger = all(parameters.get(key, 1) == 1 for key in FINGER_COUNTS) and not {"geo", "geomod"} & set(parameters)
     return one_finger and all(parameters.get(drain) == parameters.get(source) for drain, source in pairs)

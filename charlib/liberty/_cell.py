@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from charlib.errors import did_you_mean
 from charlib.liberty._leakage import expression_in, read_leakage
-from charlib.liberty._syntax import Group
+from charlib.liberty._syntax import LibertyGroup
 from charlib.liberty._tables import TableReader
 from charlib.liberty.model import InternalPower, LibertyCell, Pin, Storage, Table, Timing
 
 _DIRECTIONS = ("input", "output", "inout", "internal")
-_WIDEST_BUS = 1 << 16
+_WIDEST_BUS = 1 << 16  # a choice, far beyond any cell's bus
 _TIMING_TABLES = ("cell_rise", "cell_fall", "rise_transition", "fall_transition", "rise_constraint", "fall_constraint")
 _OTHER_MODELS = ("intrinsic_rise", "intrinsic_fall", "output_current_rise", "output_current_fall", "compact_ccs_rise")
 _SELF_CHECKS = ("min_pulse_width", "minimum_period")
@@ -32,22 +33,35 @@ _NOT_KEPT = re.compile(r"direction|function|three_state|clock|bus_type|driver_wa
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NAME = re.compile(r"[A-Za-z_][\w.$]*(?:\[\d+(?::\d+)?\])?")
 
-_Bit = tuple[int, int]
-"""A position in a bus, and the bus's width."""
-_SCALAR = (0, 1)
+
+class _BusBit(NamedTuple):
+    """Where a pin is in its bus."""
+
+    position: int
+    width: int
+
+
+_SCALAR = _BusBit(position=0, width=1)
 
 
 class CellReader:
-    def __init__(self, cell: Group, library: Group, tables: TableReader, types: dict[str, Group]) -> None:
+    """Reads one `cell` group. `types` are the library's bus types by name."""
+
+    def __init__(
+        self, cell: LibertyGroup, library: LibertyGroup, tables: TableReader, types: dict[str, LibertyGroup]
+    ) -> None:
         self.cell = cell
         self.library = library
         self.tables = tables
         self.units = tables.units
         self.types = types | {group.name: group for group in cell.each("type")}
         self.vectors: dict[str, list[str]] = {}
-        self.pins: dict[str, tuple[Group, _Bit]] = {}
+        """The bits of each bus, bundle and bank variable."""
+        self.pins: dict[str, tuple[LibertyGroup, _BusBit]] = {}
+        """The group that describes each single pin, and its place in its bus."""
 
     def read(self) -> LibertyCell:
+        """Return the cell in SI units."""
         cell = LibertyCell(self.cell.name, self.cell.optional("area"), attributes=_kept_attributes(self.cell))
         cell.pg_pins = {name: pin.simple.get("pg_type", "") for pin in self.cell.each("pg_pin") for name in pin.names}
         for group in self.cell.each("pin", "bus", "bundle"):
@@ -56,9 +70,7 @@ class CellReader:
             else:
                 self._add_vector(group)
         for bank in self.cell.each("ff_bank", "latch_bank"):
-            if len(bank.names) != 3 or not bank.names[2].isdigit():
-                raise bank.error("it needs two variables and a width.")
-            self.vectors |= {name: [f"{name}[{bit}]" for bit in range(int(bank.names[2]))] for name in bank.names[:2]}
+            self._add_bank(bank)
         for group in self.cell.each("ff", "latch", "ff_bank", "latch_bank", "statetable"):
             cell.storage += self._storage(group)
         cell.pins = {name: self._pin(name, group, bit) for name, (group, bit) in self.pins.items()}
@@ -66,29 +78,38 @@ class CellReader:
         cell.leakage, cell.leakages = read_leakage(self.cell, default, self.units.leakage)
         return cell
 
-    def _add_pins(self, group: Group) -> None:
+    def _add_pins(self, group: LibertyGroup) -> None:
         for name in (bit for listed in group.names or [group.name] for bit in _bits_of(listed, group)):
             if name in self.pins:
                 raise group.error(f'pin "{name}" is defined twice in {self.cell.name}.')
             self.pins[name] = group, _SCALAR
 
-    def _add_vector(self, vector: Group) -> None:
-        members = self.vectors[vector.name] = self._members(vector)
-        self.pins |= {name: (vector, (position, len(members))) for position, name in enumerate(members)}
+    def _add_bank(self, bank: LibertyGroup) -> None:
+        """Record the bits of the two variables of an `ff_bank` or a `latch_bank`."""
+        if len(bank.names) != 3 or not bank.names[2].isdigit():
+            raise bank.error("it needs two variables and a width.")
+        *variables, width = bank.names
+        for name in variables:
+            self.vectors[name] = [f"{name}[{bit}]" for bit in range(int(width))]
+
+    def _add_vector(self, vector: LibertyGroup) -> None:
+        """Add a pin for each member of a bus or a bundle."""
+        members = self._members(vector)
+        self.vectors[vector.name] = members
+        self.pins |= {name: (vector, _BusBit(position, len(members))) for position, name in enumerate(members)}
         for group in vector.each("pin"):
             for name in (bit for listed in group.names for bit in self.vectors.get(listed) or _bits_of(listed, group)):
                 if name not in members:
                     raise group.error(f'"{name}" is not a member of {vector.name}.{did_you_mean(name, members)}')
                 # A member's own attributes, and its own groups of each kind, replace the bus's.
                 outer, bit = self.pins[name]
-                own = {inner.kind for inner in group.groups}
-                inherited = [inner for inner in outer.groups if inner.kind not in own]
-                self.pins[name] = (
-                    replace(group, simple=outer.simple | group.simple, groups=inherited + group.groups),
-                    bit,
-                )
+                overridden = {inner.kind for inner in group.groups}
+                inherited = [inner for inner in outer.groups if inner.kind not in overridden]
+                merged = replace(group, simple=outer.simple | group.simple, groups=inherited + group.groups)
+                self.pins[name] = merged, bit
 
-    def _members(self, vector: Group) -> list[str]:
+    def _members(self, vector: LibertyGroup) -> list[str]:
+        """Return the names of the pins in a bus or a bundle, in order."""
         if vector.kind == "bundle":
             if "members" not in vector.complex:
                 raise vector.error("members is missing.")
@@ -97,47 +118,57 @@ class CellReader:
         if name not in self.types:
             raise vector.error(f'the bus_type "{name}" is not defined.{did_you_mean(name, self.types)}')
         bus_type = self.types[name]
-        first, last = int(bus_type.number("bit_from", 0)), int(bus_type.number("bit_to", 0))
+        first = int(bus_type.number("bit_from", 0))
+        last = int(bus_type.number("bit_to", 0))
         if first == last == 0:
             last = int(bus_type.number("bit_width", 1)) - 1
             if bus_type.simple.get("downto") == "true":
                 first, last = last, first
         return _bits_of(f"{vector.name}[{first}:{last}]", vector)
 
-    def _expression(self, group: Group, attribute: str, bit: _Bit) -> str | None:
-        """In a bus's expression, another bus stands for its bit in the same position."""
+    def _expression(self, group: LibertyGroup, attribute: str, bit: _BusBit) -> str | None:
+        """Return a Boolean attribute for one bit.
+
+        In a bus's expression, another bus stands for its bit in the same position.
+        """
         text = expression_in(group, attribute)
         if text is None or not self.vectors:
             return text
 
         def one_bit(match: re.Match[str]) -> str:
             members = self.vectors.get(match[0]) or _bits_of(match[0], group)
-            if len(members) not in (1, bit[1]):
-                raise group.error(f'{attribute} uses the {len(members)} bits of "{match[0]}" in place of {bit[1]}.')
-            return members[bit[0] % len(members)]
+            if len(members) not in (1, bit.width):
+                raise group.error(f'{attribute} uses the {len(members)} bits of "{match[0]}" in place of {bit.width}.')
+            return members[bit.position % len(members)]
 
         return _NAME.sub(one_bit, text)
 
-    def _storage(self, group: Group) -> list[Storage]:
+    def _storage(self, group: LibertyGroup) -> list[Storage]:
+        """Return a storage group, or one for each bit of a bank."""
         if not group.kind.endswith("_bank"):
             return [Storage(group.kind, tuple(group.names), self._storage_attributes(group, _SCALAR))]
         variables = list(zip(*(self.vectors[name] for name in group.names[:2]), strict=True))
+        kind = group.kind.removesuffix("_bank")
         return [
-            Storage(group.kind.removesuffix("_bank"), pair, self._storage_attributes(group, (position, len(variables))))
+            Storage(kind, pair, self._storage_attributes(group, _BusBit(position, len(variables))))
             for position, pair in enumerate(variables)
         ]
 
-    def _storage_attributes(self, group: Group, bit: _Bit) -> dict[str, str]:
-        return {
-            name: self._expression(group, name, bit) or "" if name in _STORAGE_EXPRESSIONS else " ".join(value.split())
-            for name, value in group.simple.items()
-        }
+    def _storage_attributes(self, group: LibertyGroup, bit: _BusBit) -> dict[str, str]:
+        attributes = {}
+        for name, value in group.simple.items():
+            if name in _STORAGE_EXPRESSIONS:
+                attributes[name] = self._expression(group, name, bit) or ""
+            else:
+                attributes[name] = " ".join(value.split())
+        return attributes
 
-    def _pin(self, name: str, group: Group, bit: _Bit) -> Pin:
+    def _pin(self, name: str, group: LibertyGroup, bit: _BusBit) -> Pin:
         direction = group.simple.get("direction")
         if direction not in _DIRECTIONS:
             raise group.error(f"its direction must be one of: {', '.join(_DIRECTIONS)}.")
         farads = self.units.capacitance
+        # An edge with no capacitance of its own takes the pin's, or else the other edge's, or else the library's.
         edges = [value for edge in ("rise", "fall") if (value := group.optional(f"{edge}_capacitance")) is not None]
         default = edges[0] if edges else self.library.number(f"default_{direction}_pin_cap", 0.0)
         capacitance = group.number("capacitance", default)
@@ -159,13 +190,17 @@ class CellReader:
             attributes=_kept_attributes(group),
         )
 
-    def _related_pins(self, group: Group, bit: _Bit) -> list[str]:
-        """`related_pin` pairs two buses of one width bit by bit. `related_bus_pins` relates every bit to every bit."""
+    def _related_pins(self, group: LibertyGroup, bit: _BusBit) -> list[str]:
+        """Return the single pins that a timing or power group relates this bit to.
+
+        `related_pin` pairs two buses of one width bit by bit. `related_bus_pins` relates every bit to every bit.
+        """
         related: list[str] = []
         for attribute in ("related_pin", "related_bus_pins"):
             for name in group.simple.get(attribute, "").replace(",", " ").split():
                 members = self.vectors.get(name) or _bits_of(name, group)
-                related += [members[bit[0]]] if attribute == "related_pin" and len(members) == bit[1] else members
+                bit_by_bit = attribute == "related_pin" and len(members) == bit.width
+                related += [members[bit.position]] if bit_by_bit else members
         for name in related:
             if name not in self.pins:
                 raise group.error(
@@ -173,7 +208,8 @@ class CellReader:
                 )
         return related
 
-    def _timings(self, group: Group, pin: str, bit: _Bit) -> list[Timing]:
+    def _timings(self, group: LibertyGroup, pin: str, bit: _BusBit) -> list[Timing]:
+        """Return a `timing` group as one `Timing` for each related pin."""
         tables = {table.kind: self.tables.timing(table) for table in group.each(*_TIMING_TABLES)}
         for table in group.each("rise_propagation", "fall_propagation"):
             raise table.error("propagation tables are not supported. Use a library with cell_rise and cell_fall.")
@@ -185,35 +221,42 @@ class CellReader:
         related = self._related_pins(group, bit)
         if not related and timing_type not in _SELF_CHECKS and not timing_type.endswith("_clock_tree_path"):
             raise group.error("related_pin is missing.")
-        sense, when = group.simple.get("timing_sense"), self._expression(group, "when", bit)
+        sense = group.simple.get("timing_sense")
+        when = self._expression(group, "when", bit)
         if sense not in (None, "positive_unate", "negative_unate", "non_unate"):
             raise group.error(f'timing_sense must be positive_unate, negative_unate or non_unate, not "{sense}".')
         return [Timing(name, timing_type, sense, when, dict(tables)) for name in related or [pin]]
 
-    def _powers(self, group: Group, bit: _Bit) -> list[InternalPower]:
+    def _powers(self, group: LibertyGroup, bit: _BusBit) -> list[InternalPower]:
+        """Return an `internal_power` group as one for each related pin. A `power` table serves both edges."""
         tables: dict[str, Table] = {}
         for table in group.each("power"):
             tables = dict.fromkeys(("rise_power", "fall_power"), self.tables.energy(table))
         tables |= {table.kind: self.tables.energy(table) for table in group.each("rise_power", "fall_power")}
-        when, supply = self._expression(group, "when", bit), group.simple.get("related_pg_pin")
+        when = self._expression(group, "when", bit)
+        supply = group.simple.get("related_pg_pin")
         related: list[str | None] = [*self._related_pins(group, bit)]
         return [InternalPower(name, when, supply, dict(tables)) for name in related or [None]]
 
 
-def _bits_of(name: str, group: Group) -> list[str]:
-    """`A[1:0]` as `A[1]` and `A[0]`."""
+def _bits_of(name: str, group: LibertyGroup) -> list[str]:
+    """Return the bits of a range, so `A[1]` and `A[0]` for `A[1:0]`. Any other name is its own one bit."""
     match = re.fullmatch(r"(.+)\[(\d+):(\d+)\]", name)
     if match is None:
         return [name]
-    first, last = int(match[2]), int(match[3])
+    first = int(match[2])
+    last = int(match[3])
     if abs(first - last) >= _WIDEST_BUS:
         raise group.error(f"{name} is wider than {_WIDEST_BUS} bits.")
     step = 1 if first <= last else -1
     return [f"{match[1]}[{index}]" for index in range(first, last + step, step)]
 
 
-def _kept_attributes(group: Group) -> dict[str, str]:
-    """A number with no field of its own is dropped, unless it is known to have no unit."""
+def _kept_attributes(group: LibertyGroup) -> dict[str, str]:
+    """Return the simple attributes that have no field of their own.
+
+    A number is dropped, unless it is known to have no unit.
+    """
     return {
         name: value
         for name, value in group.simple.items()

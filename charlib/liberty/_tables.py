@@ -9,18 +9,19 @@ import numpy as np
 
 from charlib.arrays import Floats
 from charlib.errors import did_you_mean
-from charlib.liberty._syntax import Group
+from charlib.liberty._syntax import LibertyGroup
 from charlib.liberty.model import Table
 
 _EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0}
 _LOAD = "total_output_net_capacitance"
+# The axis of a `Table` that each of Liberty's template variables becomes.
 _SLEW_AND_LOAD = {"input_net_transition": 0, "input_transition_time": 0, _LOAD: 1}
 _TWO_SLEWS = {"related_pin_transition": 0, "constrained_pin_transition": 1}
 
 
 @dataclass(frozen=True)
 class Units:
-    """What one of the file's numbers is worth."""
+    """What one of the file's numbers is worth, in seconds, farads, volts and watts. `slew` includes the slew derate."""
 
     time: float
     slew: float
@@ -29,7 +30,7 @@ class Units:
     leakage: float | None
 
     @classmethod
-    def of(cls, library: Group) -> Units:
+    def of(cls, library: LibertyGroup) -> Units:
         if "capacitive_load_unit" not in library.complex:
             raise library.error("capacitive_load_unit is missing. Add it, as in capacitive_load_unit (1, pf).")
         derate = library.number("slew_derate_from_library", 1.0)
@@ -46,7 +47,8 @@ class Units:
         )
 
 
-def _unit(library: Group, attribute: str, text: str, symbol: str) -> float:
+def _unit(library: LibertyGroup, attribute: str, text: str, symbol: str) -> float:
+    """Return the SI value of a unit such as `1ns` or `100ps`."""
     match = re.fullmatch(rf"(\d+\.?\d*|\.\d+) *([fpnum]?){symbol}", text.lower())
     if not match or not float(match[1]):
         raise library.error(f'cannot read the {attribute} "{text}".')
@@ -54,21 +56,31 @@ def _unit(library: Group, attribute: str, text: str, symbol: str) -> float:
 
 
 class TableReader:
-    def __init__(self, library: Group, units: Units) -> None:
+    """Reads the lookup tables of one library, through its templates."""
+
+    def __init__(self, library: LibertyGroup, units: Units) -> None:
         self.units = units
         self.timing_templates = {group.name: group for group in library.each("lu_table_template")}
         self.power_templates = {group.name: group for group in library.each("power_lut_template")}
 
-    def timing(self, group: Group) -> Table:
+    def timing(self, group: LibertyGroup) -> Table:
+        """Return a delay, transition or constraint table, in seconds."""
         scale = self.units.slew if group.kind.endswith("_transition") else self.units.time
         roles = _TWO_SLEWS if group.kind.endswith("_constraint") else _SLEW_AND_LOAD
         return self._read(group, self.timing_templates, roles, scale)
 
-    def energy(self, group: Group) -> Table:
+    def energy(self, group: LibertyGroup) -> Table:
+        """Return an internal power table, in joules.
+
+        Liberty gives it in the unit of capacitance times that of voltage squared.
+        """
         templates = self.power_templates if group.name in self.power_templates else self.timing_templates
         return self._read(group, templates, _SLEW_AND_LOAD, self.units.capacitance * self.units.voltage**2)
 
-    def _read(self, group: Group, templates: dict[str, Group], roles: dict[str, int], scale: float) -> Table:
+    def _read(
+        self, group: LibertyGroup, templates: dict[str, LibertyGroup], roles: dict[str, int], scale: float
+    ) -> Table:
+        """Return a table with its variables on the axes that `roles` gives them, and its values times `scale`."""
         axes = _axes(group, templates)
         values = _values(group, [len(points) for _, points in axes]) * scale
         indices = [np.zeros(1), np.zeros(1)]
@@ -83,12 +95,17 @@ class TableReader:
                     f"this {len(axes)}D table depends on {variable}, which is not supported. "
                     f"Its axes must be among: {', '.join(roles)}."
                 )
-        rows, columns = len(indices[0]), len(indices[1])
+        rows = len(indices[0])
+        columns = len(indices[1])
         values = values.reshape(columns, rows).T if order == [1, 0] else values.reshape(rows, columns)
         return Table(indices[0], indices[1], np.ascontiguousarray(values))
 
 
-def _axes(group: Group, templates: dict[str, Group]) -> list[tuple[str, Floats]]:
+def _axes(group: LibertyGroup, templates: dict[str, LibertyGroup]) -> list[tuple[str, Floats]]:
+    """Return each variable of a table with its points, in the file's order and units.
+
+    Its own indices override the template's.
+    """
     template = templates.get(group.name)
     if template is None:
         if group.name == "scalar":
@@ -98,15 +115,18 @@ def _axes(group: Group, templates: dict[str, Group]) -> list[tuple[str, Floats]]
     for number in (1, 2, 3, 4):
         if variable := template.simple.get(f"variable_{number}"):
             index = f"index_{number}"
-            points = _numbers(group if index in group.complex or index not in template.complex else template, index)
+            inherited = index not in group.complex and index in template.complex
+            points = _numbers(template if inherited else group, index)
             if (points[1:] <= points[:-1]).any():
                 raise group.error(f"{index} must increase.")
             axes.append((variable, points))
     return axes
 
 
-def _values(group: Group, shape: list[int]) -> Floats:
-    values, rows = _numbers(group, "values"), group.complex["values"]
+def _values(group: LibertyGroup, shape: list[int]) -> Floats:
+    """Return a table's values as one flat array, after checking them against the lengths of its axes."""
+    values = _numbers(group, "values")
+    rows = group.complex["values"]
     expected = " x ".join(map(str, shape or [1]))
     if len(values) != np.prod(shape):
         raise group.error(f"there are {len(values)} values, but the indices call for {expected}.")
@@ -115,7 +135,7 @@ def _values(group: Group, shape: list[int]) -> Floats:
     return values
 
 
-def _numbers(group: Group, attribute: str) -> Floats:
+def _numbers(group: LibertyGroup, attribute: str) -> Floats:
     words = " ".join(group.complex.get(attribute, ())).replace(",", " ").split()
     if not words:
         raise group.error(f"{attribute} is missing.")

@@ -15,7 +15,7 @@ from charlib.errors import CharlibError, did_you_mean
 
 # A name that starts with a digit is written in quotes.
 _TOKEN = re.compile(r'[A-Za-z_][\w.$]*(?:\[\d+(?::\d+)?\])*|\\?"[^"\\]+\\?"|\w+|[^\s\\]')
-_MOST_NESTED = 50
+_MOST_NESTED = 50  # a choice, which keeps the parser well within Python's limit on recursion
 _OPERATORS = {"|": np.logical_or, "&": np.logical_and, "^": np.logical_xor}
 
 
@@ -28,7 +28,7 @@ class Expression:
     names: frozenset[str] = frozenset()
 
     def evaluate(self, values: Mapping[str, Bools]) -> Bools:
-        """A new array of the results. A constant takes the shape of `values`."""
+        """Return a new array of the results, given an array for each name. A constant takes the shape of `values`."""
         if missing := sorted(name for name in self.names if name not in values):
             raise CharlibError(f'an expression needs the value of "{missing[0]}".{did_you_mean(missing[0], values)}')
         shape = np.broadcast_shapes(*(np.shape(values[name]) for name in self.names or values))
@@ -46,11 +46,14 @@ class Expression:
 
 
 class _Parser:
-    """Liberty binds inversion tightest, then XOR, then AND, then OR. C puts XOR after AND."""
+    """A recursive-descent parser.
+
+    Liberty binds inversion tightest, then XOR, then AND, then OR. C puts XOR after AND.
+    """
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.ahead = ["", *reversed(_TOKEN.findall(text))]
+        self.ahead = ["", *reversed(_TOKEN.findall(text))]  # a stack of the tokens to come; "" marks the end
 
     def parse(self) -> Expression:
         nesting = accumulate((token == "(") - (token == ")") for token in reversed(self.ahead))
@@ -66,7 +69,11 @@ class _Parser:
         return CharlibError(f'cannot read the Boolean expression "{self.text}": expected {expected}, found {found}.')
 
     def _take(self, *tokens: str) -> bool:
-        return self.ahead[-1] in tokens and bool(self.ahead.pop())
+        """Consume the next token if it is one of these, and return whether it was."""
+        if self.ahead[-1] not in tokens:
+            return False
+        self.ahead.pop()
+        return True
 
     def _sum(self) -> Expression:
         terms = [self._product()]
@@ -76,6 +83,7 @@ class _Parser:
 
     def _product(self) -> Expression:
         factors = [self._parity()]
+        # Two operands side by side are ANDed too.
         while self._take("&", "*") or self.ahead[-1] not in ("", "|", "+", ")"):
             factors.append(self._parity())
         return _join("&", factors)
@@ -117,12 +125,15 @@ def _join(operator: str, operands: list[Expression]) -> Expression:
 
 @lru_cache(maxsize=16384)
 def parse_expression(text: str) -> Expression:
-    """The tree of a `function` or `when` string."""
+    """Return the tree of a `function` or `when` string. Raises CharlibError if it is not valid."""
     return _Parser(text).parse()
 
 
 def truth_table(text: str, names: Sequence[str]) -> Bools:
-    """The value of `text` in every state, where bit i of the index is `names[i]`. Shared, so read-only."""
+    """Return the value of `text` in every state, where bit i of the index is `names[i]`.
+
+    The array is shared and read-only.
+    """
     return _truth_table(text, tuple(names))
 
 
@@ -135,21 +146,21 @@ def _truth_table(text: str, names: tuple[str, ...]) -> Bools:
             + did_you_mean(unknown[0], names)
         )
     states = np.arange(1 << len(names))
-    values = {name: (states >> bit & 1).astype(np.bool_) for bit, name in enumerate(names)}
+    values = {name: ((states >> bit) & 1).astype(np.bool_) for bit, name in enumerate(names)}
     table = expression.evaluate(values).reshape(len(states))
     table.flags.writeable = False
     return table
 
 
 _Cube = tuple[int, ...]
-"""For each name: 0, 1, or `_EITHER`."""
+"""A product term. For each name it has 0, 1 or `_EITHER`."""
 _EITHER = 2
 
 
 def minimal_expression(
     truth: Sequence[bool] | Bools, names: Sequence[str], dont_care: Sequence[bool] | Bools | None = None
 ) -> str:
-    """A short sum of products, or the complement of one, for a table indexed as `truth_table`'s is."""
+    """Return a short sum of products, or the complement of one, for a table indexed as `truth_table`'s is."""
     ones = np.asarray(truth, dtype=np.bool_)
     free = np.zeros_like(ones) if dont_care is None else np.asarray(dont_care, dtype=np.bool_)
     if not ones.shape == free.shape == (1 << len(names),):
@@ -166,6 +177,7 @@ def minimal_expression(
 
 
 def _cost(cubes: list[_Cube], inversions: int) -> tuple[int, int]:
+    """Return the number of literals, and then that of inversions to break a tie."""
     literals = [value for cube in cubes for value in cube if value != _EITHER]
     return len(literals), literals.count(0) + inversions
 
@@ -179,6 +191,8 @@ def _sum_of_products(cubes: list[_Cube], names: Sequence[str]) -> str:
 
 
 def _prime_implicants(allowed: Bools, width: int) -> list[_Cube]:
+    """Return the cubes that lie within `allowed` and within no larger such cube."""
+    # Each axis gets a third place, `_EITHER`, which is set where both of the others are.
     inside = allowed.reshape((2,) * width).T
     for axis in range(width):
         inside = np.concatenate([inside, np.all(inside, axis=axis, keepdims=True)], axis=axis)
@@ -189,14 +203,17 @@ def _prime_implicants(allowed: Bools, width: int) -> list[_Cube]:
 
 
 def _cover(needed: Bools, allowed: Bools, width: int) -> list[_Cube]:
-    """Prime implicants that cover `needed`: the essential ones, then greedily, less any that became redundant."""
+    """Return prime implicants that cover `needed`: the essential ones, then greedily, less any that became redundant."""
     primes = sorted(_prime_implicants(allowed, width), key=lambda cube: -cube.count(_EITHER))
-    cubes, weights = np.array(primes), 1 << np.arange(width)
-    fixed, value = (cubes != _EITHER) @ weights, (cubes == 1) @ weights
-    covers = (np.flatnonzero(needed) & fixed[:, None]) == value[:, None]
-    chosen = np.flatnonzero(covers[:, covers.sum(axis=0) == 1].any(axis=1)).tolist()
-    while (left := ~covers[chosen].any(axis=0)).any():
-        chosen.append(int(covers[:, left].sum(axis=1).argmax()))
+    cubes = np.array(primes)
+    weights = 1 << np.arange(width)
+    cared_bits = (cubes != _EITHER) @ weights
+    one_bits = (cubes == 1) @ weights
+    covers = (np.flatnonzero(needed) & cared_bits[:, None]) == one_bits[:, None]  # (prime, needed state)
+    covered_once = covers.sum(axis=0) == 1
+    chosen = np.flatnonzero(covers[:, covered_once].any(axis=1)).tolist()
+    while (uncovered := ~covers[chosen].any(axis=0)).any():
+        chosen.append(int(covers[:, uncovered].sum(axis=1).argmax()))
     times_covered = covers[chosen].sum(axis=0)
     for index in chosen[::-1]:
         if (times_covered[covers[index]] > 1).all():

@@ -46,6 +46,8 @@ class InternalPower:
 
 @dataclass
 class Pin:
+    """One signal pin, or one bit of a bus. Capacitances are in farads, and `max_transition` is in seconds."""
+
     name: str
     direction: str
     rise_capacitance: float = 0.0
@@ -80,6 +82,8 @@ class Leakage:
 
 @dataclass
 class LibertyCell:
+    """One `cell` group."""
+
     name: str
     area: float | None = None
     """In the library's own unit, usually square microns: Liberty does not declare one."""
@@ -98,7 +102,7 @@ class LibertyCell:
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Where slews and delays are measured, as fractions of the supply."""
+    """Where slews and delays are measured, as fractions of the supply. The defaults are Liberty's."""
 
     slew_low: float = 0.2
     slew_high: float = 0.8
@@ -107,7 +111,10 @@ class Thresholds:
 
 @dataclass
 class Library:
-    """Slews, in tables and limits alike, are times between `thresholds`: `slew_derate` is already applied."""
+    """One `library` group, at a `voltage` in volts and a `temperature` in Celsius.
+
+    Slews, in tables and limits alike, are times between `thresholds`: `slew_derate` is already applied.
+    """
 
     name: str
     voltage: float

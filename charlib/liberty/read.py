@@ -5,13 +5,18 @@ from __future__ import annotations
 from charlib.errors import did_you_mean
 from charlib.files import StrPath
 from charlib.liberty._cell import CellReader
-from charlib.liberty._syntax import Group, parse_library
+from charlib.liberty._syntax import LibertyGroup, parse_library
 from charlib.liberty._tables import TableReader, Units
 from charlib.liberty.model import Library, Thresholds
 
+_DEFAULT_TEMPERATURE = 25.0  # Celsius; a choice, for a library that states none
+
 
 def read_liberty(path: StrPath) -> Library:
-    """The library in SI units. Current-source and variation data beside the lookup tables are passed over."""
+    """Return the library in SI units. Current-source and variation data beside the lookup tables are passed over.
+
+    Raises CharlibError, with the line, for a file that is wrong or that uses what is not supported.
+    """
     group = parse_library(path)
     model = group.simple.get("delay_model", "table_lookup")
     if model != "table_lookup":
@@ -22,17 +27,18 @@ def read_liberty(path: StrPath) -> Library:
     units = Units.of(group)
     conditions, voltage, temperature = _conditions(group)
     library = Library(
-        group.name,
-        voltage * units.voltage,
-        temperature,
-        _thresholds(group),
+        name=group.name,
+        voltage=voltage * units.voltage,
+        temperature=temperature,
+        thresholds=_thresholds(group),
         slew_derate=group.number("slew_derate_from_library", 1.0),
         time_unit=units.time,
         capacitance_unit=units.capacitance,
         default_max_transition=group.optional("default_max_transition", units.slew),
         operating_conditions=conditions,
     )
-    tables, types = TableReader(group, units), {bus_type.name: bus_type for bus_type in group.each("type")}
+    tables = TableReader(group, units)
+    types = {bus_type.name: bus_type for bus_type in group.each("type")}
     for cell in group.each("cell"):
         if cell.name in library.cells:
             raise cell.error("this cell is defined twice. Keep one.")
@@ -40,31 +46,40 @@ def read_liberty(path: StrPath) -> Library:
     return library
 
 
-def _conditions(library: Group) -> tuple[str, float, float]:
-    """The name, voltage and temperature of the default operating conditions, or else of the nominal ones."""
+def _conditions(library: LibertyGroup) -> tuple[str, float, float]:
+    """Return the name, voltage and temperature of the default operating conditions, or else of the nominal ones."""
     known = {group.name: group for group in library.each("operating_conditions")}
     name = library.simple.get("default_operating_conditions")
     if name is None:
         sole = next(iter(known.values())) if len(known) == 1 else None
         voltage = library.number("nom_voltage", sole.optional("voltage") if sole else None)
-        temperature = library.number("nom_temperature", sole.number("temperature", 25.0) if sole else 25.0)
+        stated = sole.number("temperature", _DEFAULT_TEMPERATURE) if sole else _DEFAULT_TEMPERATURE
+        temperature = library.number("nom_temperature", stated)
         return sole.name if sole else "typical", voltage, temperature
     if name not in known:
         raise library.error(f'the operating conditions "{name}" are not defined.{did_you_mean(name, known)}')
     chosen = known[name]
+    _refuse_scaling(library, chosen)
+    voltage = chosen.number("voltage", library.optional("nom_voltage"))
+    temperature = chosen.number("temperature", library.number("nom_temperature", _DEFAULT_TEMPERATURE))
+    return name, voltage, temperature
+
+
+def _refuse_scaling(library: LibertyGroup, conditions: LibertyGroup) -> None:
+    """Raise CharlibError if the tables would have to be scaled by k-factors to apply at these conditions."""
     for quantity, prefix in (("voltage", "k_volt_"), ("temperature", "k_temp_"), ("process", "k_process_")):
         nominal = library.optional(f"nom_{quantity}")
         factors = [factor for factor in library.simple if factor.startswith(prefix) and library.number(factor)]
-        if factors and nominal is not None and chosen.number(quantity, nominal) != nominal:
-            raise chosen.error(
+        if factors and nominal is not None and conditions.number(quantity, nominal) != nominal:
+            raise conditions.error(
                 f"its {quantity} is not the nominal one, and scaling by {factors[0]} is not supported. "
                 "Use a library characterized at these conditions."
             )
-    voltage = chosen.number("voltage", library.optional("nom_voltage"))
-    return name, voltage, chosen.number("temperature", library.number("nom_temperature", 25.0))
 
 
-def _thresholds(library: Group) -> Thresholds:
+def _thresholds(library: LibertyGroup) -> Thresholds:
+    """Return the slew and delay thresholds. They must be the same for both edges, and for inputs and outputs."""
+
     def common(default: float, *kinds: str) -> float:
         names = [f"{kind}_threshold_pct_{edge}" for kind in kinds for edge in ("rise", "fall")]
         first, *others = [library.number(name, default) for name in names]
@@ -75,7 +90,9 @@ def _thresholds(library: Group) -> Thresholds:
             raise library.error(f"{names[0]} must be between 0 and 100.")
         return first / 100
 
-    thresholds = Thresholds(common(20, "slew_lower"), common(80, "slew_upper"), common(50, "input", "output"))
+    thresholds = Thresholds(
+        slew_low=common(20, "slew_lower"), slew_high=common(80, "slew_upper"), delay=common(50, "input", "output")
+    )
     if thresholds.slew_low >= thresholds.slew_high:
         raise library.error("the lower slew threshold must be below the upper one.")
     return thresholds

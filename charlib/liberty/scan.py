@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from charlib.arrays import Bools
 from charlib.liberty.expression import minimal_expression, parse_expression, truth_table
 from charlib.liberty.model import Storage
 
@@ -16,24 +17,37 @@ _ENABLE = re.compile(r"(s[cs]?e|te|tm|scan|test)", re.IGNORECASE)
 _DATA = re.compile(r"(si|sc?d|ti|td|scan|test)", re.IGNORECASE)
 
 
-class Scan(NamedTuple):
+class ScanPins(NamedTuple):
+    """The pins of a scan flip-flop's test multiplexer."""
+
     enable: str
     level: int
-    """At which the flip-flop takes `data`."""
+    """The level of `enable` at which the flip-flop takes `data`."""
     data: str
     next_state: str
-    """With scan off."""
+    """The flip-flop's next state with scan off."""
 
 
-def find_scan(storage: Storage) -> Scan | None:
+def find_scan(storage: Storage) -> ScanPins | None:
+    """Return a flip-flop's scan pins, if its next state is a multiplexer whose pins are named for test."""
     text = storage.attributes.get("next_state")
     names = sorted(parse_expression(text).names) if text else []
     if not text or len(names) < 3:
         return None
-    table, states = truth_table(text, names), np.arange(1 << len(names))
-    for (e, enable), (d, data), level in product(enumerate(names), enumerate(names), (1, 0)):
-        if e != d and _ENABLE.match(enable) and _DATA.match(data):
-            on, off = (table[states & ~(1 << e) | each << e] for each in (level, 1 - level))
-            if (on == states >> d & 1).all() and (off == off[states ^ 1 << d]).all():
-                return Scan(enable, level, data, minimal_expression(off, names))
+    table = truth_table(text, names)
+    states = np.arange(1 << len(names))
+
+    def with_pin_at(values: Bools, pin: str, level: int) -> Bools:
+        """Return the cofactor of a truth table: its value in each state if one pin is held at a level."""
+        mask = 1 << names.index(pin)
+        return values[states | mask if level else states & ~mask]
+
+    for enable, data, level in product(names, names, (1, 0)):
+        if enable != data and _ENABLE.match(enable) and _DATA.match(data):
+            scan_on = with_pin_at(table, enable, level)
+            scan_off = with_pin_at(table, enable, 1 - level)
+            follows_data = with_pin_at(scan_on, data, 1).all() and not with_pin_at(scan_on, data, 0).any()
+            ignores_data = (with_pin_at(scan_off, data, 1) == with_pin_at(scan_off, data, 0)).all()
+            if follows_data and ignores_data:
+                return ScanPins(enable, level, data, minimal_expression(scan_off, names))
     return None

@@ -10,7 +10,12 @@ from charlib.errors import CharlibError
 from charlib.liberty.model import POWER_TYPES, InternalPower, LibertyCell, Library, Pin, Table, Timing
 from charlib.liberty.scan import find_scan
 
-_TIME, _CAPACITANCE, _ENERGY, _POWER = 1e-9, 1e-12, 1e-12, 1e-9
+# The file's units, in seconds, farads, joules and watts.
+_TIME = 1e-9
+_CAPACITANCE = 1e-12
+_ENERGY = 1e-12
+_POWER = 1e-9
+# For each kind of table: its template's group, and the variables of its two axes.
 _AXES = {
     "delay": ("lu_table_template", "input_net_transition", "total_output_net_capacitance"),
     "power": ("power_lut_template", "input_transition_time", "total_output_net_capacitance"),
@@ -20,6 +25,7 @@ Lines = Iterable[str]
 
 
 def liberty_text(library: Library, comment: str = "") -> str:
+    """Return a library as the text of a Liberty file, with `comment` at its top."""
     writer = _Writer(_TIME * library.slew_derate)
     cells = [line for cell in library.cells.values() for line in writer.cell(cell)]
     body = [*_header(library), *(line for template in writer.templates.values() for line in template), *cells]
@@ -28,6 +34,7 @@ def liberty_text(library: Library, comment: str = "") -> str:
 
 
 def _header(library: Library) -> Iterator[str]:
+    """Yield the library's own attributes: units, thresholds, supplies and operating conditions."""
     thresholds = library.thresholds
     yield "delay_model : table_lookup;"
     units = {"time": "1ns", "voltage": "1V", "current": "1mA", "pulling_resistance": "1kohm", "leakage_power": "1nW"}
@@ -51,6 +58,8 @@ def _header(library: Library) -> Iterator[str]:
 
 
 class _Writer:
+    """Writes cells, and collects in `templates` the table templates that they need."""
+
     def __init__(self, slew_unit: float) -> None:
         self._slew_unit = slew_unit
         self.templates: dict[str, list[str]] = {}
@@ -66,11 +75,10 @@ class _Writer:
             body += _group("pg_pin", [pin], [f"pg_type : {kind};", *_text("voltage_name", pin)])
         for storage in cell.storage:
             body += _group(storage.kind, storage.variables, _attributes(storage.attributes))
-        rails = [
-            f"related_{name}_pin : {_quoted(pins[0])};"
-            for name in ("power", "ground")
-            if (pins := [pin for pin, kind in cell.pg_pins.items() if kind == f"primary_{name}"])
-        ]
+        rails = []
+        for rail in ("power", "ground"):
+            if pins := [pin for pin, kind in cell.pg_pins.items() if kind == f"primary_{rail}"]:
+                rails.append(f"related_{rail}_pin : {_quoted(pins[0])};")
         for signal in cell.pins.values():
             body += _group("pin", [signal.name], self._pin(signal, rails))
         return _group("cell", [cell.name], [*body, *_test_cell(cell)])
@@ -114,6 +122,7 @@ class _Writer:
             yield from self._table(name, table, "power", _ENERGY)
 
     def _table(self, name: str, table: Table, kind: str, unit: float) -> Lines:
+        """Return a table's group, in multiples of `unit`, and record its template. An axis of one point is left out."""
         group, first, second = _AXES[kind]
         second_unit = self._slew_unit if kind == "constraint" else _CAPACITANCE
         axes = [(first, table.index1 / self._slew_unit), (second, table.index2 / second_unit)]
@@ -129,7 +138,7 @@ class _Writer:
 
 
 def _pulse_widths(pin: Pin) -> Iterator[str]:
-    """Each table's greatest value, for the timers that read only these attributes."""
+    """Yield each pulse-width table's greatest value, for the timers that read only these attributes."""
     checks = [timing.tables for timing in pin.timings if timing.timing_type == "min_pulse_width"]
     for level, name in (("high", "rise_constraint"), ("low", "fall_constraint")):
         widths = (float(tables[name].values.max()) for tables in checks if name in tables)
@@ -137,7 +146,10 @@ def _pulse_widths(pin: Pin) -> Iterator[str]:
 
 
 def _sdf_condition(when: str) -> str | None:
-    """Spelt as in the Verilog models, because SDF annotation matches conditions by their text."""
+    """Return a product of literals as an SDF condition, or None for any other `when`.
+
+    It is spelt as in the Verilog models, because SDF annotation matches conditions by their text.
+    """
     terms = when.split("&")
     if not all(re.fullmatch(r"!?[A-Za-z_]\w*", term) for term in terms):
         return None
@@ -145,16 +157,16 @@ def _sdf_condition(when: str) -> str | None:
 
 
 def _test_cell(cell: LibertyCell) -> Lines:
-    """A scan flip-flop as it acts with scan off."""
+    """Return the `test_cell` group of a scan flip-flop, which says how it acts with scan off. Other cells have none."""
     scan = find_scan(cell.storage[0]) if len(cell.storage) == 1 else None
     if scan is None:
         return []
     (storage,) = cell.storage
     roles = {scan.data: "in", scan.enable: "enable" if scan.level else "enable_inverted"}
-    shown = dict(zip(storage.variables, ("out", "out_inverted"), strict=False))
+    output_roles = dict(zip(storage.variables, ("out", "out_inverted"), strict=False))
     body = list(_group("ff", storage.variables, _attributes(storage.attributes | {"next_state": scan.next_state})))
     for pin in cell.pins.values():
-        role = roles.get(pin.name) or shown.get(pin.function or "")
+        role = roles.get(pin.name) or output_roles.get(pin.function or "")
         signal = [f"signal_type : test_scan_{role};"] if role else []
         body += _group("pin", [pin.name], [f"direction : {pin.direction};", *_text("function", pin.function), *signal])
     return _group("test_cell", [], body)

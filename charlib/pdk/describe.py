@@ -12,7 +12,7 @@ from charlib.pdk.pdk import CellName, Pdk, Unreadable
 
 
 def describe_cells(pdk: Pdk | StrPath, cells: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
-    """What `charlib cells --json` prints of the cells that match any of these globs, or of all."""
+    """Return what `charlib cells --json` prints for the cells that match any of these globs, or for all."""
     pdk = pdk if isinstance(pdk, Pdk) else Pdk(pdk)
     return {name.name: _describe(pdk, name) for name in pdk.select(listed(cells))}
 
@@ -23,17 +23,22 @@ def _describe(pdk: Pdk, name: CellName) -> dict[str, Any]:
     except (Unreadable, Unrecognised) as error:
         kind = "unreadable" if isinstance(error, Unreadable) else "unrecognised"
         return {"kind": kind, "flavor": name.flavor, "reason": str(error).rstrip(".")}
-    pins = cell.interface
+    interface = cell.interface
     return {
-        "kind": pins.kind,
+        "kind": interface.kind,
         "flavor": name.flavor,
-        "inputs": pins.inputs,
-        "outputs": pins.outputs,
-        "supplies": pins.supplies,
-        "functions": pins.functions,
-        "three_states": pins.three_states,
-        "storage": [{"kind": each.kind, "variables": each.variables, **each.attributes} for each in pins.storage],
-        "stages": [{"name": s.name, "wp_um": round(s.wp * 1e6, 6), "wn_um": round(s.wn * 1e6, 6)} for s in cell.stages],
+        "inputs": interface.inputs,
+        "outputs": interface.outputs,
+        "supplies": interface.supplies,
+        "functions": interface.functions,
+        "three_states": interface.three_states,
+        "storage": [
+            {"kind": group.kind, "variables": group.variables, **group.attributes} for group in interface.storage
+        ],
+        "stages": [
+            {"name": stage.name, "wp_um": round(stage.wp * 1e6, 6), "wn_um": round(stage.wn * 1e6, 6)}
+            for stage in cell.stages
+        ],
         "transistors": len(cell.circuit.transistors),
         "area_um2": pdk.area(name),
     }

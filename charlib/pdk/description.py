@@ -26,6 +26,8 @@ FORMAT_VERSION = 1
 
 
 def _in(unit: str) -> BeforeValidator:
+    """Return a validator that reads a quantity such as `0.42um` as a number in `unit`."""
+
     def parse(value: object) -> float:
         try:
             return parse_quantity(str(value), unit)
@@ -47,15 +49,21 @@ Models = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str
 
 
 class _Section(BaseModel):
+    """A table of the file. An unknown key is refused, so that a misspelling cannot pass."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class ModelFile(_Section):
+    """One entry of a corner's `models`: a file, and perhaps one of its `.lib` sections."""
+
     file: str
     section: str | None = None
 
 
 class CornerSection(_Section):
+    """`[corners.NAME]`: the models, the supply in volts and the temperature in Celsius."""
+
     models: list[Annotated[ModelFile, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)]] = Field(
         min_length=1
     )
@@ -64,6 +72,8 @@ class CornerSection(_Section):
 
 
 class CellsSection(_Section):
+    """`[cells]`: where the cells' netlists and LEF are, and which cells to leave out."""
+
     netlists: list[str] = Field(min_length=1)
     extracted: list[str] = []
     extracted_ignore: list[str] = []
@@ -72,6 +82,8 @@ class CellsSection(_Section):
 
 
 class PinsSection(_Section):
+    """`[pins]`: the supply ports, where they should not be found from the transistors."""
+
     power: list[str] = []
     ground: list[str] = []
     nwell: list[str] = []
@@ -79,11 +91,15 @@ class PinsSection(_Section):
 
 
 class WidthsSection(_Section):
+    """`[widths]`: the least width of a finger, and the grid of widths, in metres."""
+
     least: Length
     grid: Length
 
 
 class ThresholdsSection(_Section):
+    """`[thresholds]`: where slews and delays are measured, as fractions of the supply."""
+
     slew_low: Fraction = 0.2
     slew_high: Fraction = 0.8
     delay: Fraction = 0.5
@@ -96,6 +112,8 @@ class ThresholdsSection(_Section):
 
 
 class AxesSection(_Section):
+    """`[axes]`: the default points of the tables, in seconds and farads."""
+
     slews: list[Time] = []
     loads: list[Capacitance] = []
     constraint_slews: list[Time] = []
@@ -104,11 +122,15 @@ class AxesSection(_Section):
 
 
 class FlavorSection(_Section):
+    """`[flavors.NAME]`: the models that give every cell another threshold voltage."""
+
     devices: dict[str, Models]
     suffix: Annotated[str, StringConstraints(pattern=r"^\w+$")] | None = None
 
 
 class OverrideSection(_Section):
+    """`[overrides."GLOB"]`: what to take as stated for the cells that match, in place of what is recognised."""
+
     kind: Literal["combinational", "delay", "physical"] | None = None
     inputs: list[str] = []
     outputs: list[str] = []
@@ -118,17 +140,23 @@ class OverrideSection(_Section):
 
 
 class SimulatorSection(_Section):
+    """`[simulator]`: ngspice's compatibility mode, and the OSDI modules that the models need."""
+
     compatibility: Annotated[str, StringConstraints(pattern=r"^[a-z0-9]*$")] = "hsa"
     osdi: list[str] = []
 
 
 class InstallSection(_Section):
+    """`[install]`: the wheel that holds the PDK's files, its checksum, and which files to unpack."""
+
     wheel: Annotated[str, StringConstraints(pattern=r"^[\w.-]+==[\w.]+$")]
     sha256: str
     members: list[str]
 
 
 class LayersSection(_Section):
+    """`[layout.layers]`: the GDS `layer/datatype` of each layer that makes a transistor."""
+
     diffusion: Layer
     poly: Layer
     contact: Layer
@@ -136,6 +164,8 @@ class LayersSection(_Section):
 
 
 class RulesSection(_Section):
+    """`[layout.rules]`: the design rules that a resized cell must keep, in metres."""
+
     diffusion_width: Length
     diffusion_spacing: Length
     diffusion_overhang: Length
@@ -168,6 +198,8 @@ class RoutingSection(_Section):
 
 
 class LayoutSection(_Section):
+    """`[layout]`: the cells' GDS, with the layers and rules that redrawing them needs."""
+
     gds: list[str] = Field(min_length=1)
     layers: LayersSection
     rules: RulesSection
@@ -175,6 +207,8 @@ class LayoutSection(_Section):
 
 
 class Description(_Section):
+    """The whole PDK file, validated."""
+
     format_version: Literal[1] = 1
     name: Name
     about: str = ""
@@ -195,20 +229,13 @@ class Description(_Section):
 
 
 def read_description(path: Path) -> Description:
+    """Read and validate a PDK file. Raises CharlibError with the line and the cause of the first problem."""
     text = read_text(path)
-    try:
-        data = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        at = re.search(r" \(at line (\d+).*", str(error))
-        cause = str(error)[: at.start()] if at else str(error)
-        raise CharlibError(
-            f"this is not valid TOML: {cause}.", path, int(at[1]) if at else text.count("\n") + 1
-        ) from None
-    except (RecursionError, ValueError):
-        raise CharlibError("a value is nested too deeply, or is too long a number.", path) from None
+    data = _parse_toml(text, path)
     if not data:
         raise CharlibError("this PDK file is empty. `charlib pdk init` writes one.", path)
-    if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
+    version = data.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise CharlibError(f"this PDK file has format version {version}. Upgrade charlib to read it.", path)
     try:
         return Description.model_validate(data)
@@ -219,7 +246,20 @@ def read_description(path: Path) -> Description:
         raise CharlibError(_explain(dict(problem), keys), path, _line_of(keys, text)) from None
 
 
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        location = re.search(r" \(at line (\d+).*", str(error))
+        cause = str(error)[: location.start()] if location else str(error)
+        line = int(location[1]) if location else text.count("\n") + 1
+        raise CharlibError(f"this is not valid TOML: {cause}.", path, line) from None
+    except (RecursionError, ValueError):
+        raise CharlibError("a value is nested too deeply, or is too long a number.", path) from None
+
+
 def _explain(problem: dict[str, Any], keys: list[str]) -> str:
+    """Return one of pydantic's problems as a sentence about the key that `keys` lead to."""
     name = ".".join(keys)
     if problem["type"] == "missing":
         return f"{name} is missing."
@@ -230,10 +270,12 @@ def _explain(problem: dict[str, Any], keys: list[str]) -> str:
 
 
 def _line_of(keys: list[str], text: str) -> int | None:
-    """The line of the innermost of these nested keys that the text has."""
-    position, line = 0, None
+    """Return the line of the innermost of these nested keys that the text has."""
+    position = 0
+    line = None
     for key in keys:
-        found = re.compile(rf"^[^#\n]*?(?<![\w-]){re.escape(key)}\"?\s*[=.\]]", re.MULTILINE).search(text, position)
-        if found:
-            position, line = found.start(), text.count("\n", 0, found.end()) + 1
+        match = re.compile(rf"^[^#\n]*?(?<![\w-]){re.escape(key)}\"?\s*[=.\]]", re.MULTILINE).search(text, position)
+        if match:
+            position = match.start()
+            line = text.count("\n", 0, match.end()) + 1
     return line

@@ -9,7 +9,7 @@ import os
 import re
 import shutil
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count, takewhile
 from pathlib import Path
@@ -21,7 +21,7 @@ from charlib.files import StrPath
 from charlib.files.write import atomic_path, check_outputs
 from charlib.lists import listed
 from charlib.pdk.lef import read_areas, read_grid
-from charlib.pdk.naming import SUFFIXES, Choice, choose, other_flavors
+from charlib.pdk.naming import SUFFIXES, ModelChoice, choose, other_flavors
 from charlib.pdk.pdk import Pdk, Unreadable
 from charlib.pdk.sections import CornerGuess, Part
 from charlib.pdk.survey import common_step, survey
@@ -29,12 +29,15 @@ from charlib.spice.cards import CardReader
 from charlib.spice.models import ModelLibrary
 
 log = logging.getLogger("charlib")
-_LINE = 118
-_LONGEST_LIST = 8
+# Choices, for a file that is easy to read.
+_LINE = 118  # characters, which makes 120 with a comment's "# "
+_LONGEST_LIST = 8  # more paths than this are written as a glob, if one fits
 
 
 @dataclass(frozen=True)
-class _Sources:
+class _DraftArguments:
+    """The arguments of `draft_pdk`."""
+
     models: Sequence[Path]
     netlists: Sequence[Path]
     lef: Sequence[Path]
@@ -69,15 +72,24 @@ def draft_pdk(
     """Write a PDK file for these SPICE models and cell netlists, as `charlib pdk init` does. Check its `guesses`."""
     if not models or not netlists:
         raise CharlibError("a PDK needs at least one model file and one netlist.")
-    files = _paths(models), _paths(netlists), _paths(lef), _paths(osdi)
-    return _write(_Sources(*files, supply, temperature, listed(sections)), Path(output))
+    sources = _DraftArguments(
+        models=_paths(models),
+        netlists=_paths(netlists),
+        lef=_paths(lef),
+        osdi=_paths(osdi),
+        supply=supply,
+        temperature=temperature,
+        sections=listed(sections),
+    )
+    return _write(sources, Path(output))
 
 
 def _paths(files: Sequence[StrPath]) -> list[Path]:
-    return [Path(each) for each in listed(files)]
+    return [Path(file) for file in listed(files)]
 
 
-def _write(sources: _Sources, output: Path) -> DraftReport:
+def _write(sources: _DraftArguments, output: Path) -> DraftReport:
+    """Draft the file, try it on every cell, and only then put it in place."""
     if not 0 < sources.supply < 100:
         raise CharlibError(f"the supply must be between 0 and 100 V, not {sources.supply:g} V.")
     if sources.temperature is not None and not -273 < sources.temperature < 500:
@@ -99,25 +111,37 @@ def _write(sources: _Sources, output: Path) -> DraftReport:
             except Unreadable as error:
                 report.unreadable[name.name] = str(error)
         if output.is_file() and output.read_bytes() != text.encode():
-            names = (output.with_name(f"{output.name}.old{k or ''}") for k in count())
-            shutil.copy(output, earlier := next(name for name in names if not name.exists()))
-            log.warning("%s may have had your edits, so it is kept as %s.", output, earlier.name)
+            _keep_copy(output)
     return report
 
 
+def _keep_copy(path: Path) -> None:
+    """Copy a file to the first free name of `NAME.old`, `NAME.old1` and so on."""
+    names = (path.with_name(f"{path.name}.old{number or ''}") for number in count())
+    copy = next(name for name in names if not name.exists())
+    shutil.copy(path, copy)
+    log.warning("%s may have had your edits, so it is kept as %s.", path, copy.name)
+
+
 class _Draft:
-    def __init__(self, sources: _Sources, output: Path, reader: CardReader) -> None:
-        self._sources, self._output = sources, output.parent.resolve() / output.name
+    """Makes the guesses about a process, and writes them as TOML. `text` is called once, and fills `guesses`."""
+
+    def __init__(self, sources: _DraftArguments, output: Path, reader: CardReader) -> None:
+        self._sources = sources
+        self._output = output.parent.resolve() / output.name
         self._lines: list[str] = []
         self.guesses: list[str] = []
         netlists = read_netlists(reader, sources.netlists)
-        self._guess = guess = CornerGuess(reader, sources.models, sources.sections)
+        guess = CornerGuess(reader, sources.models, sources.sections)
+        self._guess = guess
         self.inputs = list(reader.files)
         # For LVS, a netlist may hold an empty subcircuit for each device.
-        empty = {name for name, scope in netlists.top.subcircuits.items() if all(c.text[0] == "." for c in scope.cards)}
+        subcircuits = netlists.top.subcircuits
+        empty = {name for name, scope in subcircuits.items() if all(card.text[0] == "." for card in scope.cards)}
         guess.add_devices(survey(netlists, empty))
         needs = survey(netlists, DeviceMap(guess.library, {}))
-        rails = {each.nets[3].lower() for need in needs if need.is_transistor for each in need.instances}
+        transistors = [instance for need in needs if need.is_transistor for instance in need.instances]
+        rails = {instance.nets[3].lower() for instance in transistors}  # the bulks
         self._choices = [choose(need, guess.library, sources.supply, rails) for need in needs]
         self._models = [model for choice in self._choices for model in choice.models if model != IGNORE]
         guess.add_parameters(self._models)
@@ -141,24 +165,30 @@ class _Draft:
             )
         self._write_cells()
         self._write_devices()
-        # Cells that name their models are drawn in that flavour, so others are only offered.
-        drawn = all(self._library.find(c.need.name) for c in self._choices if c.need.is_transistor)
-        for other, devices in flavors.items():
-            self._lines.append("")
-            if drawn:
-                self._comment(f"The models also have a {other} threshold. To add every cell in it, uncomment this:")
-            else:
-                self._guessed(f'By their names, {" and ".join(devices.values())} are the flavour "{other}".')
-            pairs = ", ".join(f"{_key(key)} = {_quoted(model)}" for key, model in devices.items())
-            lines = [f"[flavors.{other}]", f'suffix = "{SUFFIXES[other]}"', f"devices = {{ {pairs} }}"]
-            self._lines += [f"# {line}" if drawn else line for line in lines]
+        self._write_flavors(flavors)
         self._write_widths()
-        self._lines += ["", "[thresholds]"]
-        self._guessed("Slews are from 20% to 80% of the supply, and delays at 50%. Match the vendor's Liberty.")
-        self._lines += ["slew_low = 0.2", "slew_high = 0.8", "delay = 0.5"]
+        self._write_thresholds()
         self._write_simulator()
         self._write_corners()
         return "\n".join([*self._lines, ""])
+
+    def _write_flavors(self, flavors: Mapping[str, Mapping[str, str]]) -> None:
+        # Cells that name their models are drawn in that flavour, so others are only offered.
+        drawn = all(self._library.find(choice.need.name) for choice in self._choices if choice.need.is_transistor)
+        for flavor, devices in flavors.items():
+            self._lines.append("")
+            if drawn:
+                self._comment(f"The models also have a {flavor} threshold. To add every cell in it, uncomment this:")
+            else:
+                self._guessed(f'By their names, {" and ".join(devices.values())} are the flavour "{flavor}".')
+            pairs = ", ".join(f"{_key(key)} = {_quoted(model)}" for key, model in devices.items())
+            lines = [f"[flavors.{flavor}]", f'suffix = "{SUFFIXES[flavor]}"', f"devices = {{ {pairs} }}"]
+            self._lines += [f"# {line}" if drawn else line for line in lines]
+
+    def _write_thresholds(self) -> None:
+        self._lines += ["", "[thresholds]"]
+        self._guessed("Slews are from 20% to 80% of the supply, and delays at 50%. Match the vendor's Liberty.")
+        self._lines += ["slew_low = 0.2", "slew_high = 0.8", "delay = 0.5"]
 
     def _write_cells(self) -> None:
         self._lines += ["", "[cells]"]
@@ -187,6 +217,7 @@ class _Draft:
                 self._lines.append(f"{_key(choice.need.name)} = {_quoted(models)}")
 
     def _write_widths(self) -> None:
+        """Guess the least width and the grid from the fingers that the cells use."""
         fingers = {finger for choice in self._choices for finger in self._fingers(choice)}
         if not fingers:
             return
@@ -209,7 +240,8 @@ class _Draft:
             self._guessed(f"The grid of widths, {_microns(step)}, is the coarsest that all the cells' widths are on.")
         self._lines.append(f'grid = "{_microns(step)}"')
 
-    def _fingers(self, choice: Choice) -> Iterable[tuple[str, float, float]]:
+    def _fingers(self, choice: ModelChoice) -> Iterable[tuple[str, float, float]]:
+        """Yield the model, width and length of each size of a device that some model covers."""
         for size in choice.need.sizes(self._library.scale):
             if model := next((model for model in choice.models if self._library.covers(model, size)), None):
                 yield model, *size
@@ -227,7 +259,8 @@ class _Draft:
 
     def _write_corners(self) -> None:
         (first, parts), *others = self.corners.items()
-        supply, temperature = self._sources.supply, self._sources.temperature
+        supply = self._sources.supply
+        temperature = self._sources.temperature
         self._lines.append("")
         if any(part.section for part in parts) or others:
             self._guessed(f"The default corner, {first}, is {some_of(map(str, parts))}.")
@@ -260,7 +293,9 @@ class _Draft:
         return f"{{ file = {file}, section = {_quoted(part.section)} }}" if part.section else file
 
     def _path(self, path: Path) -> str:
-        """Relative below the file's own folder, so that the two can move together; otherwise absolute."""
+        """Return a path as the file should hold it: relative below the file's own folder, so that the two can move
+        together.
+        """
         path = path.parent.resolve() / path.name
         if not path.is_relative_to(self._output.parent):
             return str(path)
@@ -268,14 +303,11 @@ class _Draft:
         return f"./{relative}" if relative[0] in "~{" else relative
 
     def _paths(self, paths: Sequence[Path]) -> list[str]:
-        """A long list becomes a glob, if one matches just these files."""
+        """Return these paths as TOML strings. A long list becomes a glob, if one matches just these files."""
         names = list(dict.fromkeys(map(self._path, paths)))
-        split = [name.split(os.sep) for name in names]
-        if len(names) > _LONGEST_LIST and len({len(each) for each in split}) == 1:
-            columns = [set(column) for column in zip(*split, strict=True)]
-            pattern = os.sep.join(glob.escape(*c) if len(c) == 1 else "*" + glob.escape(_ending(c)) for c in columns)
-            if set(glob.glob(pattern, root_dir=self._output.parent)) == set(names):
-                names = [pattern]
+        pattern = _common_glob(names) if len(names) > _LONGEST_LIST else None
+        if pattern and set(glob.glob(pattern, root_dir=self._output.parent)) == set(names):
+            names = [pattern]
         return [_quoted(name) for name in names]
 
     def _list(self, key: str, items: Sequence[str]) -> None:
@@ -286,12 +318,25 @@ class _Draft:
         self._lines += [f"# {line}" for line in textwrap.wrap(text, _LINE, break_long_words=False)]
 
     def _guessed(self, text: str) -> None:
+        """Record a guess, both in the report and as a comment in the file."""
         self.guesses.append(text)
         self._comment(f"GUESS: {text}")
 
 
+def _common_glob(paths: Sequence[str]) -> str | None:
+    """Return a glob with a `*` at each level where these paths differ, or None if their depths differ."""
+    split = [path.split(os.sep) for path in paths]
+    if len({len(parts) for parts in split}) > 1:
+        return None
+    levels = []
+    for names in map(set, zip(*split, strict=True)):
+        wildcard = "*" if len(names) > 1 else ""
+        levels.append(wildcard + glob.escape(_ending(names)))
+    return os.sep.join(levels)
+
+
 def _ending(names: Iterable[str]) -> str:
-    """The end that these names share."""
+    """Return the end that these names share."""
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*map(reversed, names), strict=False))
     return "".join(letters[0] for letters in shared)[::-1]
 

@@ -20,17 +20,19 @@ from charlib.pdk.description import read_description
 from charlib.pdk.locate import description_path, install_dir
 from charlib.progress import step
 
-_MARKER = ".charlib-install.json"
+_MARKER = ".charlib-install.json"  # records what was installed, and marks the folder as ours to replace
 
 
 def install_pdk(pdk: StrPath, *, archive: StrPath | None = None) -> Path:
     """Download, check and unpack a PDK's files, and return their folder. `archive` is a copy of the download."""
     description = read_description(description_path(pdk))
-    if (source := description.install) is None:
+    source = description.install
+    if source is None:
         raise CharlibError(f"{description.name} has nothing to download. {description.about}".strip())
-    folder, given = install_dir(description.name), Path(archive) if archive else None
+    folder = install_dir(description.name)
+    wheel = Path(archive) if archive else None
     with step(f"Installing {description.name}"):
-        return install_wheel(source.wheel, source.sha256, source.members, folder, given)
+        return install_wheel(source.wheel, source.sha256, source.members, folder, wheel)
 
 
 def install_wheel(
@@ -72,6 +74,7 @@ def _is_installed(folder: Path, record: bytes) -> bool:
 
 
 def _download(requirement: str, folder: Path) -> Path:
+    """Have pip save a wheel in `folder`, and return its path."""
     options = ["--no-deps", "--only-binary", ":all:"]
     elsewhere = f"run `pip download {' '.join(options)} '{requirement}'` elsewhere, and give that wheel as the archive."
     if importlib.util.find_spec("pip") is None:
@@ -81,10 +84,11 @@ def _download(requirement: str, folder: Path) -> Path:
         )
     # Going through pip keeps the user's index, proxy and certificate settings.
     command = [sys.executable, "-m", "pip", "download", *options, "--disable-pip-version-check", "--no-input"]
-    done = subprocess.run([*command, "--dest", folder, requirement], capture_output=True, text=True, errors="replace")
+    pip = subprocess.run([*command, "--dest", folder, requirement], capture_output=True, text=True, errors="replace")
     wheel = next(folder.glob("*.whl"), None)
-    if done.returncode or wheel is None:
-        reason = (done.stderr.strip() or "no wheel was saved").splitlines()[-1].removeprefix("ERROR: ").rstrip(".")
+    if pip.returncode or wheel is None:
+        last_line = (pip.stderr.strip() or "no wheel was saved").splitlines()[-1]
+        reason = last_line.removeprefix("ERROR: ").rstrip(".")
         raise CharlibError(
             f"pip could not download {requirement}: {reason}. "
             f"Check the network and pip's index settings. If this machine is offline, {elsewhere}"
@@ -93,20 +97,22 @@ def _download(requirement: str, folder: Path) -> Path:
 
 
 def _verify(wheel: Path, sha256: str, requirement: str) -> None:
+    """Raise CharlibError unless the wheel has this checksum."""
     try:
         with wheel.open("rb") as stream:
-            found = hashlib.file_digest(stream, "sha256").hexdigest()
+            digest = hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:
         raise CharlibError(f"cannot read this file: {error.strerror}.", wheel) from None
-    if found != sha256:
+    if digest != sha256:
         raise CharlibError(
-            f"its SHA-256 is {found}, but that of {requirement} is {sha256}. "
+            f"its SHA-256 is {digest}, but that of {requirement} is {sha256}. "
             "It is damaged or another release, so nothing was installed. Download it again.",
             wheel.name,
         )
 
 
 def _unpack(wheel: Path, patterns: Sequence[str], folder: Path) -> None:
+    """Extract the matching files into a new folder. Every pattern must match, and no file may lead outside it."""
     try:
         with zipfile.ZipFile(wheel) as contents:
             files = [name for name in contents.namelist() if not name.endswith("/")]
@@ -125,6 +131,7 @@ def _unpack(wheel: Path, patterns: Sequence[str], folder: Path) -> None:
 
 
 def _swap(new: Path, folder: Path, old: Path) -> None:
+    """Put `new` in the place of `folder`, which moves to `old`, and moves back if that fails."""
     try:
         if folder.exists():
             folder.rename(old)

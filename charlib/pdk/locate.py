@@ -17,11 +17,12 @@ log = logging.getLogger("charlib")
 
 
 def shipped_pdks() -> dict[str, Path]:
+    """Return the TOML file of each PDK that comes with charlib, by its name."""
     return {path.parent.name: path for path in sorted(data_dir("spice_decks").glob("*/pdk.toml"))}
 
 
 def description_path(pdk: StrPath) -> Path:
-    """The TOML file that a shipped name or a path stands for."""
+    """Return the TOML file that a shipped name or a path stands for. Raises CharlibError if it is neither."""
     shipped = shipped_pdks()
     if isinstance(pdk, str) and pdk in shipped:
         return shipped[pdk]
@@ -36,12 +37,18 @@ def install_dir(name: str) -> Path:
 
 
 class Locator:
-    """Resolves the paths of one description. The first root that has a file wins."""
+    """Resolves the paths in one PDK file, `source`. `hint` tells the user what to do about a missing file.
+
+    The first root that has a file wins. The order is the user's `root`, the PDK file's folder, PDK_ROOT, and then the
+    installed copy.
+    """
 
     def __init__(
         self, source: Path, name: str, alternatives: Mapping[str, Sequence[str]], root: StrPath | None, hint: str
     ) -> None:
-        self._source, self._alternatives, self._hint = source, alternatives, hint
+        self._source = source
+        self._alternatives = alternatives
+        self._hint = hint
         if root is not None and not Path(root).is_dir():
             raise CharlibError("the PDK root is not a folder.", root)
         self._asked = [Path(root), Path(root) / name] if root is not None else []
@@ -50,20 +57,35 @@ class Locator:
         self._roots = [*self._asked, source.parent, *from_environment, install_dir(name)]
 
     def find(self, pattern: str, required: bool = True) -> list[Path]:
-        """The files that a path, a glob, or a `{name}` from `[files]` stands for."""
-        named = re.fullmatch(r"\{(\w+)\}", pattern)
-        if named and named[1] not in self._alternatives:
-            raise CharlibError(f"{pattern} is not defined under [files].", self._source)
-        patterns = [os.path.expanduser(each) for each in (self._alternatives[named[1]] if named else [pattern])]
+        """Return the files that a path, a glob, or a `{name}` from `[files]` stands for.
+
+        Raises CharlibError if there are none and they are `required`.
+        """
+        alternatives = self._expand(pattern)
         for root in self._roots:
-            for each in patterns:
-                names = [each] if (root / each).is_file() else sorted(glob.glob(each, root_dir=root))
-                if found := [root / name for name in names if (root / name).is_file()]:
-                    if self._asked and root not in (*self._asked, self._source.parent) and each not in self._warned:
-                        self._warned.add(each)
-                        log.warning("%s has no %s, so the copy under %s is used.", self._asked[0], each, root)
-                    return found
+            for alternative in alternatives:
+                if files := _files_under(root, alternative):
+                    self._warn_of_other_copy(alternative, root)
+                    return files
         if not required:
             return []
         where = self._asked[0] if self._asked else "the PDK root"
-        raise CharlibError(f"cannot find {' or '.join(patterns)} under {where}. {self._hint}", self._source)
+        raise CharlibError(f"cannot find {' or '.join(alternatives)} under {where}. {self._hint}", self._source)
+
+    def _expand(self, pattern: str) -> list[str]:
+        named = re.fullmatch(r"\{(\w+)\}", pattern)
+        if named and named[1] not in self._alternatives:
+            raise CharlibError(f"{pattern} is not defined under [files].", self._source)
+        alternatives = self._alternatives[named[1]] if named else [pattern]
+        return [os.path.expanduser(alternative) for alternative in alternatives]
+
+    def _warn_of_other_copy(self, pattern: str, root: Path) -> None:
+        """Warn, once for each pattern, if the user named a root and the file comes from another copy of the PDK."""
+        if self._asked and root not in (*self._asked, self._source.parent) and pattern not in self._warned:
+            self._warned.add(pattern)
+            log.warning("%s has no %s, so the copy under %s is used.", self._asked[0], pattern, root)
+
+
+def _files_under(root: Path, pattern: str) -> list[Path]:
+    names = [pattern] if (root / pattern).is_file() else sorted(glob.glob(pattern, root_dir=root))
+    return [root / name for name in names if (root / name).is_file()]

@@ -14,6 +14,7 @@ from charlib.units import format_quantity
 
 STANDARD = "standard"
 SUFFIXES = {"ultralow": "_ULVT", "low": "_LVT", STANDARD: "_SVT", "high": "_HVT"}
+# The patterns below are customs of naming in PDKs, and no standard. So each use of them is marked as a guess.
 _FLAVORS = {
     "ultralow": r"[su]lvt",
     "low": r"lvt|vtl|lowvt",
@@ -27,8 +28,11 @@ _POLARITY = re.compile(r"([np])(?:mos|fet|ch)|^([np])")
 
 
 @dataclass
-class Choice:
-    """`models` is empty if nothing fits. `note` says what was guessed, if anything."""
+class ModelChoice:
+    """The models that stand for one of the netlists' device names, to be tried by size.
+
+    `models` is empty if nothing fits. `note` says what was guessed, if anything.
+    """
 
     need: Need
     models: list[str] = field(default_factory=list)
@@ -36,52 +40,65 @@ class Choice:
 
 
 def flavor_of(name: str) -> str:
-    found = _FLAVOR_WORD.search(name.lower())
-    return found.lastgroup or STANDARD if found else STANDARD
+    """Return the threshold flavour that a device's name suggests, as a key of `SUFFIXES`."""
+    match = _FLAVOR_WORD.search(name.lower())
+    return match.lastgroup if match and match.lastgroup else STANDARD
 
 
-def choose(need: Need, library: ModelLibrary, supply: float, rails: set[str]) -> Choice:
-    """`rails` are the nets on transistors' bulks, in lower case."""
+def choose(need: Need, library: ModelLibrary, supply: float, rails: set[str]) -> ModelChoice:
+    """Choose the models for a device name. `rails` are the nets on transistors' bulks, in lower case."""
     devices = [device for name in dict.fromkeys(library.names) if (device := library.device(name))]
-    choice, named = Choice(need), library.find(need.name)
+    model = library.find(need.name)
     if not need.is_transistor:
-        return Choice(need, [named.name]) if named else _passive(need, devices, rails)
+        return ModelChoice(need, [model.name]) if model else _passive(need, devices, rails)
+
     sizes = need.sizes(library.scale)
-    if not named:
-        polarity = _POLARITY.search(need.name.lower())
-        kind = f"{polarity[1] or polarity[2]}mos" if polarity else None
-        usable = [d for d in devices if d.is_transistor and d.terminals == 4]
-        fitting = [d for d in usable if d.kind == kind or (kind is None and _kinship(need.name, d))]
-        ranked = sorted(fitting, key=lambda device: _rank(need, device, library, sizes, supply))
+    note = ""
+    if not model:
+        ranked = sorted(_fitting_transistors(need, devices), key=lambda each: _rank(need, each, library, sizes, supply))
         if not ranked:
-            return Choice(need, [], f"No model fits {need.name}, so cells that use it cannot be read. Name one.")
-        named, others = ranked[0], some_of((device.name for device in ranked[1:]), 3)
-        choice.note = f"{need.name} is taken to be {named.name}." + (f" Other candidates: {others}." if others else "")
-    choice.models = [named.name]
-    outside = {size for size in sizes if not library.covers(named.name, size)}
-    kin = [d for d in devices if d.kind == named.kind and _words(d.name) > _words(named.name)]
-    for device in sorted(kin, key=lambda device: len(device.name)):
-        held = {size for size in outside if library.bins(device.name) and library.covers(device.name, size)}
-        if held and flavor_of(device.name) == flavor_of(named.name) and not _NOT_FOR_LOGIC.search(device.name):
-            widths = some_of((format_quantity(width, "m") for width in sorted({width for width, _ in held})), 3)
-            choice.note += f" {need.name} at W={widths} is in no bin of {named.name}, so {device.name} is used there."
-            choice.models.append(device.name)
-            outside -= held
-    choice.note = choice.note.strip()
-    return choice
+            return ModelChoice(need, [], f"No model fits {need.name}, so cells that use it cannot be read. Name one.")
+        model = ranked[0]
+        others = some_of((device.name for device in ranked[1:]), 3)
+        note = f"{need.name} is taken to be {model.name}." + (f" Other candidates: {others}." if others else "")
+
+    # Sizes outside the model's bins may belong to a relative, whose name has all of its words and more.
+    models = [model.name]
+    outside = {size for size in sizes if not library.covers(model.name, size)}
+    relatives = [device for device in devices if device.kind == model.kind and _words(device.name) > _words(model.name)]
+    for device in sorted(relatives, key=lambda device: len(device.name)):
+        covered = {size for size in outside if library.bins(device.name) and library.covers(device.name, size)}
+        if covered and flavor_of(device.name) == flavor_of(model.name) and not _NOT_FOR_LOGIC.search(device.name):
+            widths = some_of((format_quantity(width, "m") for width in sorted({width for width, _ in covered})), 3)
+            note += f" {need.name} at W={widths} is in no bin of {model.name}, so {device.name} is used there."
+            models.append(device.name)
+            outside -= covered
+    return ModelChoice(need, models, note.strip())
 
 
-def _passive(need: Need, devices: Sequence[Device], rails: set[str]) -> Choice:
-    letter, terminals = need.instances[0].card.keyword[0], len(need.instances[0].nets)
+def _fitting_transistors(need: Need, devices: Sequence[Device]) -> list[Device]:
+    """Return the transistors of the polarity that the name suggests, or with a related name if it suggests none."""
+    transistors = [device for device in devices if device.is_transistor and device.terminals == 4]
+    polarity = _POLARITY.search(need.name.lower())
+    if polarity is None:
+        return [device for device in transistors if _kinship(need.name, device)]
+    kind = f"{polarity[1] or polarity[2]}mos"
+    return [device for device in transistors if device.kind == kind]
+
+
+def _passive(need: Need, devices: Sequence[Device], rails: set[str]) -> ModelChoice:
+    """Choose a model for a resistor, capacitor or diode whose name no model has."""
+    letter = need.instances[0].card.keyword[0]
+    terminals = len(need.instances[0].nets)
     fitting = [d for d in devices if not d.is_transistor and d.terminals == terminals and letter in ("x", d.kind)]
     if related := [device for device in fitting if _kinship(need.name, device)]:
         best = min(related, key=lambda device: (-_kinship(need.name, device), len(device.name)))
-        return Choice(need, [best.name], f"{need.name} is taken to be {best.name}.")
+        return ModelChoice(need, [best.name], f"{need.name} is taken to be {best.name}.")
     if letter == "d" and all(net.lower() in rails for instance in need.instances for net in instance.nets):
         note = f"{need.name} has no model and lies between the supplies, so it is ignored, and its leakage with it."
-        return Choice(need, [IGNORE], note)
+        return ModelChoice(need, [IGNORE], note)
     fix = 'Name a model, "ignore" or "short".'
-    return Choice(need, [], f"No model fits {need.name}, so cells that use it cannot be read. {fix}")
+    return ModelChoice(need, [], f"No model fits {need.name}, so cells that use it cannot be read. {fix}")
 
 
 def _words(name: str) -> set[str]:
@@ -89,35 +106,42 @@ def _words(name: str) -> set[str]:
 
 
 def _kinship(name: str, device: Device) -> int:
-    """2 if the model's name has all the words of `name`, 1 if that of the model inside it has, or else 0."""
+    """Return 2 if the device's name has all the words of `name`, 1 if that of the model inside it has, or else 0."""
     return 2 if _words(name) <= _words(device.name) else int(_words(name) <= _words(device.core))
 
 
 def _rank(need: Need, device: Device, library: ModelLibrary, sizes: set[Size], supply: float) -> tuple[float, ...]:
-    """Less is better."""
+    """Return a key that sorts the likeliest model first. The order of the clues is a choice."""
+    covered = sum(library.covers(device.name, size) for size in sizes)
+    misses_most_sizes = 2 * covered < len(sizes)
+    other_purpose = bool(_NOT_FOR_LOGIC.search(device.name)) != bool(_NOT_FOR_LOGIC.search(need.name.lower()))
+    other_flavor = flavor_of(device.name) != flavor_of(need.name)
     volts = _VOLTS.search(device.name)
-    held = sum(library.covers(device.name, size) for size in sizes)
+    voltage_error = abs(float(f"{volts[1]}.{volts[2]}") - supply) if volts else 0.0
     return (
-        2 * held < len(sizes),
-        bool(_NOT_FOR_LOGIC.search(device.name)) != bool(_NOT_FOR_LOGIC.search(need.name.lower())),
+        misses_most_sizes,
+        other_purpose,
         -_kinship(need.name, device),
-        flavor_of(device.name) != flavor_of(need.name),
-        abs(float(f"{volts[1]}.{volts[2]}") - supply) if volts else 0.0,
-        -held,
+        other_flavor,
+        voltage_error,
+        -covered,
         flavor_of(device.name) != "low",
         len(device.name),
     )
 
 
-def other_flavors(choices: Sequence[Choice], library: ModelLibrary) -> tuple[str, Mapping[str, Mapping[str, str]]]:
-    """The chosen transistors' flavour, and each other that all of them have: the netlist's names to its models."""
+def other_flavors(choices: Sequence[ModelChoice], library: ModelLibrary) -> tuple[str, Mapping[str, Mapping[str, str]]]:
+    """Return the chosen transistors' flavour, and each other flavour that the models have for all of them.
+
+    Each other flavour maps the netlist's device names to its models.
+    """
     transistors = [choice for choice in choices if choice.need.is_transistor and choice.models]
-    own = {flavor_of(choice.models[0]) for choice in transistors}
-    if len(own) != 1:
+    drawn = {flavor_of(choice.models[0]) for choice in transistors}
+    if len(drawn) != 1:
         return "default", {}
     by_stem = {(_FLAVOR_WORD.sub("", name), flavor_of(name)): name for name in library.names if library.device(name)}
     flavors = {}
-    for flavor in (flavor for flavor in SUFFIXES if flavor not in own):
+    for flavor in (flavor for flavor in SUFFIXES if flavor not in drawn):
         devices = {}
         for choice in transistors:
             model = by_stem.get((_FLAVOR_WORD.sub("", choice.models[0]), flavor))
@@ -125,4 +149,6 @@ def other_flavors(choices: Sequence[Choice], library: ModelLibrary) -> tuple[str
                 devices[choice.need.name] = model
         if len(devices) == len(transistors):
             flavors[flavor] = devices
-    return own.pop() if flavors or own != {STANDARD} else "default", flavors
+    if not flavors and drawn == {STANDARD}:
+        return "default", flavors
+    return drawn.pop(), flavors

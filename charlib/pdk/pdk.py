@@ -9,7 +9,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from charlib.cells.cell import Cell
 from charlib.cells.circuit import Circuit
@@ -38,6 +38,8 @@ class Unreadable(CharlibError):
 
 
 class CellName(NamedTuple):
+    """A cell in one threshold flavour."""
+
     name: str
     base: str
     """The subcircuit's name: `name` without its flavour's suffix."""
@@ -50,7 +52,8 @@ class Pdk:
     def __init__(self, pdk: StrPath, root: StrPath | None = None) -> None:
         self.path = description_path(pdk)
         self.description = read_description(self.path)
-        self.name, self.root = self.description.name, None if root is None else Path(root).absolute()
+        self.name = self.description.name
+        self.root = None if root is None else Path(root).absolute()
         hint = "Give the folder that holds it with --pdk-root."
         if self.description.install:
             hint = f"Run `charlib pdk install {self.name}`, or give your own copy with --pdk-root or PDK_ROOT."
@@ -60,8 +63,10 @@ class Pdk:
         cells = self.description.cells
         extracted = self._find(cells.extracted)
         plain = [path for pattern in cells.netlists for path in self._locator.find(pattern, required=not extracted)]
-        self._plain, self._extracted = read_netlists(self._reader, plain), read_netlists(self._reader, extracted)
-        self._subcircuits = list({name.lower(): name for name in (*self._plain.names, *self._extracted.names)}.values())
+        self._plain = read_netlists(self._reader, plain)
+        self._extracted = read_netlists(self._reader, extracted)
+        by_lower_case = {name.lower(): name for name in (*self._plain.names, *self._extracted.names)}
+        self._subcircuits = list(by_lower_case.values())
         for pattern in self.description.overrides:
             if not any(_matches(name, [pattern]) for name in self._subcircuits):
                 near = did_you_mean(pattern, self._subcircuits)
@@ -82,7 +87,7 @@ class Pdk:
 
     @property
     def corners(self) -> list[str]:
-        """The first is the default."""
+        """The corners' names. The first is the default."""
         return list(self.description.corners)
 
     @property
@@ -94,7 +99,8 @@ class Pdk:
     def cell_names(self) -> list[CellName]:
         """Every cell in every flavour, less the excluded ones and the subcircuits that only serve other cells."""
         excluded = self.description.cells.exclude
-        helpers, devices = self._plain.helpers | self._extracted.helpers, self._devices(self.corners[0])
+        helpers = self._plain.helpers | self._extracted.helpers
+        devices = self._devices(self.corners[0])
         bases = [name for name in self._subcircuits if name not in helpers and not _matches(name, excluded)]
         bases = [name for name in bases if name not in devices]
         names = [CellName(base, base, self.description.flavor) for base in bases]
@@ -103,9 +109,11 @@ class Pdk:
         return names
 
     def select(self, patterns: Sequence[str], flavors: Sequence[str] = ()) -> list[CellName]:
-        """The cells that match any glob, or all of them. A glob that matches a cell takes its other flavours too.
+        """Return the cells that match any glob, or all of them. A glob that matches a cell takes its other flavours
+        too.
 
-        Where there are extracted cells, the others are taken only if a glob asks for them.
+        Where there are extracted cells, the others are taken only if a glob asks for them. Raises CharlibError for a
+        glob or a flavour that matches nothing.
         """
         known = [self.description.flavor, *self.description.flavors]
         for flavor in flavors:
@@ -113,7 +121,7 @@ class Pdk:
                 raise CharlibError(f'{self.name} has no flavour "{flavor}". It has: {", ".join(known)}.')
         cells = [cell for cell in self.cell_names if not flavors or cell.flavor in flavors]
         for pattern in patterns:
-            if not any(_matches(name, [pattern]) for cell in cells for name in cell[:2]):
+            if not any(_cell_matches(cell, [pattern]) for cell in cells):
                 if excluded := [name for name in self._subcircuits if _matches(name, [pattern])]:
                     raise CharlibError(f"{excluded[0]} is excluded, or is only a part of other cells.", self.path)
                 ending = [cell.name for cell in cells if _matches(cell.name, [f"*_{pattern}"])]
@@ -121,36 +129,42 @@ class Pdk:
                 raise CharlibError(f'no cell of {self.name} matches "{pattern}".{near}')
         if not patterns:
             return [cell for cell in cells if self._is_extracted(cell)] or cells
-        cells = [cell for cell in cells if any(_matches(name, patterns) for name in cell[:2])]
+        cells = [cell for cell in cells if _cell_matches(cell, patterns)]
         if self._extracted.names and (plain := [cell.name for cell in cells if not self._is_extracted(cell)]):
             log.warning("there is no extracted netlist of %s, so the plain one is used.", some_of(plain))
         return cells
 
     def cell(self, name: CellName | str, corner: str | None = None, spellings: Iterable[str] = ()) -> Cell:
-        """Read and recognise one cell. Its name and pins take the letter case that they have in `spellings`."""
+        """Read and recognise one cell. Its name and pins take the letter case that they have in `spellings`.
+
+        Raises Unreadable or Unrecognised, with the reason.
+        """
         name = self.select([name])[0] if isinstance(name, str) else name
-        circuit, override = self.circuit(name, corner).respelled(spellings), self._override(name)
+        circuit = self.circuit(name, corner).respelled(spellings)
+        override = self._override(name)
         ports = {port.lower(): port for port in circuit.ports}
         declared = self._netlists(name).declared_directions(name.base)
         declared |= dict.fromkeys(override.inputs, "I") | dict.fromkeys(override.outputs, "O")
         if unknown := [pin for pin in (*override.inputs, *override.outputs) if pin.lower() not in ports]:
             raise CharlibError(f"[overrides] names the pin {unknown[0]}, which {name.base} does not have.", self.path)
         directions = {ports[pin.lower()]: direction for pin, direction in declared.items() if pin.lower() in ports}
-        return recognise(circuit, self.supplies, Hints(directions, override.kind, override.clock, override.functions))
+        hints = Hints(directions, kind=override.kind, clock=override.clock, functions=override.functions)
+        return recognise(circuit, self.supplies, hints)
 
     def area(self, name: CellName) -> float | None:
+        """Return a cell's area in square microns, from an override or else the LEF, or None if neither has it."""
         return self._override(name).area or self._areas.get(name.base.lower())
 
     def _override(self, name: CellName) -> OverrideSection:
-        """All the sections that match, with the later winning."""
-        matching = [
-            section for pattern, section in self.description.overrides.items() if _matches(name.base, [pattern])
-        ]
-        return OverrideSection(
-            **{key: value for each in matching for key, value in each.model_dump(exclude_unset=True).items()}
-        )
+        """Merge all the `[overrides]` that match a cell, with the later winning."""
+        stated: dict[str, Any] = {}
+        for pattern, section in self.description.overrides.items():
+            if _matches(name.base, [pattern]):
+                stated |= section.model_dump(exclude_unset=True)
+        return OverrideSection(**stated)
 
     def models(self, corner: str) -> ModelLibrary:
+        """Return a corner's whole model library, which is read on first use."""
         if corner not in self.description.corners:
             near = did_you_mean(corner, self.corners)
             raise CharlibError(f'{self.name} has no corner "{corner}".{near} It has: {", ".join(self.corners)}.')
@@ -159,47 +173,54 @@ class Pdk:
             files = [(path, entry.section) for entry in entries for path in self._locator.find(entry.file)]
             cards = [card for file in files for card in self._reader.read(*file)]
             for path, section in files:
-                own = self._reader.sections(path.resolve())
-                if section is None and len(own) > 1 and not own[None]:
-                    known = some_of(filter(None, own), 12)
+                sections = self._reader.sections(path.resolve())
+                if section is None and len(sections) > 1 and not sections[None]:
+                    known = some_of(filter(None, sections), 12)
                     raise CharlibError(f"{path.name} has only .lib sections ({known}). Name one of them.", self.path)
             self._models[corner] = ModelLibrary(cards, [store_module(path) for path in self._osdi_files])
         return self._models[corner]
 
     def process(self, corner: str, circuits: Iterable[Circuit]) -> Process:
-        """A corner, with the models that these circuits need at any width."""
+        """Return a corner's conditions, with the models that these circuits need at any width."""
         models = self.models(corner).text(model_uses(circuits, any_width=True))
         section = self.description.corners[corner]
         thresholds = Thresholds(**self.description.thresholds.model_dump())
         return Process(
-            section.supply, section.temperature, thresholds, models, self.description.simulator.compatibility
+            supply=section.supply,
+            temperature=section.temperature,
+            thresholds=thresholds,
+            models=models,
+            compatibility=self.description.simulator.compatibility,
         )
 
     @property
     def width_rules(self) -> WidthRules:
+        """The PDK file's `[widths]`. Raises CharlibError if it has none."""
         widths = self.description.widths
         if widths is None:
             raise CharlibError('4D tables need [widths], such as least = "0.42um" and grid = "0.005um".', self.path)
         return WidthRules(widths.least, widths.grid)
 
     def circuit(self, name: CellName, corner: str | None = None) -> Circuit:
-        """Read one cell, without recognising it."""
+        """Read one cell, without recognising it. Raises Unreadable."""
         devices = self._devices(corner or self.corners[0], name.flavor)
         try:
             circuit = self._netlists(name).circuit(name.base, devices.models, devices.mapped)
         except CharlibError as error:
             raise Unreadable(str(error)) from None
         ignored = {key.lower() for key in self.description.cells.extracted_ignore if self._is_extracted(name)}
-        transistors = tuple(
-            replace(t, parameters=tuple(pair for pair in t.parameters if pair[0] not in ignored))
-            for t in circuit.transistors
-        )
-        return replace(circuit, name=name.name, transistors=transistors)
+        transistors = []
+        for transistor in circuit.transistors:
+            parameters = tuple((key, value) for key, value in transistor.parameters if key not in ignored)
+            transistors.append(replace(transistor, parameters=parameters))
+        return replace(circuit, name=name.name, transistors=tuple(transistors))
 
     def _devices(self, corner: str, flavor: str = "") -> DeviceMap:
+        """Return the map from the netlists' device names to a corner's models. A flavour's entries win."""
         section = self.description.flavors.get(flavor)
         entries = [*self.description.devices.items(), *(section.devices.items() if section else ())]
-        return DeviceMap(self.models(corner), {key.lower(): [m.lower() for m in models] for key, models in entries})
+        mapped = {name.lower(): [model.lower() for model in models] for name, models in entries}
+        return DeviceMap(self.models(corner), mapped)
 
     @cached_property
     def supplies(self) -> dict[str, str]:
@@ -235,3 +256,7 @@ class Pdk:
 
 def _matches(name: str, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(name.lower(), pattern.lower()) for pattern in patterns)
+
+
+def _cell_matches(cell: CellName, patterns: Sequence[str]) -> bool:
+    return _matches(cell.name, patterns) or _matches(cell.base, patterns)

@@ -13,7 +13,10 @@ from charlib.spice.models import ModelLibrary, parse_models
 
 @dataclass(frozen=True)
 class Process:
-    """One corner, complete in itself: a worker or a tables file needs no PDK beside it."""
+    """One corner, complete in itself: a worker or a tables file needs no PDK beside it.
+
+    `supply` is in volts, and `temperature` in Celsius.
+    """
 
     supply: float
     temperature: float
@@ -30,4 +33,5 @@ class Process:
         return parse_models(self.models)
 
     def pruned_to(self, circuits: Iterable[Circuit], any_width: bool = False) -> Process:
+        """Return a copy with only the models that these circuits need, at their own widths or at any."""
         return replace(self, models=self.library.text(model_uses(circuits, any_width)))

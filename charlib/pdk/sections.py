@@ -15,6 +15,7 @@ from charlib.spice.cards import Card, CardReader
 from charlib.spice.models import ModelLibrary
 
 _TYPICAL = "tt"
+# What PDKs customarily call each corner. No standard says.
 _CORNER_WORDS = {
     _TYPICAL: ("tt", "typ", "typical", "nom", "nominal", "tm", "t"),
     "ss": ("ss", "slow", "wcs", "s"),
@@ -23,8 +24,9 @@ _CORNER_WORDS = {
     "fs": ("fs", "fnsp"),
 }
 _CORNER_OF = {word: corner for corner, words in _CORNER_WORDS.items() for word in words}
+# Sections for Monte Carlo and mismatch, which are never part of a corner.
 _RANDOM = re.compile(r"(?<![a-z])(mc|mm|mis|mismatch|stat|statistical|monte\w*)(?![a-z])")
-_LARGEST_SIBLING = 1_000_000  # bytes
+_LARGEST_SIBLING = 1_000_000  # bytes; a choice: a file of parameters is small, and reading large ones is slow
 
 
 class Part(NamedTuple):
@@ -37,6 +39,16 @@ class Part(NamedTuple):
         return f"section {self.section} of {self.path.name}" if self.section else self.path.name
 
 
+class _PartName(NamedTuple):
+    """A part's name, split around its corner. The last two are empty if it names no corner."""
+
+    stem: str
+    corner: str
+    """A key of `_CORNER_WORDS`."""
+    word: str
+    """What the name calls that corner."""
+
+
 @dataclass
 class _Family:
     """Parts that hold the same devices, by corner: `diode_tt` and `diode_ss`, or `nom/a.inc` and `ss/a.inc`."""
@@ -47,48 +59,62 @@ class _Family:
     """What each corner is called here."""
 
     def at(self, corner: str) -> Part:
+        """Return the part for a corner, or else the typical one, or else the first."""
         return self.parts.get(corner) or self.parts.get(_TYPICAL) or next(iter(self.parts.values()))
 
 
 class CornerGuess:
-    """`first` is the default corner's name, `corners` every corner's parts, and `library` the default's models."""
+    """Builds up the model files and sections of the default corner, and then finds their like for the other corners.
+
+    Call `add_devices`, `add_parameters` and `corners` in that order. `library` holds the default corner's models so
+    far, and `notes` tells the user what was guessed. `asked` are sections that the user has named for the default
+    corner.
+    """
 
     def __init__(self, reader: CardReader, paths: Sequence[Path], asked: Sequence[str]) -> None:
-        self._reader, self._paths = reader, list(dict.fromkeys(path.resolve() for path in paths))
+        self._reader = reader
+        self._paths = list(dict.fromkeys(path.resolve() for path in paths))
         self.notes: list[str] = []
         self._called = self._calls()
         parts = [part for path in self._paths for part in self._entries(path)]
-        self._asked = [self._asked_part(name) for name in asked]
-        self._corner = (_split(self._asked[0])[1] if self._asked else "") or _TYPICAL
-        families = _families(parts)
-        covered = {(part.path, _split(part)[0]) for part in self._asked}
-        families = [f for f in families if (f.at(_TYPICAL).path, f.stem) not in covered]
+        asked_parts = [self._asked_part(name) for name in asked]
+        self._corner = (_split(asked_parts[0]).corner if asked_parts else "") or _TYPICAL
+
+        # Whole files are always taken, and sections only when something needs them, the plainest first.
+        covered = {(part.path, _split(part).stem) for part in asked_parts}
+        families = [family for family in _families(parts) if (family.at(_TYPICAL).path, family.stem) not in covered]
         self._chosen = [family for family in families if not family.at(_TYPICAL).section]
-        self._optional = [f for f in families if f not in self._chosen and not _RANDOM.search(f.stem)]
+        self._optional = [
+            family for family in families if family not in self._chosen and not _RANDOM.search(family.stem)
+        ]
         self._optional.sort(key=lambda family: (_TYPICAL not in family.parts, bool(family.stem)))
-        for part in self._asked:
-            own = next((f for f in _families(parts) if part in f.parts.values()), _Family(""))
-            own.parts[self._corner], own.words[self._corner] = part, _split(part)[2] or part.section or ""
-            self._chosen.append(own)
+
+        for part in asked_parts:
+            family = next((family for family in _families(parts) if part in family.parts.values()), _Family(""))
+            family.parts[self._corner] = part
+            family.words[self._corner] = _split(part).word or part.section or ""
+            self._chosen.append(family)
         self.library = self._load(self._corner)
 
     def _calls(self) -> set[Part]:
-        """Everything that the given files include, at any depth. None of it needs an entry of its own."""
+        """Return everything that the model files include, at any depth. None of it needs an entry of its own."""
         called: set[Part] = set()
         files = list(self._paths)
         for path in files:
             for card in (card for cards in self._reader.sections(path).values() for card in cards):
-                if target := card.included():
-                    called.add(Part(target[0], target[1] and target[1].lower()))
-                    if target[0] not in files and target[0].is_file():
-                        files.append(target[0])
+                if included := card.included():
+                    target, section = included
+                    called.add(Part(target, section and section.lower()))
+                    if target not in files and target.is_file():
+                        files.append(target)
         return called
 
     def _entries(self, path: Path) -> list[Part]:
+        """Return the parts of a file that a corner might name."""
         sections = self._reader.sections(path)
         parts = [Part(path, name) for name, cards in sections.items() if name or cards or len(sections) == 1]
         # A corner's section may be called too, as `tt_mismatch` calls `tt`.
-        return [p for p in parts if p not in self._called or (p.section and not _split(p)[0])]
+        return [part for part in parts if part not in self._called or (part.section and not _split(part).stem)]
 
     def _asked_part(self, name: str) -> Part:
         known = {section: path for path in self._paths[::-1] for section in self._reader.sections(path) if section}
@@ -109,6 +135,7 @@ class CornerGuess:
         self.library = self._load(self._corner)
 
     def _candidates(self) -> Iterable[tuple[_Family, ModelLibrary]]:
+        """Yield each optional family that can be read, with its models in the default corner."""
         for family in list(self._optional):
             # A section that nothing needs may be broken without harm.
             with suppress(CharlibError):
@@ -134,7 +161,7 @@ class CornerGuess:
             raise CharlibError(f"there is no transistor model in {some_of(path.name for path in self._paths)}.")
 
     def add_parameters(self, models: Sequence[str]) -> None:
-        """Take the sections, or else the files beside the given ones, that define what these models lack."""
+        """Take the sections, or else the files beside the model files, that define what these models lack."""
         undefined = self.library.undefined(models)
         if undefined:
             folders = dict.fromkeys(path.parent for path in self._paths)
@@ -144,17 +171,17 @@ class CornerGuess:
         for family, library in self._candidates():
             if not undefined:
                 return
-            if found := [name for name in undefined if library.defines(name)]:
-                self.notes.append(f"{family.at(self._corner)} is added, because it defines {some_of(found, 3)}.")
+            if defined := [name for name in undefined if library.defines(name)]:
+                self.notes.append(f"{family.at(self._corner)} is added, because it defines {some_of(defined, 3)}.")
                 self._add(family)
                 undefined = self.library.undefined(models)
         if undefined:
             self.notes.append(f"The models seem to need {some_of(undefined)}. Add the file that defines them.")
 
     def corners(self, models: Sequence[str]) -> dict[str, list[Part]]:
-        """Each corner that the transistors' files have, the default first."""
+        """Return the parts of each corner that the transistors' files have, by its name and with the default first."""
         holders = [f for f in self._chosen if any(map(ModelLibrary(self._cards(f, self._corner)).device, models))]
-        self._note_clashes(holders, models)
+        self._refuse_clashes(holders, models)
         varied = [family for family in (*holders, *self._chosen) if len(family.parts) > 1 or family in holders]
         words = {corner: word for family in varied[::-1] for corner, word in family.words.items() if word}
         first = self._corner if self._corner in words else next(iter(words), self._corner)
@@ -163,13 +190,13 @@ class CornerGuess:
             parts = [family.at(corner) for family in self._chosen]
             with suppress(CharlibError):
                 self._load(corner)
-                word = words.get(corner, "")
-                name = re.sub(r"[^\w-]", "_", word) if len(word) > 1 else corner if word else "typical"
+                name = _corner_name(corner, words.get(corner, ""))
                 # Files of switches and parameters go first, as in a deck.
                 corners[name] = sorted(parts, key=lambda part: part.section is not None)
         return corners
 
-    def _note_clashes(self, holders: list[_Family], models: Sequence[str]) -> None:
+    def _refuse_clashes(self, holders: list[_Family], models: Sequence[str]) -> None:
+        """Raise CharlibError if two of the chosen parts define one of these models differently."""
         libraries = {family.at(self._corner): ModelLibrary(self._cards(family, self._corner)) for family in holders}
         for model in models:
             texts = {library.text({model: None}): part for part, library in libraries.items() if library.device(model)}
@@ -182,21 +209,32 @@ def _kinds(library: ModelLibrary) -> set[str]:
     return {device.kind for name in library.names if (device := library.device(name))}
 
 
-def _split(part: Part) -> tuple[str, str, str]:
-    """A part's name without its corner's word; that corner; and the word."""
-    words = re.findall(r"[a-z0-9]+", (part.section or f"{part.path.parent.name}/{part.path.name}").lower())
-    found = [word for word in words if word in _CORNER_OF and (part.section or len(word) > 1)]
-    if not found:
-        return "_".join(words), "", ""
-    return "_".join(word for word in words if word != found[-1]), _CORNER_OF[found[-1]], found[-1]
+def _corner_name(corner: str, word: str) -> str:
+    """Return a corner's name in the PDK file: the models' own word for it, unless that is one letter or none."""
+    if len(word) > 1:
+        return re.sub(r"[^\w-]", "_", word)
+    return corner if word else "typical"
+
+
+def _split(part: Part) -> _PartName:
+    """Split the name of a section, or else of a file and its folder, around the last word that names a corner."""
+    name = part.section or f"{part.path.parent.name}/{part.path.name}"
+    words = re.findall(r"[a-z0-9]+", name.lower())
+    corner_words = [word for word in words if word in _CORNER_OF and (part.section or len(word) > 1)]
+    if not corner_words:
+        return _PartName("_".join(words), corner="", word="")
+    last = corner_words[-1]
+    return _PartName("_".join(word for word in words if word != last), corner=_CORNER_OF[last], word=last)
 
 
 def _families(parts: Iterable[Part]) -> list[_Family]:
+    """Group the parts whose names differ only in their corner."""
     families: dict[tuple[Path, str], _Family] = {}
     for part in parts:
         stem, corner, word = _split(part)
-        key = part.path if part.section or not corner else part.path.parent.parent, stem
-        family = families.setdefault(key, _Family(stem))
+        # Sections are grouped within their file, and files across the folders beside their own.
+        place = part.path if part.section or not corner else part.path.parent.parent
+        family = families.setdefault((place, stem), _Family(stem))
         if (corner or "other") not in family.parts:
             family.parts[corner or "other"] = part
             if corner:

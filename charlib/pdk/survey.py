@@ -7,7 +7,7 @@ from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from charlib.cells.instances import SHORT, Instance
+from charlib.cells.instances import SHORT, DeviceCard
 from charlib.cells.reader import Netlists
 from charlib.errors import CharlibError
 from charlib.spice.models import Size
@@ -15,10 +15,10 @@ from charlib.spice.models import Size
 
 @dataclass
 class Need:
-    """One device name of the netlists."""
+    """One device name that the netlists use, and so need a model for, with the cards that use it."""
 
     name: str
-    instances: list[Instance] = field(default_factory=list)
+    instances: list[DeviceCard] = field(default_factory=list)
 
     @property
     def is_transistor(self) -> bool:
@@ -26,7 +26,10 @@ class Need:
         return first.card.keyword[0] == "m" or (len(first.nets) == 4 and {"w", "l"} <= first.values.keys())
 
     def sizes(self, scale: float) -> set[Size]:
-        """Of its fingers, under the models' `scale`. A card with no valid size is reported when its cell is read."""
+        """Return the sizes of its fingers in metres, under the models' `scale`.
+
+        A card with no valid size is left out here, and is reported when its cell is read.
+        """
         sizes = set()
         for instance in self.instances if self.is_transistor else ():
             with suppress(ValueError):
@@ -35,7 +38,10 @@ class Need:
 
 
 def survey(netlists: Netlists, devices: Container[str]) -> list[Need]:
-    """`devices` are names that stand for models even if the netlists have subcircuits of them."""
+    """Return the devices that the netlists use. Raises CharlibError if none is a transistor.
+
+    `devices` are names that stand for models even if the netlists have subcircuits of them.
+    """
     needs: dict[str, Need] = {}
     errors = []
     for cell in netlists.names:
@@ -53,5 +59,5 @@ def survey(netlists: Netlists, devices: Container[str]) -> list[Need]:
 
 
 def common_step(widths: set[float]) -> float:
-    """The coarsest grid that every width is on, to a tenth of a nanometre."""
+    """Return the coarsest grid that every width is on, in metres and to a tenth of a nanometre."""
     return math.gcd(*(round(width * 1e10) for width in widths)) / 1e10

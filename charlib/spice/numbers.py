@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+# SPICE's scale factors, as powers of ten. `x` is HSPICE's other spelling of `meg`.
 _EXPONENTS = {
     "t": 12,
     "g": 9,
@@ -23,6 +24,7 @@ _EXPONENTS = {
     "f": -15,
     "a": -18,
 }
+_MIL = 25.4e-6  # a thousandth of an inch, in metres
 _NUMBER = r"(\d+\.?\d*|\.\d+)(?:e([-+]?\d+))?(meg|mil|[tgxkmuµnpfa])?[a-z]*"
 _WHOLE_NUMBER = re.compile(f"([-+]?){_NUMBER}")
 _TOKEN = re.compile(f"([a-z_][\\w.]*)|{_NUMBER}")
@@ -47,22 +49,23 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def spice_number(text: str) -> float | None:
-    """The value of a literal, or None if `text` is not one."""
+    """Return the value of a literal, or None if `text` is not one. Letters after the scale factor are ignored."""
     match = _WHOLE_NUMBER.fullmatch(text.lower())
     if not match:
         return None
     sign, digits, exponent, suffix = match.groups()
     value = float(f"{sign}{digits}e{int(exponent or 0) + _EXPONENTS.get(suffix, 0)}")
-    return value * 25.4e-6 if suffix == "mil" else value
+    return value * _MIL if suffix == "mil" else value
 
 
 def evaluate(text: str, parameter: Callable[[str], float]) -> float:
-    """The value of a literal or an expression. Raises ValueError with the cause."""
+    """Return the value of a literal or an expression, whose names `parameter` looks up.
+
+    Raises ValueError with the cause.
+    """
     value = spice_number(text)
     if value is None:
-        bare = re.sub(r"['\"]", "", text.lower()).translate(str.maketrans({"{": "(", "}": ")", "^": "**"}))
-        # The prefix keeps parameters such as `as` and `lambda` from being Python's keywords.
-        source = _TOKEN.sub(lambda token: f"_{token[1]}" if token[1] else repr(spice_number(token[0])), bare)
+        source = _as_python(text)
         try:
             value = float(_value(ast.parse(source.strip(), mode="eval").body, parameter))
         except (SyntaxError, ArithmeticError, TypeError, KeyError, RecursionError):
@@ -72,13 +75,23 @@ def evaluate(text: str, parameter: Callable[[str], float]) -> float:
     return value
 
 
+def _as_python(text: str) -> str:
+    """Rewrite a SPICE expression in Python's syntax. The result is only parsed, and never run."""
+    bare = re.sub(r"['\"]", "", text.lower())
+    bare = bare.translate(str.maketrans({"{": "(", "}": ")", "^": "**"}))
+    # The prefix keeps parameters such as `as` and `lambda` from being Python's keywords.
+    return _TOKEN.sub(lambda token: f"_{token[1]}" if token[1] else repr(spice_number(token[0])), bare)
+
+
 def whole_number(value: float, name: str) -> int:
+    """Return a count as an integer. Raises ValueError, naming the parameter, unless it is positive and whole."""
     if value < 1 or value != round(value):
         raise ValueError(f"{name}={value:g} is not a positive whole number")
     return round(value)
 
 
 def _value(node: ast.expr, parameter: Callable[[str], float]) -> Any:
+    """Evaluate a parsed expression. Anything but arithmetic and the known functions is an error."""
     match node:
         case ast.Constant(value=float(number)):
             return number

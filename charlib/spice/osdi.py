@@ -19,6 +19,8 @@ _COMMENT = re.compile(r"^\* osdi (\S+) sha256=([0-9a-f]{64})$", re.MULTILINE)
 
 
 class Module(NamedTuple):
+    """A compiled model in the store. `name` is that of the file that it came from."""
+
     name: str
     sha256: str
 
@@ -33,6 +35,7 @@ class Module(NamedTuple):
 
 
 def store_module(path: Path) -> Module:
+    """Copy a module into the store, unless it is there already. Raises CharlibError if the file is no module."""
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -47,4 +50,5 @@ def store_module(path: Path) -> Module:
 
 
 def modules_in(text: str) -> tuple[Module, ...]:
-    return tuple(Module(*found) for found in _COMMENT.findall(text)) if "* osdi " in text else ()
+    """Return the modules that the comments in a deck or in models' text name."""
+    return tuple(Module(*name_and_hash) for name_and_hash in _COMMENT.findall(text)) if "* osdi " in text else ()

@@ -216,7 +216,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class TablesContents:
-    """What a tables file holds. The reader and the writer know only this, and `Tables` adds the methods that use them."""
+    """What a tables file holds. The reader and the writer know only this. `Tables` adds the methods that use them."""
 
     corners: Mapping[str, CornerTables]
     provenance: Mapping[str, str]
