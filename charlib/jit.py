@@ -41,6 +41,7 @@ def numeric_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    """Wrap a function for numba, under a cache name that carries the digest of its sources."""
     name = function.__qualname__
     function.__qualname__ = f"{name}_{_digest_of_sources(function.__module__)}"
     compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, **options)(function)

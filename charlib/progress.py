@@ -98,6 +98,7 @@ def showing_steps() -> Iterator[None]:
 
 
 def _start_bars() -> Any:
+    """Start the display that all bars share. rich is imported only here, since most runs never draw one."""
     from rich import console, progress
 
     label = progress.TextColumn("{task.description}", markup=False)

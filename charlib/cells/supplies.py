@@ -35,6 +35,7 @@ def _roles(circuit: Circuit) -> dict[str, str]:
     Ports that are unused or joined to others get none.
     """
     wire = wires(circuit)
+    # For each wire, the `is_pmos` of the transistors that touch it in that way.
     channels = defaultdict(set)
     bulks = defaultdict(set)
     gates = set()

@@ -92,6 +92,7 @@ class Block:
         return self._known[key]
 
     def _solve(self, levels: Sequence[int]) -> Levels:
+        """Work out `drive`. A switch whose gate is neither low nor high may be open or closed."""
         closed = [switch for switch in self.switches if levels[switch.gate] == switch.on_level]
         maybe_closed = [switch for switch in self.switches if levels[switch.gate] != 1 - switch.on_level]
         surely = [self._reach(closed, levels, level) for level in (LOW, HIGH)]

@@ -75,6 +75,7 @@ def subcircuit(circuit: Circuit, models: ModelLibrary) -> str:
     names = {"0": "0"}
     taken = {"0"}
 
+    # Names are made safe for SPICE, and stay distinct although it ignores case.
     def node(net: str) -> str:
         if net not in names:
             name = re.sub(r"[^\w#!\[\]<>]", "_", net, flags=re.ASCII)

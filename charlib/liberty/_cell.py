@@ -164,6 +164,7 @@ class CellReader:
         return attributes
 
     def _pin(self, name: str, group: LibertyGroup, bit: _BusBit) -> Pin:
+        """Return one pin in SI units, with the library's defaults for what its group does not state."""
         direction = group.simple.get("direction")
         if direction not in _DIRECTIONS:
             raise group.error(f"its direction must be one of: {', '.join(_DIRECTIONS)}.")

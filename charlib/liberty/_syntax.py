@@ -165,7 +165,7 @@ def _quote_expression(match: re.Match[str]) -> str:
 
 
 def _rewrite(before: str, special: str, path: StrPath, line: int) -> str:
-    """Return `before` with a comment, a line continuation, a string or a subscript added in a form that libparse takes."""
+    """Return `before` with a comment, a continuation, a string or a subscript added, in a form that libparse takes."""
     if len(special) == 1:
         causes = {'"': "this string is never closed.", "/": "this comment is never closed."}
         raise CharlibError(causes.get(special, f'"{special}" is not valid Liberty here.'), path, line)

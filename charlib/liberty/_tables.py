@@ -31,6 +31,7 @@ class Units:
 
     @classmethod
     def of(cls, library: LibertyGroup) -> Units:
+        """Read a library's units. Time defaults to 1 ns and voltage to 1 V, and the capacitance unit is required."""
         if "capacitive_load_unit" not in library.complex:
             raise library.error("capacitive_load_unit is missing. Add it, as in capacitive_load_unit (1, pf).")
         derate = library.number("slew_derate_from_library", 1.0)
@@ -136,6 +137,7 @@ def _values(group: LibertyGroup, shape: list[int]) -> Floats:
 
 
 def _numbers(group: LibertyGroup, attribute: str) -> Floats:
+    """Return the finite numbers of a complex attribute such as `index_1`, in one flat array."""
     words = " ".join(group.complex.get(attribute, ())).replace(",", " ").split()
     if not words:
         raise group.error(f"{attribute} is missing.")

@@ -95,6 +95,7 @@ class _Parser:
         return _join("^", operands)
 
     def _factor(self) -> Expression:
+        """Read a name, a constant or a bracketed expression, with any `!` before it and any `'` after it."""
         token = self.ahead[-1]
         if self._take("!"):
             return _invert(self._factor())
@@ -203,13 +204,14 @@ def _prime_implicants(allowed: Bools, width: int) -> list[_Cube]:
 
 
 def _cover(needed: Bools, allowed: Bools, width: int) -> list[_Cube]:
-    """Return prime implicants that cover `needed`: the essential ones, then greedily, less any that became redundant."""
+    """Return prime implicants that cover `needed`: the essential ones, then greedily, less any made redundant."""
     primes = sorted(_prime_implicants(allowed, width), key=lambda cube: -cube.count(_EITHER))
     cubes = np.array(primes)
     weights = 1 << np.arange(width)
     cared_bits = (cubes != _EITHER) @ weights
     one_bits = (cubes == 1) @ weights
-    covers = (np.flatnonzero(needed) & cared_bits[:, None]) == one_bits[:, None]  # (prime, needed state)
+    # Over (prime, needed state).
+    covers = (np.flatnonzero(needed) & cared_bits[:, None]) == one_bits[:, None]
     covered_once = covers.sum(axis=0) == 1
     chosen = np.flatnonzero(covers[:, covered_once].any(axis=1)).tolist()
     while (uncovered := ~covers[chosen].any(axis=0)).any():

@@ -40,7 +40,7 @@ def find_scan(storage: Storage) -> ScanPins | None:
     def with_pin_at(values: Bools, pin: str, level: int) -> Bools:
         """Return the cofactor of a truth table: its value in each state if one pin is held at a level."""
         mask = 1 << names.index(pin)
-        return values[states | mask if level else states & ~mask]
+        return np.take(values, states | mask if level else states & ~mask)
 
     for enable, data, level in product(names, names, (1, 0)):
         if enable != data and _ENABLE.match(enable) and _DATA.match(data):

@@ -51,9 +51,8 @@ def _header(library: Library) -> Iterator[str]:
     supplies = {pin: kind for cell in library.cells.values() for pin, kind in cell.pg_pins.items()}
     for pin, kind in supplies.items():
         yield f"voltage_map ({_quoted(pin)}, {library.voltage if kind in POWER_TYPES else 0:g});"
-    yield from _group(
-        "operating_conditions", [library.operating_conditions], (f"{k} : {v:g};" for k, v in conditions.items())
-    )
+    values = [f"{name} : {value:g};" for name, value in conditions.items()]
+    yield from _group("operating_conditions", [library.operating_conditions], values)
     yield f"default_operating_conditions : {_quoted(library.operating_conditions)};"
 
 
@@ -65,6 +64,7 @@ class _Writer:
         self.templates: dict[str, list[str]] = {}
 
     def cell(self, cell: LibertyCell) -> Lines:
+        """Return the lines of a `cell` group."""
         body = [*_number("area", cell.area, 1.0), *_number("cell_leakage_power", cell.leakage, _POWER)]
         body += _attributes(cell.attributes)
         for leakage in cell.leakages:
@@ -84,6 +84,7 @@ class _Writer:
         return _group("cell", [cell.name], [*body, *_test_cell(cell)])
 
     def _pin(self, pin: Pin, rails: list[str]) -> Iterator[str]:
+        """Yield the body of a `pin` group. `rails` are the lines that relate it to the supplies."""
         yield f"direction : {pin.direction};"
         yield from rails
         if pin.is_clock:

@@ -18,6 +18,7 @@ def describe_cells(pdk: Pdk | StrPath, cells: Sequence[str] = ()) -> dict[str, d
 
 
 def _describe(pdk: Pdk, name: CellName) -> dict[str, Any]:
+    """Return one cell's entry. That of a cell that cannot be read or recognised gives the reason."""
     try:
         cell = pdk.cell(name)
     except (Unreadable, Unrecognised) as error:

@@ -153,6 +153,7 @@ class _Draft:
         return self._guess.library
 
     def text(self) -> str:
+        """Return the whole PDK file."""
         stem = self._output.parent.name if self._output.stem == "pdk" else self._output.stem
         name = re.sub(r"[^\w.-]", "_", stem, flags=re.ASCII).lstrip(".-") or "pdk"
         flavor, flavors = other_flavors(self._choices, self._library)
@@ -203,6 +204,7 @@ class _Draft:
         self._lines.append('# exclude = ["PAD*"]  # subcircuits to leave out')
 
     def _write_devices(self) -> None:
+        """Write `[devices]`, with an entry for each name that is not its model's own."""
         self._lines += ["", "[devices]"]
         self._comment(
             'A netlist\'s device to its model, to several models that are tried by size, "ignore" or "short".'
@@ -247,6 +249,7 @@ class _Draft:
                 yield model, *size
 
     def _write_simulator(self) -> None:
+        """Write `[simulator]`, if OSDI modules were named or seem to be needed."""
         devices = filter(None, map(self._library.device, self._models))
         foreign = [device.name for device in devices if device.is_transistor and not device.is_built_in]
         if self._sources.osdi:
@@ -258,6 +261,7 @@ class _Draft:
             self._lines.append('# osdi = ["model.osdi"]')
 
     def _write_corners(self) -> None:
+        """Write each corner, all at the same supply and temperature."""
         (first, parts), *others = self.corners.items()
         supply = self._sources.supply
         temperature = self._sources.temperature

@@ -55,7 +55,8 @@ def choose(need: Need, library: ModelLibrary, supply: float, rails: set[str]) ->
     sizes = need.sizes(library.scale)
     note = ""
     if not model:
-        ranked = sorted(_fitting_transistors(need, devices), key=lambda each: _rank(need, each, library, sizes, supply))
+        candidates = _fitting_transistors(need, devices)
+        ranked = sorted(candidates, key=lambda device: _rank(need, device, library, sizes, supply))
         if not ranked:
             return ModelChoice(need, [], f"No model fits {need.name}, so cells that use it cannot be read. Name one.")
         model = ranked[0]
@@ -90,7 +91,8 @@ def _passive(need: Need, devices: Sequence[Device], rails: set[str]) -> ModelCho
     """Choose a model for a resistor, capacitor or diode whose name no model has."""
     letter = need.instances[0].card.keyword[0]
     terminals = len(need.instances[0].nets)
-    fitting = [d for d in devices if not d.is_transistor and d.terminals == terminals and letter in ("x", d.kind)]
+    passives = [device for device in devices if not device.is_transistor]
+    fitting = [device for device in passives if device.terminals == terminals and letter in ("x", device.kind)]
     if related := [device for device in fitting if _kinship(need.name, device)]:
         best = min(related, key=lambda device: (-_kinship(need.name, device), len(device.name)))
         return ModelChoice(need, [best.name], f"{need.name} is taken to be {best.name}.")

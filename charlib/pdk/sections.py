@@ -126,6 +126,9 @@ class CornerGuess:
     def _cards(self, family: _Family, corner: str) -> list[Card]:
         return self._reader.read(*family.at(corner))
 
+    def _models_of(self, family: _Family) -> ModelLibrary:
+        return ModelLibrary(self._cards(family, self._corner))
+
     def _load(self, corner: str) -> ModelLibrary:
         return ModelLibrary([card for family in self._chosen for card in self._cards(family, corner)])
 
@@ -139,7 +142,7 @@ class CornerGuess:
         for family in list(self._optional):
             # A section that nothing needs may be broken without harm.
             with suppress(CharlibError):
-                yield family, ModelLibrary(self._cards(family, self._corner))
+                yield family, self._models_of(family)
 
     def add_devices(self, needs: Sequence[Need]) -> None:
         """Take the sections that have the netlists' devices by name, and then any that is needed for transistors."""
@@ -180,7 +183,7 @@ class CornerGuess:
 
     def corners(self, models: Sequence[str]) -> dict[str, list[Part]]:
         """Return the parts of each corner that the transistors' files have, by its name and with the default first."""
-        holders = [f for f in self._chosen if any(map(ModelLibrary(self._cards(f, self._corner)).device, models))]
+        holders = [family for family in self._chosen if any(map(self._models_of(family).device, models))]
         self._refuse_clashes(holders, models)
         varied = [family for family in (*holders, *self._chosen) if len(family.parts) > 1 or family in holders]
         words = {corner: word for family in varied[::-1] for corner, word in family.words.items() if word}
@@ -197,7 +200,7 @@ class CornerGuess:
 
     def _refuse_clashes(self, holders: list[_Family], models: Sequence[str]) -> None:
         """Raise CharlibError if two of the chosen parts define one of these models differently."""
-        libraries = {family.at(self._corner): ModelLibrary(self._cards(family, self._corner)) for family in holders}
+        libraries = {family.at(self._corner): self._models_of(family) for family in holders}
         for model in models:
             texts = {library.text({model: None}): part for part, library in libraries.items() if library.device(model)}
             if len(texts) > 1:

@@ -73,6 +73,7 @@ def report_oddities(tables: Tables) -> None:
 
 
 def _check_cell(cell: CellTables, supply: float) -> _Violations:
+    """Apply every rule to each set of a cell's tables."""
     yield from _check_values(cell, cell.values, supply, lambda _: "")
     if cell.least is not None:
         yield from _check_values(cell, cell.least, supply, lambda _: " with every stage at its least")
@@ -84,6 +85,8 @@ def _check_cell(cell: CellTables, supply: float) -> _Violations:
 
 
 def _widths_in(stage: StageTables) -> _WidthsText:
+    """Return a function that names the widths at an index into this stage's tables."""
+
     def describe(index: Sequence[int]) -> str:
         wp = format_quantity(stage.wp[index[0]], "m")
         wn = format_quantity(stage.wn[index[1]], "m")
@@ -109,6 +112,7 @@ def _firsts(wrong: Bools, axis: int) -> Iterator[tuple[int, ...]]:
 
 
 def _check_values(cell: CellTables, values: Values, supply: float, widths: _WidthsText) -> _Violations:
+    """Apply the rules for one set of tables, unless it holds values that are not numbers."""
     if broken := [name for name, array in values.items() if not np.isfinite(array).all()]:
         yield "finite", f"its {broken[0].replace('_', ' ')} is not a number in places"
         return
@@ -250,28 +254,33 @@ def _check_constraints(constraints: ConstraintTables) -> _Violations:
 
 def _check_widths(cell: CellTables, stage: StageTables, supply: float) -> _Violations:
     """Noise margins lie within the supply, and more width neither slows the output nor lowers a pin's capacitance."""
-    values = stage.values
     name = stage.stage.name
     margins = stage.noise_margin
     for index in _firsts((margins <= 0) | (margins >= supply), -1):
+        level = ("low", "high")[index[-1]]
         value = format_quantity(margins[index], "V")
-        yield "noise margin", f"the {('low', 'high')[index[-1]]} noise margin is {value}{_widths_in(stage)(index)}"
+        yield "noise margin", f"the {level} noise margin is {value}{_widths_in(stage)(index)}"
+
+    # Only the output stage must gain from width, and only under a load that outweighs its own.
+    load_is_heavy = cell.loads[-1] > _most_capacitance(cell) / 5
+    drives_arc = np.array([arc.output == name and arc.kind != "three_state_disable" for arc in cell.arcs], dtype=bool)
     # A stage's `direction` is 1 where its PMOS drive, and -1 where its NMOS do.
-    for side, (label, axis, direction) in enumerate((("Wp", stage.wp, 1), ("Wn", stage.wn, -1))):
-        # Only the output stage must gain from width, and only under a load that outweighs its own.
-        heavy = cell.loads[-1] > _most_capacitance(cell) / 5
-        delay = np.moveaxis(values.delay[..., 0, -1], side, 0)
-        rows = [k for k, arc in enumerate(cell.arcs) if arc.output == name and arc.kind != "three_state_disable"]
+    for side, (label, widths, direction) in enumerate((("Wp", stage.wp, 1), ("Wn", stage.wn, -1))):
+        grows_to = [f"{label} of stage {name} grows to {format_quantity(width, 'm')}" for width in widths[1:]]
+
+        # Over (this width, the other width, arc), at the fastest slew and the heaviest load.
+        delay = np.moveaxis(stage.values.delay[..., 0, -1], side, 0)
         slower = np.diff(delay, axis=0) > _SLEW_NOISE * np.abs(delay[:-1])
-        slower &= heavy & np.isin(np.arange(len(cell.arcs)), rows) & (stage.direction == direction)
-        for i, other, row in _firsts(slower, -1):
-            before, after = (format_quantity(delay[k, other, row], "s") for k in (i, i + 1))
-            wider = f"{label} of stage {name} grows to {format_quantity(axis[i + 1], 'm')}"
-            yield (
-                "delay with width",
-                f"the delay of {_arc_name(cell.arcs[row])} grows from {before} to {after} as {wider}",
-            )
-        total = np.moveaxis(values.capacitance.sum(axis=-1), side, 0)
-        for i, _, pin in _firsts(-np.diff(total, axis=0) > _SLEW_NOISE * total[:-1], -1):
-            wider = f"{label} of stage {name} grows to {format_quantity(axis[i + 1], 'm')}"
-            yield "capacitance with width", f"the capacitance of {cell.interface.loading_pins[pin]} falls as {wider}"
+        slower &= load_is_heavy & drives_arc & (stage.direction == direction)
+        for step, other_width, row in _firsts(slower, -1):
+            arc = _arc_name(cell.arcs[row])
+            before = format_quantity(delay[step, other_width, row], "s")
+            after = format_quantity(delay[step + 1, other_width, row], "s")
+            yield "delay with width", f"the delay of {arc} grows from {before} to {after} as {grows_to[step]}"
+
+        # Over (this width, the other width, pin), summed over both edges.
+        capacitance = np.moveaxis(stage.values.capacitance.sum(axis=-1), side, 0)
+        falls = -np.diff(capacitance, axis=0) > _SLEW_NOISE * capacitance[:-1]
+        for step, _, row in _firsts(falls, -1):
+            pin = cell.interface.loading_pins[row]
+            yield "capacitance with width", f"the capacitance of {pin} falls as {grows_to[step]}"

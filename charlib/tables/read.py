@@ -81,6 +81,7 @@ def _attributes(group: Any) -> dict[str, Any]:
 
 
 def _corner(name: str, group: Any, path: Path) -> CornerTables:
+    """Read a corner's conditions. Its cells are read later, as they are asked for."""
     stored = _attributes(group)
     process = Process(
         supply=stored["supply_v"],
@@ -122,6 +123,7 @@ class _LazyCells(Mapping[str, CellTables]):
 
 
 def _cell(name: str, group: Any) -> CellTables:
+    """Read all of one cell's tables from its group."""
     attributes = _attributes(group)
     stage_count = sum(key.startswith("stage") for key in group)
     return CellTables(
@@ -179,6 +181,7 @@ def _interface(fields: dict[str, Any]) -> Interface:
 
 
 def _stage(group: Any) -> StageTables:
+    """Read one stage's 4D tables. The last point of each width axis is the width as drawn."""
     attributes = _attributes(group)
     wp = group["wp"][()]
     wn = group["wn"][()]
@@ -197,6 +200,7 @@ def _stage(group: Any) -> StageTables:
 
 
 def _values(group: Any) -> Values:
+    """Read one set of tables. Raises ValueError if any value is not finite."""
     values = Values(**{name: group[name][()] for name in VALUE_DIMENSIONS})
     if not np.isfinite(values.flat()).all():
         raise ValueError(f"{group.name} holds values that are not numbers")

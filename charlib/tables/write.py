@@ -101,6 +101,7 @@ class _NetcdfGroup:
                 self._group[name].attrs["units"] = f"{unit}/{per}".removesuffix("/1")
 
     def _dataset(self, name: str, values: Any) -> Any:
+        """Create a dataset of numbers, with a checksum and its unit, or of text."""
         if not isinstance(values, np.ndarray):
             values = np.array(values, dtype=h5py.string_dtype())
         # With a checksum, HDF5 refuses damaged numbers in any reader.
@@ -123,6 +124,7 @@ def _corner_attributes(corner: CornerTables) -> dict[str, Any]:
 
 
 def _write_cell(corner: _NetcdfGroup, cell: CellTables) -> None:
+    """Write a cell's group, with a group inside it for its constraints and for each stage, if it has them."""
     attributes: dict[str, Any] = {"base": cell.base, "flavor": cell.flavor}
     attributes |= {"interface": json.dumps(asdict(cell.interface)), "circuit": json.dumps(cell.circuit.to_json())}
     attributes["made_by"] = json.dumps(asdict(cell.made_by))
