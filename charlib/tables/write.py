@@ -19,7 +19,6 @@ from charlib.tables.model import (
     Arc,
     CellTables,
     ConstraintArc,
-    ConstraintTables,
     CornerTables,
     QuietEdge,
     StageTables,
@@ -140,7 +139,11 @@ def _write_cell(corner: _NetcdfGroup, cell: CellTables) -> None:
     group.labels("quiet", QuietEdge._fields, cell.quiet_edges)
     group.values(cell.values)
     if cell.constraints is not None:
-        _write_constraints(group, cell.constraints)
+        constraints = group.child("constraints", {"load_f": cell.constraints.load, "pushout": cell.constraints.pushout})
+        constraints.coordinate("related_slew", cell.constraints.slews)
+        constraints.coordinate("constrained_slew", cell.constraints.slews)
+        constraints.labels("check", ConstraintArc._fields, cell.constraints.checks)
+        constraints.variable("constraint", ["check", "related_slew", "constrained_slew"], cell.constraints.values)
     for index, stage in enumerate(cell.stages):
         _write_stage(group, f"stage{index}", stage)
     if cell.least is not None:
@@ -150,14 +153,6 @@ def _write_cell(corner: _NetcdfGroup, cell: CellTables) -> None:
         by_length.values(cell.sensitivities.by_length, per="1")
         by_length.variable("leakage_curvature", ["state"], cell.sensitivities.leakage_curvature)
         by_threshold.values(cell.sensitivities.by_threshold, per="V")
-
-
-def _write_constraints(cell: _NetcdfGroup, tables: ConstraintTables) -> None:
-    group = cell.child("constraints", {"load_f": tables.load, "pushout": tables.pushout})
-    group.coordinate("related_slew", tables.slews)
-    group.coordinate("constrained_slew", tables.slews)
-    group.labels("check", ConstraintArc._fields, tables.checks)
-    group.variable("constraint", ["check", "related_slew", "constrained_slew"], tables.values)
 
 
 def _write_stage(cell: _NetcdfGroup, name: str, tables: StageTables) -> None:
