@@ -9,7 +9,8 @@ from common import pdk_root
 from fine import paired_values, sample_of
 
 from charlib import Pdk, Workers
-from charlib.measure.run import Campaign, samples_for
+from charlib.measure.execute import samples_for
+from charlib.measure.run import Campaign
 
 OSU = ["INVX4", "NAND3X1", "NOR2X1", "AOI21X1", "OR2X2", "XOR2X1", "TBUFX1", "LATCH", "DFFPOSX1"]
 CELLS = {

@@ -18,8 +18,8 @@ from common import pdk_root
 from charlib import Axes, Pdk, Tables, Workers, characterize
 from charlib.cells.resize import Resizer
 from charlib.measure.axes import width_axis
+from charlib.measure.execute import plan_cells, run_plans
 from charlib.measure.plan import Request
-from charlib.measure.run import plan_cells, run_plans
 from charlib.measure.variants import noise_margins, restore_cell
 from charlib.tables.model import CellTables
 

@@ -10,23 +10,22 @@ from datetime import UTC, datetime
 
 from charlib.cells.cell import Unrecognised
 from charlib.engines.drivers import DRIVERS
-from charlib.engines.fast.devices import sample_jobs
-from charlib.engines.fast.sampling import SampleJob
-from charlib.engines.interface import SimulationFailed
-from charlib.engines.registry import FAST, REFERENCE, check_engine
+from charlib.engines.registry import check_engine
 from charlib.engines.workers import SimulationJob, Workers
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.lists import listed
 from charlib.measure.axes import Axes
-from charlib.measure.devices import faulty_passives, measure_devices
+from charlib.measure.devices import faulty_passives
+from charlib.measure.execute import plan_cells, run_plans, samples_for
 from charlib.measure.plan import CellPlan, Request
+from charlib.measure.sensitivity import with_sensitivities
 from charlib.measure.template import Template
 from charlib.pdk.locate import shipped_pdks
 from charlib.pdk.pdk import CellName, Pdk, Unreadable
 from charlib.pdk.process import Process
 from charlib.tables.library import Failure, Tables
-from charlib.tables.model import CellTables, CornerTables, EngineReport
+from charlib.tables.model import CornerTables
 from charlib.version import __version__
 
 GRIDS = ("2d", "4d")
@@ -56,12 +55,27 @@ def characterize(
     A cell that is not recognised, or whose simulation fails, is left out and listed in the result's `failures`.
     So is one that cannot be read, unless `cells` asks for it: that is an error, before anything is simulated.
     """
-    chosen = listed(cells), grid, axes, listed(corners), listed(flavors)
-    return Campaign(pdk, *chosen, driver, template, engine, workers or Workers()).run(variation)
+    campaign = Campaign(
+        pdk,
+        cells=listed(cells),
+        grid=grid,
+        axes=axes,
+        corners=listed(corners),
+        flavors=listed(flavors),
+        driver=driver,
+        template=template,
+        engine=engine,
+        workers=workers or Workers(),
+    )
+    return campaign.run(variation)
 
 
 class Campaign:
-    """All the jobs of one `characterize`, planned and checked before any long one runs."""
+    """All the jobs of one `characterize`, planned and checked before any long one runs.
+
+    It takes the arguments of `characterize`. `corners` holds each corner's process and cell plans, and `refused` the
+    cells that were left out while planning.
+    """
 
     def __init__(
         self,
@@ -80,24 +94,39 @@ class Campaign:
             if value not in known:
                 raise CharlibError(f'the {name} is "{known[0]}" or "{known[1]}", not "{value}".')
         check_engine(engine)
-        self._pdk = pdk = pdk if isinstance(pdk, Pdk) else Pdk(pdk)
-        self.engine, self._workers, self._template = engine, workers, Template(template)
+        if not isinstance(pdk, Pdk):
+            pdk = Pdk(pdk)
+        self.engine = engine
+        self._pdk = pdk
+        self._workers = workers
+        self._template = Template(template)
         self._rules = pdk.width_rules if grid == "4d" else None
         names = pdk.select([cells] if isinstance(cells, str) else cells, flavors)
         self._template.check_covers([name.base for name in names])
         self.refused: list[Failure] = []
         self.corners: dict[str, tuple[Process, list[CellPlan]]] = {}
         for corner in dict.fromkeys(corners or pdk.corners[:1]):
-            requests = self._requests(names, corner, axes or Axes(), bool(cells))
-            process = pdk.process(corner, (request.cell.circuit for request in requests))
-            process = replace(process, driver=driver, thresholds=self._template.thresholds or process.thresholds)
-            faulty = faulty_passives([request.cell.circuit for request in requests], process, workers)
-            self.refused += [Failure(name, corner, cause) for name, cause in faulty.items()]
-            requests = [request for request in requests if request.cell.name not in faulty]
-            self.corners[corner] = process, plan_cells(requests, process, engine, workers)
+            requests = self._requests(names, corner, axes or Axes(), asked_for=bool(cells))
+            self.corners[corner] = self._plan_corner(corner, requests, driver)
+
+    def _plan_corner(self, corner: str, requests: list[Request], driver: str) -> tuple[Process, list[CellPlan]]:
+        """Return a corner's process and plans. Cells with a faulty diode or passive are added to `refused`."""
+        circuits = [request.cell.circuit for request in requests]
+        process = self._pdk.process(corner, circuits)
+        process = replace(process, driver=driver, thresholds=self._template.thresholds or process.thresholds)
+        faulty = faulty_passives(circuits, process, self._workers)
+        self.refused += [Failure(name, corner, cause) for name, cause in faulty.items()]
+        sound = [request for request in requests if request.cell.name not in faulty]
+        plans = plan_cells(sound, process, self.engine, self._workers)
+        return process, plans
 
     def _requests(self, names: Sequence[CellName], corner: str, axes: Axes, asked_for: bool) -> list[Request]:
-        requests, unreadable = [], {}
+        """Return a request for each cell that can be read and recognised, and add the others to `refused`.
+
+        Raises Unreadable for a cell that the user `asked_for`, or if no cell with transistors is left.
+        """
+        requests = []
+        unreadable = {}
         for name in names:
             try:
                 request = self._request(name, corner, axes)
@@ -107,7 +136,8 @@ class Campaign:
                 unreadable[name.name] = error
                 self.refused.append(Failure(name.name, corner, str(error).rstrip(".")))
             else:
-                requests += [request] if request else []
+                if request:
+                    requests.append(request)
         if unreadable:
             first = next(iter(unreadable.values()))
             # Fillers and taps read whatever the models are, so they do not show that the library is usable.
@@ -117,7 +147,9 @@ class Campaign:
         return requests
 
     def _request(self, name: CellName, corner: str, axes: Axes) -> Request | None:
-        pdk, template = self._pdk, self._template
+        """Return one cell's request, or add the cell to `refused` and return None if it is not recognised."""
+        pdk = self._pdk
+        template = self._template
         try:
             cell = pdk.cell(name, corner, template.spellings(name.base))
         except Unrecognised as refusal:
@@ -127,83 +159,61 @@ class Campaign:
             raise CharlibError(f"{name.name} has FinFETs, whose drive is set by fins and not by width. Use --grid 2d.")
         base = cell.name if name.name == name.base else name.base
         axes = _with_defaults(template.axes(name.base, axes), pdk)
-        return Request(cell, base, name.flavor, pdk.area(name) or template.area(name.base), axes, self._rules)
+        area = pdk.area(name) or template.area(name.base)
+        return Request(cell, base=base, flavor=name.flavor, area=area, axes=axes, rules=self._rules)
 
     @property
     def jobs(self) -> list[SimulationJob]:
-        """All that a run would do, if no cell fell back to ngspice."""
-        everything: list[SimulationJob] = []
+        """Every job that a run would do, if no cell fell back to ngspice."""
+        jobs: list[SimulationJob] = []
         for _, plans in self.corners.values():
-            everything += [*samples_for(plans), *(job for plan in plans for job in plan.jobs)]
-        return everything
+            jobs += samples_for(plans)
+            for plan in plans:
+                jobs += plan.jobs
+        return jobs
 
     def run(self, variation: bool = False) -> Tables:
-        from charlib.measure.sensitivity import with_sensitivities  # which plans its runs here
-
-        finished, failures = {}, list(self.refused)
-        for corner, (process, plans) in self.corners.items():
-            tables, failed = run_plans(plans, self._workers, corner, f"Characterizing {corner}")
+        """Simulate every corner and return the tables. `variation` adds sensitivities to length and threshold."""
+        corners = {}
+        failures = list(self.refused)
+        for name, (process, plans) in self.corners.items():
+            cells, failed = run_plans(plans, self._workers, name, f"Characterizing {name}")
             failures += failed
-            made = CornerTables(corner, process, tables, self._rules, self._template.slew_derate)
-            made = with_sensitivities(made, self.engine, self._workers) if variation else made
-            # Models may be confidential, so they are stored only where sizing needs them.
-            finished[corner] = made if self._rules else replace(made, process=replace(process, models=""))
-        return Tables(finished, _provenance(self._pdk, self.engine, self._workers) | self._template.names, failures)
-
-
-def plan_cells(requests: Sequence[Request], process: Process, engine: str, workers: Workers) -> list[CellPlan]:
-    figures = measure_devices((request.cell.circuit for request in requests), process, workers)
-    return [CellPlan(request, process, figures, engine) for request in requests]
-
-
-def run_plans(
-    plans: Sequence[CellPlan], workers: Workers, corner: str, label: str
-) -> tuple[dict[str, CellTables], list[Failure]]:
-    """A cell that the fast engine cannot do, or does too differently from ngspice, is done again by ngspice."""
-    for plan in (plan for plan in plans if plan.report.fallback):
-        log.warning("%s falls back to ngspice at %s: %s.", plan.request.cell.name, corner, plan.report.fallback)
-    workers.run(samples_for(plans), "Sampling the transistors")
-    tables, failures, again = {}, [], []
-    for plan, results in zip(plans, workers.run_groups([plan.jobs for plan in plans], label), strict=True):
-        name = plan.request.cell.name
-        if not isinstance(results, SimulationFailed):
-            tables[name] = plan.tables(iter(results))
-            if plan.engine == FAST and tables[name].made_by.fallback:
-                again.append(plan.on(REFERENCE, tables.pop(name).made_by))
-        elif plan.engine == FAST:
-            again.append(plan.on(REFERENCE, EngineReport(fallback=results.reason)))
-        else:
-            failures.append(Failure(name, corner, results.reason, results.deck))
-    if again:
-        redone, failed = run_plans(again, workers, corner, f"{label}, on ngspice")
-        tables, failures = tables | redone, failures + failed
-    names = (plan.request.cell.name for plan in plans)
-    return {name: tables[name] for name in names if name in tables}, failures
-
-
-def samples_for(plans: Sequence[CellPlan]) -> list[SampleJob]:
-    """What the fast engine needs first."""
-    fast = [plan for plan in plans if plan.engine == FAST]
-    return sample_jobs((t for plan in fast for t in plan.transistors), fast[0].process) if fast else []
+            corner = CornerTables(name, process, cells, self._rules, self._template.slew_derate)
+            if variation:
+                corner = with_sensitivities(corner, self.engine, self._workers)
+            if not self._rules:
+                # Models may be confidential, so they are stored only where sizing needs them.
+                corner = replace(corner, process=replace(process, models=""))
+            corners[name] = corner
+        provenance = _provenance(self._pdk, self.engine, self._workers) | self._template.names
+        return Tables(corners, provenance, failures)
 
 
 def _with_defaults(axes: Axes, pdk: Pdk) -> Axes:
-    own = pdk.description.axes
+    """Fill in from the PDK file whatever `axes` leaves open."""
+    defaults = pdk.description.axes
     return replace(
         axes,
-        slews=axes.slews if len(axes.slews) else own.slews,
-        loads=axes.loads if len(axes.loads) else own.loads,
-        constraint_slews=axes.constraint_slews if len(axes.constraint_slews) else own.constraint_slews,
-        max_slew=axes.max_slew or own.max_slew,
-        points=axes.points or own.points,
+        slews=axes.slews if len(axes.slews) else defaults.slews,
+        loads=axes.loads if len(axes.loads) else defaults.loads,
+        constraint_slews=axes.constraint_slews if len(axes.constraint_slews) else defaults.constraint_slews,
+        max_slew=axes.max_slew or defaults.max_slew,
+        points=axes.points or defaults.points,
     )
 
 
 def _provenance(pdk: Pdk, engine: str, workers: Workers) -> dict[str, str]:
+    """Return what a tables file records of how it was made: from which PDK, with which software, and when."""
     digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in pdk.files)
-    # Sizing looks for the cells' layouts there.
-    places = {"pdk_file": pdk.path not in shipped_pdks().values() and pdk.path.absolute(), "pdk_root": pdk.root}
-    return {key: str(place) for key, place in places.items() if place and pdk.description.layout} | {
+    places = {}
+    if pdk.description.layout:
+        # Sizing looks for the cells' layouts there.
+        if pdk.path not in shipped_pdks().values():
+            places["pdk_file"] = str(pdk.path.absolute())
+        if pdk.root:
+            places["pdk_root"] = str(pdk.root)
+    return places | {
         "pdk": pdk.name,
         "pdk_about": pdk.description.about,
         "pdk_sha256": hashlib.sha256(b"".join(digests)).hexdigest(),

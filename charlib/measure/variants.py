@@ -16,29 +16,34 @@ from charlib.engines.workers import Workers
 from charlib.errors import CharlibError
 from charlib.measure.axes import Axes
 from charlib.measure.devices import measure_devices
+from charlib.measure.execute import plan_cells, run_plans
 from charlib.measure.plan import Request
-from charlib.measure.run import plan_cells, run_plans
 from charlib.measure.stage import StageProbe
 from charlib.tables.library import Failure
 from charlib.tables.model import CellTables, CornerTables
 
-_LEAST_POINTS = 5
+_LEAST_POINTS = 5  # on a variant's load axis: a choice, the same as a 4D table has by default
 
 
 @dataclass(frozen=True)
 class Variant:
+    """A resized `circuit` of the cell `parent`, and the axes to characterize it on."""
+
     parent: CellTables
     circuit: Circuit
     axes: Axes
 
 
 def restore_cell(tables: CellTables, circuit: Circuit | None = None) -> Cell:
-    """The recognised cell behind some tables, or a resized `circuit` of it. Its function must be the tables'."""
+    """Recognise the cell behind some tables again, or a resized `circuit` of it.
+
+    Raises CharlibError if its pins and function are not those of the tables.
+    """
     pins = tables.interface
     directions = dict.fromkeys(pins.inputs, "I") | dict.fromkeys(pins.outputs, "O")
     supplies = {pin.lower(): kind for pin, kind in pins.supplies.items()}
     cell = recognise(circuit or tables.circuit, supplies, Hints(directions, pins.kind, pins.clock))
-    same_stages = circuit is not None or not tables.stages or cell.stages == tuple(each.stage for each in tables.stages)
+    same_stages = circuit is not None or not tables.stages or cell.stages == tuple(part.stage for part in tables.stages)
     if cell.interface != pins or not same_stages:
         raise CharlibError(
             f"the transistors of {cell.name} do not give the cell that the tables of {tables.name} describe."
@@ -47,30 +52,45 @@ def restore_cell(tables: CellTables, circuit: Circuit | None = None) -> Cell:
 
 
 def noise_margins(cells: Sequence[Cell], corner: CornerTables, workers: Workers) -> list[Floats | SimulationFailed]:
-    """For each cell, (stage, low or high): margins in volts, from ngspice's transfer curves."""
+    """Return each cell's noise margins in volts, by (stage, low or high), or why ngspice found no transfer curve."""
     figures = measure_devices((cell.circuit for cell in cells), corner.process, workers)
     groups = []
     for cell in cells:
-        probes = (StageProbe(cell, stage, figures) for stage in cell.stages)
-        groups.append([p.job(cell.circuit, corner.process, p.worst_swings(cell.circuit, True), False) for p in probes])
-    results = workers.run_groups(groups, "Checking noise margins")
-    return [each if isinstance(each, SimulationFailed) else np.array([r["margins"] for r in each]) for each in results]
+        jobs = []
+        for stage in cell.stages:
+            probe = StageProbe(cell, stage, figures)
+            swings = probe.worst_swings(cell.circuit, thorough=True)
+            jobs.append(probe.job(cell.circuit, corner.process, swings, with_leakage=False))
+        groups.append(jobs)
+    margins: list[Floats | SimulationFailed] = []
+    for results in workers.run_groups(groups, "Checking noise margins"):
+        if isinstance(results, SimulationFailed):
+            margins.append(results)
+        else:
+            margins.append(np.array([stage["margins"] for stage in results]))
+    return margins
 
 
 def characterize_variants(
     variants: Sequence[Variant], corner: CornerTables, engine: str, workers: Workers
 ) -> tuple[dict[str, CellTables], list[Failure]]:
+    """Simulate the variants, and return their 2D tables by name and those that failed. `corner` must have its models."""
     requests = []
     for variant in variants:
-        parent, cell = variant.parent, restore_cell(variant.parent, variant.circuit)
-        requests.append(Request(cell, cell.name, parent.flavor, parent.area, variant.axes))
+        parent = variant.parent
+        cell = restore_cell(parent, variant.circuit)
+        requests.append(Request(cell, base=cell.name, flavor=parent.flavor, area=parent.area, axes=variant.axes))
     plans = plan_cells(requests, corner.process, engine, workers)
     return run_plans(plans, workers, corner.name, f"Simulating {len(variants)} cells")
 
 
 def axes_for_variants(parent: CellTables, longest_slew: float) -> Axes:
-    """The parent's slews, and the loads that a variant can drive within `longest_slew`."""
+    """Return the parent's slews and constraint settings, with the loads that a variant drives within `longest_slew`
+    (s).
+    """
     axes = Axes(slews=parent.slews.tolist(), max_slew=longest_slew, points=max(len(parent.loads), _LEAST_POINTS))
-    if found := parent.constraints:
-        return replace(axes, constraint_slews=found.slews.tolist(), pushout=found.pushout, constraint_load=found.load)
+    if checks := parent.constraints:
+        axes = replace(
+            axes, constraint_slews=checks.slews.tolist(), pushout=checks.pushout, constraint_load=checks.load
+        )
     return axes

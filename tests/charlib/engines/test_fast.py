@@ -15,7 +15,8 @@ from charlib.cells.writer import subcircuit as text_of
 from charlib.engines.fast.devices import sample_jobs
 from charlib.measure import spot_checks
 from charlib.measure.estimate import Estimate, fast_engine_hint
-from charlib.measure.run import Campaign, samples_for
+from charlib.measure.execute import samples_for
+from charlib.measure.run import Campaign
 from charlib.measure.variants import restore_cell
 
 SMALL = Axes(points=2, width_points=2, constraint_slews=[5e-11])
