@@ -22,11 +22,13 @@ from charlib.engines import remote
 from charlib.engines.pool import Outcome, Task, quietly
 from charlib.errors import CharlibError, some_of
 
+# The time limits are choices, which trade patience with a slow network against how soon a lost one is reported.
 _SECONDS_TO_CONNECT = 10.0
 _SECONDS_TO_ANSWER = 60.0
 _SECONDS_TO_IDENTIFY = 120.0  # a worker starts a simulator first
 _SECONDS_TO_CLOSE = 2.0
 _SECONDS_BETWEEN_CHECKS = 0.5
+_SECONDS_BETWEEN_FAILS = 0.05
 _LEAST_QUEUE = 1024  # jobs at the scheduler, so that workers which join during a run find some
 _DASK_LOGS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 _RESUME = "Finished simulations are kept: run the same command to resume."
@@ -34,7 +36,11 @@ _RESUME = "Finished simulations are kept: run the same command to resume."
 
 @contextmanager
 def connect(address: str, wait: float) -> Iterator[Cluster]:
-    """Leaving cancels the jobs that have not started. `wait` is how long the cluster may be without workers."""
+    """Connect to a scheduler for a `with` block. Leaving the block cancels the jobs that have not started.
+
+    `wait` is how many seconds the cluster may be without workers. Any error inside becomes a CharlibError that says
+    what to do.
+    """
     with _without_dask_logs():
         try:
             client = _client(address)
@@ -54,27 +60,38 @@ def connect(address: str, wait: float) -> Iterator[Cluster]:
 
 
 def _client(address: str) -> Any:
-    """Dask's own time limit does not cover a port that accepts the connection and then says nothing."""
-    made: Future[Any] = Future()
+    """Return a Dask client, client in a thread so that the wait for it is bounded.
+
+    Dask's own time limit does not cover a port that accepts the connection and then says nothing.
+    """
+    client: Future[Any] = Future()
 
     def make() -> None:
         try:
-            made.set_result(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
+            client.set_result(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
         except Exception as error:
-            made.set_exception(error)
+            client.set_exception(error)
 
     threading.Thread(target=make, daemon=True).start()
-    return made.result(2 * _SECONDS_TO_CONNECT)
+    return client.result(2 * _SECONDS_TO_CONNECT)
 
 
 class Cluster:
+    """A connection to a Dask scheduler, from `connect`."""
+
     def __init__(self, client: Any, address: str, wait: float) -> None:
-        self._client, self._address, self._wait = client, address, wait
+        self._client = client
+        self._address = address
+        self._wait = wait
 
     def threads(self) -> int:
-        """Of all workers, once there is one."""
-        deadline, demand = time.monotonic() + self._wait, None
-        while not (threads := sum(self._client.nthreads(callback_timeout=_SECONDS_TO_ANSWER).values())):
+        """Wait for a worker, and return the number of threads of all workers. Raises CharlibError if none comes."""
+        deadline = time.monotonic() + self._wait
+        demand = None
+        while True:
+            by_worker = self._client.nthreads(callback_timeout=_SECONDS_TO_ANSWER)
+            if threads := sum(by_worker.values()):
+                return int(threads)
             if time.monotonic() > deadline:
                 raise CharlibError(
                     f"the scheduler at {self._address} has had no workers for {self._wait:g} s."
@@ -83,10 +100,9 @@ class Cluster:
             # An adaptive cluster starts workers only when it has a task.
             demand = demand or self._client.submit(int, pure=False)
             time.sleep(_SECONDS_BETWEEN_CHECKS)
-        return int(threads)
 
     def simulator(self) -> str:
-        """The one that all workers have."""
+        """Return the name of the simulator that all workers have. Raises CharlibError if their software differs."""
         deadline = time.monotonic() + self._wait
         while True:
             self.threads()
@@ -106,6 +122,7 @@ class Cluster:
     def run(
         self, tasks: Iterator[Task], patience: float, at_once: int | None, simulator: str
     ) -> Iterator[tuple[int, Outcome]]:
+        """Yield each task's number and outcome as it finishes. A worker without this `simulator` fails the run."""
         expected = remote.Software(remote.code_version(), simulator)
         # As bytes, a job stays with the scheduler, which sends it again if its worker dies. joblib would scatter
         # a large object to one worker, to be lost with it.
@@ -114,7 +131,8 @@ class Cluster:
             for number, function in tasks
         )
         queue = at_once or max(2 * self.threads(), _LEAST_QUEUE)
-        backend, over = _Backend(self._client), threading.Event()
+        backend = _Backend(self._client)
+        over = threading.Event()
         parallel = joblib.Parallel(backend=backend, return_as="generator_unordered", batch_size=1, pre_dispatch=queue)
         threading.Thread(target=self._watch, args=(backend, over), daemon=True).start()
         try:
@@ -123,14 +141,16 @@ class Cluster:
             over.set()
 
     def _watch(self, backend: _Backend, over: threading.Event) -> None:
+        """Until the run is `over`, check that the cluster has workers, and fail the run if it has lost them."""
         try:
             while not over.wait(_SECONDS_BETWEEN_CHECKS):
                 self.threads()
         except Exception as error:
-            while not over.wait(0.05):
+            while not over.wait(_SECONDS_BETWEEN_FAILS):
                 backend.fail(error)
 
     def explained(self, error: BaseException) -> CharlibError:
+        """Return what to tell the user of an error from Dask."""
         if isinstance(error, KilledWorker):
             return CharlibError(f"one job lost several workers in turn. Look in their logs for the cause. {_RESUME}")
         if isinstance(error, OSError | CancelledError) or self._client.status != "running":
@@ -142,7 +162,11 @@ class Cluster:
 
 
 def agreed_simulator(answers: Mapping[str, remote.Software | Exception]) -> str:
-    """From each worker's answer. Results of different versions must never meet in one table."""
+    """Return the one simulator in the workers' answers, which are by worker's address.
+
+    Raises CharlibError if a worker failed or has other software: results of different versions must never meet in one
+    table.
+    """
     simulators: dict[str, list[str]] = {}
     for worker, answer in sorted(answers.items()):
         if isinstance(answer, CharlibError):
@@ -156,13 +180,13 @@ def agreed_simulator(answers: Mapping[str, remote.Software | Exception]) -> str:
             )
         simulators.setdefault(answer.simulator, []).append(worker)
     if len(simulators) > 1:
-        found = "; ".join(f"{name} on {some_of(workers, 2)}" for name, workers in simulators.items())
-        raise CharlibError(f"the workers' simulators differ: {found}. Install one version on all of them.")
+        listing = "; ".join(f"{name} on {some_of(workers, 2)}" for name, workers in simulators.items())
+        raise CharlibError(f"the workers' simulators differ: {listing}. Install one version on all of them.")
     return next(iter(simulators))
 
 
 class _Backend(DaskDistributedBackend):  # type: ignore[misc]
-    """joblib's backend, made to report every failure and never to run a job in this process."""
+    """joblib's backend, client to report every failure and never to run a job in this process."""
 
     def __init__(self, client: Any) -> None:
         super().__init__(client=client)
@@ -191,13 +215,14 @@ class _Backend(DaskDistributedBackend):  # type: ignore[misc]
 
 
 def _summary(error: BaseException) -> str:
+    """Return an error's type and the last line of its message, as a sentence."""
     lines = str(error).strip().splitlines()
     return f"{type(error).__name__}: {lines[-1].rstrip('.')}." if lines else f"{type(error).__name__}."
 
 
 @contextmanager
 def _without_dask_logs() -> Iterator[None]:
-    """Dask logs tracebacks for the troubles that are reported here in a line."""
+    """Silence Dask, which logs tracebacks for the troubles that are reported here in a line."""
     levels = {log: log.level for log in map(logging.getLogger, _DASK_LOGS)}
     for log in levels:
         log.setLevel(logging.CRITICAL + 1)

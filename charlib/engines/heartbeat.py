@@ -7,12 +7,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_INTERVAL = 0.25
+_INTERVAL = 0.25  # seconds between beats, at least: a choice, so that short transients do not flood the pipe
 _listener: Callable[[], None] | None = None
 _last = 0.0
 
 
 def listen(listener: Callable[[], None]) -> None:
+    """Have `listener` called at each beat of this process."""
     global _listener
     _listener = listener
 

@@ -28,7 +28,9 @@ from charlib.engines.session import summarise
 from charlib.errors import CharlibError
 
 Result = TypeVar("Result")
-_LENGTH = struct.Struct("<Q")
+_LENGTH = struct.Struct("<Q")  # of a message in bytes, sent before it
+_LARGEST_READ = 2**20  # bytes: a choice, which bounds the buffer of one read
+_STDIN, _STDOUT, _STDERR = range(3)
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # BSIM rewrites these at every analysis, which on a real disk costs a fifth of a short transient.
 _MODEL_LOGS = (*(f"b3v3{v}check.log" for v in ("_1", "2", "3")), *(f"bsim4{v}.out" for v in ("", "v5", "v6", "v7")))
@@ -40,6 +42,8 @@ class HostLost(Exception):
 
 
 class Host:
+    """The parent's handle on one child process, which starts at once, in a temporary folder of its own."""
+
     def __init__(self) -> None:
         # ngspice runs any .spiceinit in its working or home folder, and drops log files in the first.
         self._folder = Path(tempfile.mkdtemp(prefix="charlib-"))
@@ -60,7 +64,8 @@ class Host:
             )
         assert self._process.stdin is not None
         assert self._process.stdout is not None
-        self._to, self._from = self._process.stdin, self._process.stdout
+        self._to = self._process.stdin
+        self._from = self._process.stdout
         # A hung host reads nothing, so a job larger than the pipe would block for ever.
         os.set_blocking(self._to.fileno(), False)
 
@@ -69,11 +74,14 @@ class Host:
         return self._process.poll() is None
 
     def call(self, function: Callable[[], Result], patience: float) -> Result:
-        """Run `function` in the child. It is given up after `patience` seconds without a finished simulation."""
+        """Run `function` in the child, and return its result or raise its error.
+
+        Raises HostLost if the child crashes, or goes `patience` seconds without finishing a simulation.
+        """
         try:
             _send(self._to.fileno(), function, patience)
             while (message := _receive(self._from.fileno(), patience)) is None:
-                pass
+                pass  # a heartbeat
         except TimeoutError:
             self.close()
             raise HostLost(f"ngspice hung for {patience:g} s") from None
@@ -90,52 +98,68 @@ class Host:
         return result
 
     def kill(self) -> None:
-        """Safe while another thread is in `call`. That thread may not outlive the program to tidy up."""
+        """End the child and remove its folder. This is safe while another thread is in `call`.
+
+        That thread may not outlive the program, so it cannot be left to tidy up.
+        """
         self._process.kill()
         self._process.wait()
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def close(self) -> None:
+        """End the child, and close the pipes to it."""
         self.kill()
         self._to.close()
         self._from.close()
 
 
 def _send(descriptor: int, message: object, patience: float | None = None) -> None:
+    """Write a pickled message. Raises TimeoutError if the pipe takes nothing for `patience` seconds."""
     payload = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
     data = memoryview(_LENGTH.pack(len(payload)) + payload)
     while data:
-        if not select.select([], [descriptor], [], patience)[1]:
+        _, writable, _ = select.select([], [descriptor], [], patience)
+        if not writable:
             raise TimeoutError
-        data = data[os.write(descriptor, data) :]
+        written = os.write(descriptor, data)
+        data = data[written:]
 
 
 def _receive(descriptor: int, patience: float | None) -> Any:
+    """Read one message. Raises TimeoutError after `patience` seconds of silence, and EOFError at a closed pipe."""
+
     def read(count: int) -> bytearray:
         data = bytearray()
         while len(data) < count:
-            if not select.select([descriptor], [], [], patience)[0]:
+            readable, _, _ = select.select([descriptor], [], [], patience)
+            if not readable:
                 raise TimeoutError
-            if not (chunk := os.read(descriptor, min(count - len(data), 1 << 20))):
+            chunk = os.read(descriptor, min(count - len(data), _LARGEST_READ))
+            if not chunk:
                 raise EOFError
             data += chunk
         return data
 
-    return pickle.loads(read(_LENGTH.unpack(read(_LENGTH.size))[0]))
+    (length,) = _LENGTH.unpack(read(_LENGTH.size))
+    return pickle.loads(read(length))
 
 
 def serve(parent: int) -> None:
-    """`parent` is told, not looked up, because it may have been killed while this process started."""
-    answers = os.dup(1)
-    os.dup2(2, 1)  # whatever ngspice prints must not reach the pipe
+    """Be the child: run each function that arrives, and answer with whether it succeeded and its result or error.
+
+    The `parent`'s process id is told, not looked up, because it may have been killed while this process started.
+    """
+    answers = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)  # whatever ngspice prints must not reach the pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     heartbeat.listen(lambda: _send(answers, None))
     threading.Thread(target=_leave_with_parent, args=(parent,), daemon=True).start()
     with suppress(EOFError, BrokenPipeError):
         while True:
-            function = _receive(0, None)
+            function = _receive(_STDIN, patience=None)
             try:
-                answer: tuple[bool, object] = True, function()
+                result = function()
+                answer: tuple[bool, object] = True, result
             except (SimulationFailed, CharlibError) as error:
                 answer = False, error
             except Exception:

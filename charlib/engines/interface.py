@@ -12,6 +12,20 @@ from charlib.cells.circuit import Circuit
 from charlib.pdk.process import Process
 
 NetLevels = tuple[tuple[str, int], ...]
+"""Nets with their logic levels, 0 or 1."""
+
+# The last axes of `Response.crossings`, `Response.span` and `Response.charges`.
+LOW_THRESHOLD, DELAY_THRESHOLD, HIGH_THRESHOLD = range(3)
+THRESHOLD_COUNT = 3
+BEGAN, ENDED = range(2)
+SUPPLY_SOURCE, FIRST_INPUT_SOURCE = range(2)
+
+# When a transient is over, in shares of the supply. These are choices, which trade run length against the charge that
+# is still to flow.
+SETTLED = 0.005
+"""A net this near its rail has settled."""
+_OUTPUT_ALLOWANCE = 0.05
+_INNER_ALLOWANCE = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,9 +41,16 @@ class Bench:
     probes: tuple[str, ...]
     """The nets whose crossings are reported."""
     least_charge: float
-    """The gate charge of the smallest transistor, which sets how finely charge must be followed."""
+    """The gate charge of the smallest transistor in coulombs, which sets how finely charge must be followed."""
     own_time: float = 0.0
-    """About how long the circuit takes to switch with no load, which sets how short a step need ever be."""
+    """About how many seconds the circuit takes to switch with no load, which sets how short a step need ever be."""
+
+    def allowed_error(self, net: str) -> float:
+        """Return how far from its rail a net may come to rest, as a share of the supply.
+
+        An inner net behind a lone pass transistor, or a leaky output, never reaches its rail.
+        """
+        return _OUTPUT_ALLOWANCE if net in self.outputs else _INNER_ALLOWANCE
 
 
 @dataclass(frozen=True)
@@ -42,7 +63,7 @@ class Start:
 
 @dataclass(frozen=True)
 class Batch:
-    """Transients that start from one state and toggle the same pins. Arrays have a row for each transient."""
+    """Transients that start from one state and toggle the same pins. Arrays have a row for each, in SI units."""
 
     start: Start
     pins: tuple[int, ...]
@@ -52,6 +73,7 @@ class Batch:
     slews: Floats
     """(transient, edge)"""
     loads: Floats
+    """The capacitance on every output."""
     settle: Floats
     """An estimate of the time to settle after the last edge. An engine runs longer if it must."""
     expected: NetLevels = ()
@@ -60,7 +82,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Response:
-    """Times are on the batch's own time scale."""
+    """What was read from a batch, in SI units. Times are on the scale of the batch's `times`."""
 
     crossings: Floats
     """(transient, probe, threshold): the last crossings of the low, delay and high thresholds; NaN where none."""
@@ -71,25 +93,32 @@ class Response:
     charges: Floats
     """(transient, source): charge drawn from the supply, then from each input."""
     span: Floats
-    """(transient, 2): when the run began and ended."""
+    """(transient, BEGAN or ENDED): when the run began and ended."""
 
     @classmethod
     def empty(cls, bench: Bench, count: int) -> Response:
+        """Return a response of NaNs for `count` transients, for an engine to fill."""
         probes = len(bench.probes)
-        shapes = ((probes, 3), (probes,), (probes,), (1 + len(bench.inputs),), (2,))
-        return cls(*(np.full((count, *shape), np.nan) for shape in shapes))
+        return cls(
+            crossings=np.full((count, probes, THRESHOLD_COUNT), np.nan),
+            first=np.full((count, probes), np.nan),
+            last=np.full((count, probes), np.nan),
+            charges=np.full((count, FIRST_INPUT_SOURCE + len(bench.inputs)), np.nan),
+            span=np.full((count, 2), np.nan),
+        )
 
 
 class Engine(Protocol):
-    """Built from a `Bench`."""
+    """A simulator of one `Bench`, which its constructor takes."""
 
     def run(self, batch: Batch) -> Response:
-        """Raises SimulationFailed unless every transient converged and settled."""
+        """Simulate the batch. Raises SimulationFailed unless every transient converged and settled."""
 
 
 class SimulationFailed(Exception):
-    """`deck` repeats the failure in plain ngspice."""
+    """A simulation gave no usable result. `reason` says why, and `deck` repeats the failure in plain ngspice."""
 
     def __init__(self, reason: str, deck: str) -> None:
         super().__init__(reason, deck)
-        self.reason, self.deck = reason, deck
+        self.reason = reason
+        self.deck = deck

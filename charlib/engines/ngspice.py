@@ -7,61 +7,78 @@ from typing import NamedTuple
 from charlib.arrays import Floats
 from charlib.engines.deck import BenchDeck, pwl
 from charlib.engines.drivers import Waveform, input_waveforms
-from charlib.engines.interface import Batch, Bench, Response, SimulationFailed
+from charlib.engines.interface import SETTLED, Batch, Bench, Response, SimulationFailed
 from charlib.engines.session import session
 from charlib.engines.waveforms import last_crossing
 
 
 class Settings(NamedTuple):
+    """How ngspice is to run one attempt at a transient. `options` is the text of an `.option` card."""
+
     options: str
     steps: int
     """The least number of steps in a run."""
 
 
 # A tight truncation error lets ngspice put its steps where the waveforms bend. At equal cost that is three times as
-# accurate as even steps, and it makes a generous run length cheap.
+# accurate as even steps, and it makes a generous run length cheap. The later attempts, for a transient that fails,
+# give up that control for more iterations and more steps. The values are choices, which trade error against time.
 ATTEMPTS = (
     Settings("trtol=0.01 reltol=0.005", 12),
     Settings("trtol=0.3 method=gear itl1=500 itl4=100", 500),
     Settings("trtol=7 method=gear itl1=1000 itl4=500 abstol=1e-10 vntol=1e-5 rshunt=1e12", 4000),
 )
 _CHARGE_TOLERANCE = 0.25  # of the least gate charge
-_LONGER_RUNS = (1, 3, 10, 40, 200)
-_SETTLED = 0.005  # of the supply, at an output
-_STILL = 0.01  # of the supply, over the last tenth of the run, at an inner net
+_LONGER_RUNS = (1, 3, 10, 40, 200)  # times the estimated time to settle
+# A net short of its rail is at rest if it moves by less than this share of the supply, from _LATE to the run's end.
+_STILL_INNER = 0.01
+_STILL_OUTPUT = _STILL_INNER / 50
+_LATE = 0.9
+_STOP_ROUNDING = 1e-5  # a run that ends within this share of its stop time is whole
 
 
 class NgspiceEngine:
+    """Runs batches on one bench. Only a simulator host should call `run`, but `deck` is safe anywhere."""
+
     def __init__(self, bench: Bench, attempts: tuple[Settings, ...] = ATTEMPTS) -> None:
-        self._bench, self._attempts = bench, attempts
+        self._bench = bench
+        self._attempts = attempts
         self._deck = BenchDeck(bench)
         self._decks: dict[object, str] = {}
         thresholds = bench.process.thresholds
         self._levels = [bench.process.supply * x for x in (thresholds.slew_low, thresholds.delay, thresholds.slew_high)]
 
     def run(self, batch: Batch) -> Response:
+        """Simulate a batch. Raises SimulationFailed for a transient that no attempt makes converge and settle."""
         bench = self._bench
         response = Response.empty(bench, len(batch.loads))
         nets = list(dict.fromkeys([*bench.probes, *(net for net, _ in batch.expected)]))
-        probes = slice(1, 1 + len(bench.probes))
         for row in range(len(batch.loads)):
             origin, waveforms = input_waveforms(bench.process, batch, row)
             vectors = self._transient(batch, row, waveforms, nets)
-            time, currents = vectors[0], vectors[1 + len(nets) :]
-            for index, voltage in enumerate(vectors[probes]):
-                response.crossings[row, index] = [origin + last_crossing(time, voltage, x) for x in self._levels]
-            response.first[row], response.last[row] = vectors[probes, 0], vectors[probes, -1]
+            time = vectors[0]
+            probed = vectors[1 : 1 + len(bench.probes)]
+            currents = vectors[1 + len(nets) :]
+            for probe, voltage in enumerate(probed):
+                response.crossings[row, probe] = [origin + last_crossing(time, voltage, x) for x in self._levels]
+            response.first[row] = probed[:, 0]
+            response.last[row] = probed[:, -1]
+            # The trapezoidal rule, negated because ngspice counts a source's current as flowing into the source.
             response.charges[row] = (currents[:, 1:] + currents[:, :-1]) @ (time[:-1] - time[1:]) / 2
             response.span[row] = origin, origin + time[-1]
         return response
 
     def deck(self, batch: Batch, row: int = 0) -> str:
-        """One transient as a plain deck."""
-        waveforms = input_waveforms(self._bench.process, batch, row)[1]
+        """Return one transient of the batch as a deck for plain ngspice."""
+        _, waveforms = input_waveforms(self._bench.process, batch, row)
         settings = self._attempts[0]
-        return self._standalone(batch, row, waveforms, settings, _tran(waveforms, batch.settle[row], settings)[1])
+        _, analysis = _tran(waveforms, batch.settle[row], settings)
+        return self._standalone(batch, row, waveforms, settings, analysis)
 
     def _transient(self, batch: Batch, row: int, waveforms: dict[int, Waveform], nets: list[str]) -> Floats:
+        """Run one transient until it settles, and return as rows the time, the nets' voltages and the sources'
+        currents.
+        """
         names = ["time", *map(self._deck.node, nets), *self._deck.currents]
         simulator = session()
         for settings in self._attempts:
@@ -73,7 +90,7 @@ class NgspiceEngine:
             for stretch in _LONGER_RUNS:
                 stop, analysis = _tran(waveforms, stretch * batch.settle[row], settings)
                 vectors = simulator.analyse(analysis, names)
-                if vectors is None or vectors[0, -1] < stop * (1 - 1e-5):
+                if vectors is None or vectors[0, -1] < stop * (1 - _STOP_ROUNDING):
                     reason = f"ngspice did not converge ({simulator.complaint() or 'no message'})"
                     break
                 reason = self._unsettled(batch, vectors, nets)
@@ -82,21 +99,22 @@ class NgspiceEngine:
         raise SimulationFailed(reason, self._standalone(batch, row, waveforms, settings, analysis))
 
     def _unsettled(self, batch: Batch, vectors: Floats, nets: list[str]) -> str:
-        supply = self._bench.process.supply
-        late = min(int(vectors[0].searchsorted(0.9 * vectors[0, -1])), vectors.shape[1] - 2)
+        """Return which net has not settled at its expected level, in words, or "" if all have."""
+        bench = self._bench
+        supply = bench.process.supply
+        time = vectors[0]
+        late = min(int(time.searchsorted(_LATE * time[-1])), len(time) - 2)
         for net, level in batch.expected:
             voltage = vectors[1 + nets.index(net)]
             error = abs(voltage[-1] / supply - level)
-            # An inner net behind a lone pass transistor, or a leaky output, comes to rest short of its rail.
-            allowed = 0.05 if net in self._bench.outputs else 0.5
-            moving = abs(voltage[-1] - voltage[late]) / supply
-            if error > _SETTLED and (
-                error > allowed or moving > (_STILL / 50 if net in self._bench.outputs else _STILL)
-            ):
+            movement = abs(voltage[-1] - voltage[late]) / supply
+            still = _STILL_OUTPUT if net in bench.outputs else _STILL_INNER
+            if error > SETTLED and (error > bench.allowed_error(net) or movement > still):
                 return f"{net} did not settle at {level * supply:g} V: it ended at {voltage[-1]:.3f} V"
         return ""
 
     def _loadable(self, batch: Batch, settings: Settings, names: list[str]) -> str:
+        """Return the deck that all transients of a batch share. `alter` then sets each one's edges and load."""
         key = batch.start, frozenset(batch.pins), settings, tuple(names)
         if key not in self._decks:
             sources = self._sources(batch, {pin: [(0.0, 0.0), (1.0, 0.0)] for pin in batch.pins})
@@ -111,6 +129,7 @@ class NgspiceEngine:
         )
 
     def _sources(self, batch: Batch, waveforms: dict[int, Waveform]) -> list[str]:
+        """Return each input source's value: its waveform, or the voltage that it rests at."""
         supply = self._bench.process.supply
         return [
             f"pwl({pwl(waveforms[pin])})" if pin in waveforms else f"{level * supply:g}"
@@ -123,6 +142,9 @@ class NgspiceEngine:
 
 
 def _tran(waveforms: dict[int, Waveform], settle: float, settings: Settings) -> tuple[float, str]:
+    """Return the stop time, `settle` seconds after the inputs' last corner, and the `tran` command that runs to it."""
     stop = max(points[-1][0] for points in waveforms.values()) + settle
-    briefest = min(points[-1][0] - points[0][0] for points in waveforms.values())
-    return stop, f"tran {min(briefest / 2, stop / settings.steps):.6g} {stop:.7g} 0 {stop / settings.steps:.6g}"
+    briefest_input = min(points[-1][0] - points[0][0] for points in waveforms.values())
+    longest_step = stop / settings.steps
+    step = min(briefest_input / 2, longest_step)
+    return stop, f"tran {step:.6g} {stop:.7g} 0 {longest_step:.6g}"

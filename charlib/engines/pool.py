@@ -17,10 +17,13 @@ from charlib.engines.session import ngspice_version
 from charlib.errors import CharlibError
 
 Result = TypeVar("Result")
-_SECONDS_TO_START = 60.0
+_SECONDS_TO_START = 60.0  # a choice: ample for a host to import charlib and load ngspice on a busy machine
+_ATTEMPTS = 2  # a choice: a crash may be chance once, and is the job's own doing the second time
 
 
 class Finished(NamedTuple):
+    """A job's result, and how long it ran."""
+
     arrays: Arrays
     seconds: float
 
@@ -31,20 +34,21 @@ Task = tuple[int, Callable[[], Finished]]
 
 
 def simulator_name() -> str:
-    """Call this in a host."""
+    """Return a name such as `ngspice 39`. Call this in a host, since it loads ngspice."""
     return f"ngspice {ngspice_version()}"
 
 
 def timed(run: Callable[[], Arrays], warm: bool) -> Finished:
-    """Call this in a host. `warm` keeps the start of ngspice out of the time."""
+    """Run a job and time it. Call this in a host. `warm` keeps the start of ngspice out of the time."""
     if warm:
         ngspice_version()
     began = time.perf_counter()
-    return Finished(run(), time.perf_counter() - began)
+    arrays = run()
+    return Finished(arrays, seconds=time.perf_counter() - began)
 
 
 def ask(question: Callable[[], Result]) -> Result:
-    """The answer of a host to something that takes no simulation."""
+    """Return a host's answer to something that takes no simulation. Raises CharlibError if no host starts."""
     try:
         return hosts.call(question, _SECONDS_TO_START)
     except HostLost as lost:
@@ -52,9 +56,13 @@ def ask(question: Callable[[], Result]) -> Result:
 
 
 def attempt(task: Task, patience: float) -> tuple[int, Outcome]:
-    """A task that loses its host is tried once more, unless the run was stopped."""
-    (number, function), generation = task, hosts.generation
-    for _ in range(2):
+    """Run a task in a host, and return its number and outcome. `patience` is in seconds, as for `Host.call`.
+
+    A task that loses its host is tried once more, unless the run was stopped.
+    """
+    number, function = task
+    generation = hosts.generation
+    for _ in range(_ATTEMPTS):
         try:
             return number, hosts.call(function, patience)
         except SimulationFailed as failure:
@@ -67,7 +75,7 @@ def attempt(task: Task, patience: float) -> tuple[int, Outcome]:
 
 
 def quietly(results: Generator[Result, None, None]) -> Iterator[Result]:
-    """joblib's results, without its warning about unused work when a run is interrupted."""
+    """Yield joblib's results, without its warning about unused work when a run is interrupted."""
     try:
         for result in results:  # noqa: UP028 (`yield from` would close it before the warning is off)
             yield result
@@ -77,7 +85,7 @@ def quietly(results: Generator[Result, None, None]) -> Iterator[Result]:
 
 
 class _Hosts:
-    """This process's simulator hosts, which outlive any one run."""
+    """This process's simulator hosts, which outlive any one run. `generation` counts the calls of `stop`."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -86,10 +94,12 @@ class _Hosts:
         self.generation = 0
 
     def warm(self, count: int) -> None:
+        """Start hosts until there are `count`."""
         with self._lock:
             self._idle += [Host() for _ in range(count - len(self._idle) - len(self._busy))]
 
     def call(self, function: Callable[[], Result], patience: float) -> Result:
+        """Run `function` in an idle host, or in a new one if none is idle. Threads may call this at once."""
         with self._lock:
             while self._idle and not self._idle[-1].alive:
                 self._idle.pop().close()
@@ -110,6 +120,7 @@ class _Hosts:
                 host.close()
 
     def stop(self) -> None:
+        """End every host. A call that is under way raises HostLost."""
         with self._lock:
             self.generation += 1
             for host in self._busy:

@@ -7,6 +7,7 @@ import functools
 import hashlib
 import pickle
 import socket
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from charlib.version import __version__
 
 
 class Software(NamedTuple):
+    """The versions of charlib and of the simulator on one machine."""
+
     code: str
     simulator: str
 
@@ -25,19 +28,25 @@ class Software(NamedTuple):
 
 @functools.cache
 def code_version() -> str:
-    """With a hash of the source, since two checkouts of one version can measure differently."""
-    top, digest = Path(__file__).resolve().parents[2], hashlib.sha256()
+    """Return charlib's version with a hash of the source, since two checkouts of one version can differ."""
+    top = Path(__file__).resolve().parents[2]
+    digest = hashlib.sha256()
     for path in sorted(path for package in ("charlib", "sizing") for path in (top / package).rglob("[!.]*.py")):
         digest.update(path.read_bytes())
     return f"charlib {__version__} (source {digest.hexdigest()[:8]})"
 
 
 async def software() -> Software:
+    """Return this worker's software, as one of its hosts sees it."""
     # Dask calls this on the loop that sends the worker's heartbeats.
     return await asyncio.to_thread(ask, _software)
 
 
 def work(number: int, payload: bytes, patience: float, expected: Software) -> tuple[int, Outcome]:
+    """Run a pickled task in a host of this worker, and return its number and outcome.
+
+    Raises CharlibError if the host's software is not the `expected`.
+    """
     try:
         return attempt((number, functools.partial(_checked, payload, expected)), patience)
     except CharlibError as error:
@@ -50,7 +59,8 @@ def _software() -> Software:
 
 def _checked(payload: bytes, expected: Software) -> Finished:
     # Checked at every job, by the process that computes it: workers may join, or be upgraded, during a run.
-    if (own := _software()) != expected:
-        raise CharlibError(f"it has {own}, but this run uses {expected}. Install the same, and restart the worker.")
-    finished: Finished = pickle.loads(payload)()
-    return finished
+    actual = _software()
+    if actual != expected:
+        raise CharlibError(f"it has {actual}, but this run uses {expected}. Install the same, and restart the worker.")
+    task: Callable[[], Finished] = pickle.loads(payload)
+    return task()

@@ -27,27 +27,38 @@ from charlib.spice.osdi import Module, modules_in
 
 _LIBRARY_NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.0.dylib", "libngspice.dylib")
 _LIBRARY_FOLDERS = ("", "/usr/local/lib", "/opt/homebrew/lib")
+# These are choices, which bound a session's memory and a message's length.
 _COMMANDS_BETWEEN_CLEARS = 5000  # ngspice keeps every command that it has run, until told to forget them
+_MESSAGES_KEPT = 400
+_SUMMARY_LINES = 3
+_SUMMARY_WIDTH = 160
+
+_TROUBLE = re.compile(
+    r"error|fatal|too small|unknown|unrecogni|undefined|could not|can't|unable|not supported|singular", re.IGNORECASE
+)
 
 
 class NgspiceMissing(CharlibError):
-    pass
+    """ngspice's shared library cannot be loaded."""
 
 
 def find_library() -> str:
-    """The name under which ngspice's shared library loads."""
-    given = os.environ.get("NGSPICE_LIBRARY_PATH")
-    folders = [*_LIBRARY_FOLDERS, *([f"{os.environ['CONDA_PREFIX']}/lib"] if "CONDA_PREFIX" in os.environ else [])]
-    for name in [given] if given else [str(Path(folder, name)) for folder in folders for name in _LIBRARY_NAMES]:
+    """Return the name under which ngspice's shared library loads. Raises NgspiceMissing if there is none."""
+    configured = os.environ.get("NGSPICE_LIBRARY_PATH")
+    folders = list(_LIBRARY_FOLDERS)
+    if "CONDA_PREFIX" in os.environ:
+        folders.append(f"{os.environ['CONDA_PREFIX']}/lib")
+    usual = [str(Path(folder, name)) for folder in folders for name in _LIBRARY_NAMES]
+    for name in [configured] if configured else usual:
         try:
             ctypes.CDLL(name)
         except OSError:
             continue
         return name
-    if given:
-        raise NgspiceMissing(f"NGSPICE_LIBRARY_PATH is {given}, which does not load. Correct it, or unset it.")
-    if found := ctypes.util.find_library("ngspice"):
-        return found
+    if configured:
+        raise NgspiceMissing(f"NGSPICE_LIBRARY_PATH is {configured}, which does not load. Correct it, or unset it.")
+    if on_system_path := ctypes.util.find_library("ngspice"):
+        return on_system_path
     raise NgspiceMissing(
         "ngspice's shared library is not installed. Install it (apt install libngspice0, dnf install libngspice,"
         " brew install libngspice), or set NGSPICE_LIBRARY_PATH to it."
@@ -55,11 +66,13 @@ def find_library() -> str:
 
 
 class Session:
+    """ngspice inside this process, with one circuit loaded at a time. `version` is ngspice's, such as "39"."""
+
     def __init__(self) -> None:
         logging.getLogger("PySpice").setLevel(logging.CRITICAL)
         from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
-        messages: deque[bytes] = deque(maxlen=400)
+        messages: deque[bytes] = deque(maxlen=_MESSAGES_KEPT)
 
         def keep(message: Any, *_: object) -> int:
             messages.append(ffi.string(message))
@@ -80,19 +93,25 @@ class Session:
             output, exit_ = self._callbacks
             shared._ngspice_shared.ngSpice_Init(output, ffi.NULL, exit_, ffi.NULL, ffi.NULL, ffi.NULL, ffi.NULL)
 
-        self._shared = type("Quiet", (NgSpiceShared,), {"_init_ngspice": start, "LIBRARY_PATH": find_library()})()
-        self._library, self._ffi, self._messages = self._shared._ngspice_shared, ffi, messages
+        quiet_class = type("Quiet", (NgSpiceShared,), {"_init_ngspice": start, "LIBRARY_PATH": find_library()})
+        self._shared = quiet_class()
+        self._library = self._shared._ngspice_shared
+        self._ffi = ffi
+        self._messages = messages
         banner = re.search(rb"ngspice-(\S+)", b"\n".join(messages))
         self.version = banner[1].decode() if banner else "unknown"
         self._commands = 0
         self._loaded: tuple[str, str] | None = None
         self._modules: set[Module] = set()
-        self._single_use = self._used = False
+        # A deck marked SINGLE_USE is read again before each later analysis, and its `alter` commands are repeated.
+        self._single_use = False
+        self._used = False
         self._alterations: dict[str, str] = {}
         for setting in ("num_threads=1", "no_mem_check", "nomoremode", "norefvalue"):
             self.command(f"set {setting}")
 
     def command(self, text: str) -> None:
+        """Run one ngspice command. An error in it raises nothing, and shows only in `complaint`."""
         if self._single_use and text.startswith("alter "):
             self._alterations[text.split()[1]] = text
         self._commands += 1
@@ -101,13 +120,17 @@ class Session:
         self._library.ngSpice_Command(text.encode())
 
     def load(self, deck: str, compatibility: str) -> None:
-        """Make `deck` the circuit, unless it is already."""
+        """Make `deck` the circuit, unless it is already. `compatibility` is ngspice's `ngbehavior`, or "".
+
+        Raises CharlibError for a deck that could run a command, and SimulationFailed if an OSDI module does not load.
+        """
         if self._loaded == (deck, compatibility):
             return
         check_inert(deck)
         for module in modules_in(deck):
             self._load_module(module, deck)
-        self._single_use, self._alterations = SINGLE_USE in deck, {}
+        self._single_use = SINGLE_USE in deck
+        self._alterations = {}
         self._read(deck, compatibility)
 
     def _load_module(self, module: Module, deck: str) -> None:
@@ -130,6 +153,7 @@ class Session:
         self._modules.add(module)
 
     def _read(self, deck: str, compatibility: str) -> None:
+        """Remove the loaded circuit, and have ngspice parse `deck` in its place."""
         if self._loaded:
             self.command("destroy all")
             self.command("remcirc")
@@ -139,11 +163,12 @@ class Session:
         self._messages.clear()
         lines = [self._ffi.new("char[]", line.encode()) for line in [*deck.split("\n"), ".end"] if line]
         self._library.ngSpice_Circ(self._ffi.new("char *[]", [*lines, self._ffi.NULL]))
-        self._loaded, self._used = (deck, compatibility), False
+        self._loaded = deck, compatibility
+        self._used = False
         self._load_messages = list(self._messages)
 
     def analyse(self, command: str, names: list[str]) -> Floats | None:
-        """Run an analysis and return these vectors as rows; None if it gave none."""
+        """Run an analysis and return the vectors `names` as rows, or None if one is missing or not finite."""
         if self._single_use and self._used and self._loaded:
             self._read(*self._loaded)
             for alteration in list(self._alterations.values()):
@@ -157,27 +182,28 @@ class Session:
             vector = self._library.ngGet_Vec_Info(name.encode())
             if vector == self._ffi.NULL or vector.v_length == 0 or vector.v_realdata == self._ffi.NULL:
                 break
-            rows.append(np.frombuffer(self._ffi.buffer(vector.v_realdata, vector.v_length * 8)))
+            size = vector.v_length * ctypes.sizeof(ctypes.c_double)
+            rows.append(np.frombuffer(self._ffi.buffer(vector.v_realdata, size)))
         whole = len(rows) == len(names) and len({len(row) for row in rows}) == 1
         result = np.array(rows) if whole else None
         self.command("destroy all")
         return result if result is not None and np.isfinite(result).all() else None
 
     def complaint(self) -> str:
-        """What ngspice said was wrong with the circuit or the last analysis."""
+        """Return what ngspice said was wrong with the circuit or the last analysis, or ""."""
         return summarise(b"\n".join([*self._load_messages, *self._messages]).decode(errors="replace"))
 
 
 def summarise(log: str) -> str:
-    """The telling lines of ngspice's output."""
+    """Return the first few distinct lines of ngspice's output that report trouble, as one line."""
     lines = [re.sub(r"^std(err|out) ", "", line).strip() for line in log.splitlines() if not line.endswith("ignored")]
-    trouble = r"error|fatal|too small|unknown|unrecogni|undefined|could not|can't|unable|not supported|singular"
-    return "; ".join(list(dict.fromkeys(line[:160] for line in lines if re.search(trouble, line, re.IGNORECASE)))[:3])
+    troubles = list(dict.fromkeys(line[:_SUMMARY_WIDTH] for line in lines if _TROUBLE.search(line)))
+    return "; ".join(troubles[:_SUMMARY_LINES])
 
 
 @functools.cache
 def session() -> Session:
-    """This process's session. Only a simulator host should ask for it: ngspice can take its process down."""
+    """Return this process's session. Only a simulator host should ask for it: ngspice can take its process down."""
     return Session()
 
 

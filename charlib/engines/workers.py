@@ -26,19 +26,25 @@ from charlib.progress import Progress
 if TYPE_CHECKING:
     from charlib.engines.cluster import Cluster
 
+_MOST_WARMED = 4  # a choice: a short run would not repay starting more simulators ahead of need
+_HIGHEST_PORT = 65535
+
 
 class SimulationJob(Protocol):
+    """A unit of simulation, which is pickled to a simulator host, run there, and cached as a whole."""
+
     @property
     def cost(self) -> float:
-        """Roughly proportional to its run time: transients times transistors."""
+        """A number roughly proportional to its run time: ngspice transients times transistors."""
 
     def fingerprint(self) -> str:
-        """Everything that its result depends on."""
+        """Return everything that its result depends on. The cache's key is a hash of this."""
 
-    def run(self) -> Arrays: ...
+    def run(self) -> Arrays:
+        """Simulate, and return the result's arrays by name. Raises SimulationFailed if there is no result."""
 
     def deck(self) -> str:
-        """A deck to look at if the job takes its simulator down."""
+        """Return a deck to look at if the job takes its simulator down."""
 
 
 @dataclass
@@ -58,6 +64,7 @@ class Workers:
     simulated: int = field(default=0, init=False)
     """Jobs that were run, as against found in the cache."""
     reused: int = field(default=0, init=False)
+    """Jobs that were found in the cache."""
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
@@ -71,7 +78,7 @@ class Workers:
 
     @property
     def count(self) -> int:
-        """The simulators that can run at once."""
+        """The number of simulators that can run at once."""
         if not self.scheduler:
             return self.jobs or int(joblib.cpu_count())
         with self._cluster() as cluster:
@@ -80,17 +87,17 @@ class Workers:
 
     @property
     def cores(self) -> int:
-        """The simulators that can run at once at full speed."""
+        """The number of simulators that can run at once at full speed."""
         return self.count if self.scheduler else min(self.count, int(joblib.cpu_count()))
 
     def warm_up(self) -> None:
         """Start simulators now, to be ready when the work is."""
         if not self.scheduler:
-            hosts.warm(min(self.count, 4))
+            hosts.warm(min(self.count, _MOST_WARMED))
 
     @cached_property
     def simulator(self) -> str:
-        """Such as `ngspice 39`."""
+        """The simulator's name and version, such as `ngspice 39`."""
         if self.scheduler:
             with self._cluster() as cluster:
                 return cluster.simulator()
@@ -98,65 +105,105 @@ class Workers:
         return ask(simulator_name)
 
     def run(self, jobs: Sequence[SimulationJob], label: str, patience: float = 1.0) -> list[Arrays | SimulationFailed]:
-        """Each job's result, or why it has none. `patience` multiplies the time allowed, for large circuits."""
+        """Return each job's result, or why it has none. New results are added to the cache.
+
+        `label` heads the progress bar. `patience` multiplies the time allowed, for large circuits.
+        """
         groups = self.run_groups([[job] for job in jobs], label, patience)
         return [group if isinstance(group, SimulationFailed) else group[0] for group in groups]
 
     def run_groups(
         self, groups: Sequence[Sequence[SimulationJob]], label: str, patience: float = 1.0
     ) -> list[list[Arrays] | SimulationFailed]:
-        """The same for groups of jobs that are of use only together. A group is given up at its first failure."""
+        """Do as `run` does, for groups of jobs that are of use only together.
+
+        A group is given up at its first failure. A job that is in several groups is run once.
+        """
         cache = self._cache()
-        paths = [[cache.path(job.fingerprint()) for job in group] for group in groups]
+        # A job is known by its path in the cache.
+        paths_by_group = [[cache.path(job.fingerprint()) for job in group] for group in groups]
         jobs: dict[Path, SimulationJob] = {}
-        users: dict[Path, list[int]] = defaultdict(list)
+        groups_needing: dict[Path, list[int]] = defaultdict(list)
         for number, group in enumerate(groups):
-            for path, job in zip(paths[number], group, strict=True):
+            for path, job in zip(paths_by_group[number], group, strict=True):
                 jobs[path] = job
-                users[path].append(number)
-        results = {path: found for path in jobs if (found := cache.get(path)) is not None}
+                groups_needing[path].append(number)
+
+        results: dict[Path, Arrays] = {}
+        missing: dict[Path, SimulationJob] = {}
+        for path, job in jobs.items():
+            cached = cache.get(path)
+            if cached is None:
+                missing[path] = job
+            else:
+                results[path] = cached
         self.reused += len(results)
+
         failures: dict[int, SimulationFailed] = {}
+        if missing:
+            simulated, failures = self._simulate(missing, groups_needing, cache, label, patience)
+            results |= simulated
+        return [
+            failures[number] if number in failures else [results[path] for path in paths]
+            for number, paths in enumerate(paths_by_group)
+        ]
+
+    def _simulate(
+        self,
+        jobs: dict[Path, SimulationJob],
+        groups_needing: dict[Path, list[int]],
+        cache: Cache,
+        label: str,
+        patience: float,
+    ) -> tuple[dict[Path, Arrays], dict[int, SimulationFailed]]:
+        """Run and cache the jobs, and return their results by path and each failed group's first failure."""
+        results: dict[Path, Arrays] = {}
+        failures: dict[int, SimulationFailed] = {}
+        costs = {path: job.cost for path, job in jobs.items()}
         # The longest go first, so that no worker is left alone with one at the end.
-        costs = {path: job.cost for path, job in jobs.items() if path not in results}
         order = sorted(costs, key=lambda path: -costs[path])
+        # This is evaluated as the run goes, so it skips a job once every group that needs it has failed.
         tasks = (
-            (number, partial(timed, jobs[path].run, False))
+            (number, partial(timed, jobs[path].run, warm=False))
             for number, path in enumerate(order)
-            if not failures.keys() >= {*users[path]}
+            if not all(group in failures for group in groups_needing[path])
         )
-        if order:
-            with (
-                Progress(label, sum(costs.values()), self.progress) as progress,
-                closing(self._outcomes(tasks, self.patience * patience, self.jobs)) as outcomes,
-            ):
-                for number, outcome in outcomes:
-                    path = order[number]
-                    if isinstance(outcome, Finished):
-                        results[path] = outcome.arrays
-                        cache.put(path, outcome.arrays)
-                    else:
-                        if isinstance(outcome, HostLost):
-                            outcome = SimulationFailed(str(outcome), jobs[path].deck())
-                        failures = dict.fromkeys(users[path], outcome) | failures
-                    self.simulated += 1
-                    progress.advance(costs[path])
-        return [failures.get(number) or [results[path] for path in own] for number, own in enumerate(paths)]
+        with (
+            Progress(label, sum(costs.values()), self.progress) as progress,
+            closing(self._outcomes(tasks, self.patience * patience, self.jobs)) as outcomes,
+        ):
+            for number, outcome in outcomes:
+                path = order[number]
+                if isinstance(outcome, HostLost):
+                    outcome = SimulationFailed(str(outcome), jobs[path].deck())
+                if isinstance(outcome, Finished):
+                    results[path] = outcome.arrays
+                    cache.put(path, outcome.arrays)
+                else:
+                    for group in groups_needing[path]:
+                        failures.setdefault(group, outcome)
+                self.simulated += 1
+                progress.advance(costs[path])
+        return results, failures
 
     def split(self, jobs: Iterable[SimulationJob]) -> tuple[list[SimulationJob], list[SimulationJob]]:
-        """The distinct jobs that a run would find in the cache, and those that it would simulate."""
+        """Return the distinct jobs that a run would find in the cache, and those that it would simulate."""
         cache = self._cache()
         cached: list[SimulationJob] = []
         missing: list[SimulationJob] = []
-        for path, job in {cache.path(job.fingerprint()): job for job in jobs}.items():
-            (missing if cache.get(path) is None else cached).append(job)
+        distinct = {cache.path(job.fingerprint()): job for job in jobs}
+        for path, job in distinct.items():
+            if cache.get(path) is None:
+                missing.append(job)
+            else:
+                cached.append(job)
         return cached, missing
 
     def time(self, jobs: Sequence[SimulationJob]) -> list[float | None]:
         """Simulate and cache these jobs, and give the seconds that each took. None for one that failed."""
         cache = self._cache()
         seconds: list[float | None] = [None] * len(jobs)
-        tasks = ((number, partial(timed, job.run, True)) for number, job in enumerate(jobs))
+        tasks = ((number, partial(timed, job.run, warm=True)) for number, job in enumerate(jobs))
         with closing(self._outcomes(tasks, self.patience, self.cores)) as outcomes:
             for number, outcome in outcomes:
                 if isinstance(outcome, Finished):
@@ -169,7 +216,7 @@ class Workers:
         return Cache(salt_for(self.simulator), self.cache)
 
     def _cluster(self) -> AbstractContextManager[Cluster]:
-        from charlib.engines.cluster import connect
+        from charlib.engines.cluster import connect  # it needs Dask, which is optional
 
         assert self.scheduler
         return connect(self.scheduler, self.wait)
@@ -177,7 +224,7 @@ class Workers:
     def _outcomes(
         self, tasks: Iterator[Task], patience: float, at_once: int | None
     ) -> Generator[tuple[int, Outcome], None, None]:
-        """As they finish. A task is taken from `tasks` only when it is about to run."""
+        """Yield each task's number and outcome as it finishes. A task is taken only when it is about to run."""
         if not self.scheduler:
             yield from _run_here(tasks, patience, at_once or self.count)
             return
@@ -187,6 +234,7 @@ class Workers:
 
 
 def _run_here(tasks: Iterator[Task], patience: float, at_once: int) -> Iterator[tuple[int, Outcome]]:
+    """Run the tasks in this machine's hosts, with a thread waiting on each. An interruption ends all the hosts."""
     parallel = joblib.Parallel(
         at_once, backend="threading", return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs"
     )
@@ -198,8 +246,9 @@ def _run_here(tasks: Iterator[Task], patience: float, at_once: int) -> Iterator[
 
 
 def _check_scheduler(address: str) -> None:
-    found = re.fullmatch(r"(?:\w+://)?(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})/?", address)
-    if not found or not 0 < int(found[1]) < 1 << 16:
+    """Raise CharlibError unless the address has a host and a port, and Dask is installed."""
+    match = re.fullmatch(r"(?:\w+://)?(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})/?", address)
+    if not match or not 0 < int(match[1]) <= _HIGHEST_PORT:
         raise CharlibError(f'"{address}" is not the address of a Dask scheduler, such as tcp://head-node:8786.')
     if not find_spec("distributed"):
         raise CharlibError(f"a cluster needs Dask. Install it with: {how_to_add('cluster')}")
