@@ -20,20 +20,33 @@ from charlib.errors import CharlibError, some_of
 from charlib.pdk.process import Process
 from charlib.units import format_quantity
 
+# These are choices. The figures need only be rough, and the bounds only catch what is plainly broken.
 _SWEEP_POINTS = 100
-_RAMP = 1e-9
+_RAMP = 1e-9  # seconds
+_PROBE_SHAPE = 5  # W/L of the transistor that is probed
+_LENGTH_ROUNDING = 1e-9  # metres
+_INSIDE_A_BIN = 2e-9  # metres: a bin stops short of its limit
+_LEAST_ON_OFF_RATIO = 3
+_LEAST_ON_CURRENT = 1e-15  # amperes
+_SAME_CURRENT = 1e-6  # as a share, between two loads of one deck
 _DIODE_FARADS = 1e-19, 1e-10  # a wrong unit of area misses by a factor of 1e12
 _JUNCTION = re.compile(r"\bcj\w*\s*=", re.IGNORECASE)
 
 
 class DeviceFigures(NamedTuple):
-    """All but `threshold` are per metre of width, and all are positive for a PMOS too."""
+    """One transistor model at one length. All the figures are positive for a PMOS too."""
 
     on_current: float
+    """Amperes per metre of width, with the supply on the gate and the drain."""
     gate_capacitance: float
+    """Farads per metre of width, over a whole swing, with the drain swinging the other way."""
     threshold: float
+    """Volts."""
     beta: float
-    """With `threshold`, the square law that is tangent to the saturation current where that is steepest."""
+    """A/V² per metre of width.
+
+    With `threshold`, it is the square law that is tangent to the root of the saturation current where that is steepest.
+    """
 
 
 Figures = dict[tuple[str, float], DeviceFigures]
@@ -41,19 +54,24 @@ Figures = dict[tuple[str, float], DeviceFigures]
 
 
 def measure_devices(circuits: Iterable[Circuit], process: Process, workers: Workers) -> Figures:
-    """Also the check, before any long run, that ngspice can run these models at all."""
+    """Return the figures of every model and length in the circuits.
+
+    This is also the check, before any long run, that ngspice can run these models at all. Raises CharlibError if not.
+    """
     samples = {(t.model, t.length): t for circuit in circuits for t in circuit.transistors}
     jobs = [_DeviceJob.of(sample, process) for sample in samples.values()]
     figures = {}
-    for key, result in zip(samples, workers.run(jobs, "Probing the models"), strict=True):
+    results = workers.run(jobs, "Probing the models")
+    for (model, length), result in zip(samples, results, strict=True):
         if isinstance(result, SimulationFailed):
-            cause = f"{result.reason.rstrip('.')}.{_advice(key[0], process)}"
-            raise CharlibError(f"{workers.simulator} cannot run the model {key[0]}: {cause}")
-        figures[key] = DeviceFigures(*result["figures"].tolist())
+            cause = f"{result.reason.rstrip('.')}.{_advice(model, process)}"
+            raise CharlibError(f"{workers.simulator} cannot run the model {model}: {cause}")
+        figures[model, length] = DeviceFigures(*result["figures"].tolist())
     return figures
 
 
 def _advice(model: str, process: Process) -> str:
+    """Return what to do about a model that does not run, with a space before it, or "" if nothing is known."""
     library = process.library
     device = library.device(model)
     if device and not device.is_built_in and not library.modules:
@@ -68,32 +86,42 @@ def _advice(model: str, process: Process) -> str:
 
 
 def faulty_passives(circuits: Sequence[Circuit], process: Process, workers: Workers) -> dict[str, str]:
-    """Circuits' names to the cause, where a diode, resistor or capacitor with a model does not run or is absurd."""
-
-    def alone(element: Element) -> Element:
-        return replace(element, name="", nets=tuple("a" if k == 1 else "0" for k in range(len(element.nets))))
-
-    samples = list(dict.fromkeys(alone(e) for circuit in circuits for e in circuit.elements if e.model))
+    """Return the cause, by circuit's name, where a diode, resistor or capacitor's model does not run or is absurd."""
+    samples = list(dict.fromkeys(_alone(e) for circuit in circuits for e in circuit.elements if e.model))
     probes = [Circuit("", (), (), (sample,)) for sample in samples]
     jobs = [_PassiveJob(probe, process.pruned_to([probe])) for probe in probes]
+    results = workers.run(jobs, "Probing the models")
     causes = {}
-    for sample, job, result in zip(samples, jobs, workers.run(jobs, "Probing the models"), strict=True):
+    for sample, job, result in zip(samples, jobs, results, strict=True):
         if isinstance(result, SimulationFailed):
             causes[sample] = f"{workers.simulator} cannot run its model {sample.model}: {result.reason.rstrip('.')}"
         elif sample.kind == "d":
-            farads, (least, most) = float(result["capacitance"][0]), _DIODE_FARADS
+            farads = float(result["capacitance"][0])
+            least, most = _DIODE_FARADS
+            # A model that states no junction capacitance rightly has none.
             if farads > most or (farads < least and _JUNCTION.search(job.process.models)):
                 size = " ".join(f"{key}={value:g}" for key, value in sample.parameters) or "no size"
                 causes[sample] = (
                     f"its diode {sample.model} with {size} comes to {format_quantity(farads, 'F', 2)}, so the netlist"
                     ' and the model differ in their units. Correct the netlist, or map the diode to "ignore"'
                 )
-    return {c.name: causes[alone(e)] for c in circuits for e in c.elements if e.model and alone(e) in causes}
+    faulty = {}
+    for circuit in circuits:
+        for element in circuit.elements:
+            if element.model and _alone(element) in causes:
+                faulty[circuit.name] = causes[_alone(element)]
+    return faulty
+
+
+def _alone(element: Element) -> Element:
+    """Return the element without its name, with its second terminal on the net `a` and the others grounded."""
+    nets = tuple("a" if terminal == 1 else "0" for terminal in range(len(element.nets)))
+    return replace(element, name="", nets=nets)
 
 
 @dataclass(frozen=True)
 class _PassiveJob:
-    """Gives `capacitance`: the charge per volt, as the second terminal rises to the supply."""
+    """Probes one passive. Its result is `capacitance`: the charge per volt as its second terminal rises."""
 
     circuit: Circuit
     process: Process
@@ -115,23 +143,43 @@ class _PassiveJob:
         ramp = session().analyse(f"tran {_RAMP / 100} {_RAMP}", ["time", "va#branch"])
         if ramp is None:
             raise SimulationFailed(session().complaint() or "it gave no result", self.deck())
-        return {"capacitance": np.array([abs(np.trapezoid(ramp[1], ramp[0])) / self.process.supply])}
+        time, current = ramp
+        charge = abs(np.trapezoid(current, time))
+        return {"capacitance": np.array([charge / self.process.supply])}
+
+
+def _probe_width(sample: Transistor, process: Process) -> float:
+    """Return the width in metres that is nearest to _PROBE_SHAPE and inside a bin of the model.
+
+    It does not depend on the sample's width, so that a cell's tables do not depend on the cells run with it.
+    """
+    length = sample.length
+    bins = [
+        (w_min, w_max)
+        for w_min, w_max, l_min, l_max in process.library.bins(sample.model)
+        if l_min - _LENGTH_ROUNDING <= length <= l_max + _LENGTH_ROUNDING
+    ]
+
+    def distance_from_shape(limits: tuple[float, float]) -> float:
+        w_min, w_max = limits
+        return max(w_min / length - _PROBE_SHAPE, _PROBE_SHAPE - w_max / length)
+
+    w_min, w_max = min(bins or [(0.0, 1.0)], key=distance_from_shape)
+    return min(max(_PROBE_SHAPE * length, w_min), w_max - _INSIDE_A_BIN)
 
 
 @dataclass(frozen=True)
 class _DeviceJob:
+    """Probes one transistor. Its result is `figures`, in the order of `DeviceFigures`."""
+
     circuit: Circuit
     process: Process
     cost: float = 1.0
 
     @classmethod
     def of(cls, sample: Transistor, process: Process) -> _DeviceJob:
-        # The width depends on the model alone, so that a cell's tables do not depend on the cells run with it.
-        bins = [b for b in process.library.bins(sample.model) if b[2] - 1e-9 <= sample.length <= b[3] + 1e-9]
-        w_min, w_max, *_ = min(
-            bins or [(0.0, 1.0, 0.0, 1.0)], key=lambda b: max(b[0] / sample.length - 5, 5 - b[1] / sample.length)
-        )
-        width = min(max(5 * sample.length, w_min), w_max - 2e-9)  # a bin stops short of its limit
+        """Return the job for a transistor's model and length. A FinFET is probed with one fin."""
+        width = _probe_width(sample, process)
         transistor = Transistor("", "d", "g", "0", "0", sample.model, sample.is_pmos, width, sample.length)
         if fins := dict(sample.parameters).get("nfin"):
             transistor = replace(transistor, width=sample.width / fins, parameters=(("nfin", 1.0),))
@@ -163,6 +211,7 @@ class _DeviceJob:
         supply = self.process.supply
         on = -supply if transistor.is_pmos else supply
         sweeps = []
+        # Another title makes the session load the deck afresh, which shows up models with random parameters.
         for title in ("", "* again\n"):
             session().load(title + "\n".join(self._cards()), self.process.compatibility)
             sweeps.append(session().analyse(f"dc vg 0 {on:g} {on / _SWEEP_POINTS:.9g}", ["g", "vd#branch"]))
@@ -170,20 +219,25 @@ class _DeviceJob:
         ramp = session().analyse(f"tran {_RAMP / 100} {_RAMP}", ["time", "vg2#branch"])
         if sweep is None or again is None or ramp is None:
             raise SimulationFailed(session().complaint() or "it gave no result", self.deck())
-        if not np.isclose(sweep[1, -1], again[1, -1], rtol=1e-6, atol=0):
+        if not np.isclose(sweep[1, -1], again[1, -1], rtol=_SAME_CURRENT, atol=0):
             reason = "its current differs each time that it is loaded. Turn off the models' Monte Carlo and mismatch"
             raise SimulationFailed(reason, self.deck())
         gate, current = np.abs(sweep)
-        if current[-1] < 3 * current[0] or current[-1] < 1e-15:
+        off_current = current[0]
+        on_current = current[-1]
+        if on_current < _LEAST_ON_OFF_RATIO * off_current or on_current < _LEAST_ON_CURRENT:
             raise SimulationFailed(f"it does not turn on at {supply:g} V. Check the corner's supply", self.deck())
         root = np.sqrt(current)
         slope = np.gradient(root, gate)
         steepest = int(np.argmax(slope))
         threshold = gate[steepest] - root[steepest] / slope[steepest]
-        capacitance = abs(np.trapezoid(ramp[1], ramp[0])) / supply
+        beta = 2 * slope[steepest] ** 2
+        time, gate_current = ramp
+        capacitance = abs(np.trapezoid(gate_current, time)) / supply
         if capacitance <= 0:
             raise SimulationFailed("it has no gate capacitance", self.deck())
         width = transistor.width
-        return {
-            "figures": np.array([current[-1] / width, capacitance / width, threshold, 2 * slope[steepest] ** 2 / width])
-        }
+        figures = DeviceFigures(
+            on_current=on_current / width, gate_capacitance=capacitance / width, threshold=threshold, beta=beta / width
+        )
+        return {"figures": np.array(figures)}

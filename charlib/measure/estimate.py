@@ -14,16 +14,21 @@ from charlib.engines.workers import SimulationJob, Workers
 from charlib.measure.run import Campaign
 from charlib.progress import duration
 
+# Rough times, which vary with the machine. They only decide what is printed, and never touch a table.
 _SECONDS_AROUND_A_JOB = 0.004  # to send it to its simulator, and to cache its result
 _SECONDS_FOR_A_COST = 4e-4
 _SECONDS_TO_START = 15.0  # for the fast engine to sample the transistors
-_LONG = 120.0
-_LARGEST_ROUND = 16
-_GOLDEN = 0.6180339887  # its multiples cover the unit interval evenly, wherever they stop
+# Choices, which keep an estimate quick beside its run.
+_LONG = 120.0  # seconds: a run worth a hint
+_LARGEST_ROUND = 16  # jobs timed together
+_CELLS_FOR_A_HINT = 8  # in each corner, about
+_GOLDEN = 0.6180339887  # the golden ratio less one: its multiples cover the unit interval evenly, wherever they stop
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """The size of a run and its expected time on `cores` simulators. `str` gives it as sentences."""
+
     jobs: int
     transients: int
     """Of all distinct jobs. A constraint's search counts for its usual number."""
@@ -46,29 +51,35 @@ class Estimate:
         if self.seconds is None:
             lines.append("There is no estimate of the time.")
         elif self.seconds:
-            cores = f"{self.cores} simulator{'s' * (self.cores > 1)}"
+            cores = f"{self.cores} simulators" if self.cores > 1 else f"{self.cores} simulator"
             lines.append(f"About {duration(max(self.seconds, 1))} on {cores}, from timing {self.sampled} of the jobs.")
+        elif self.sampled:
+            lines.append("Nothing is left to simulate after timing a sample.")
         else:
-            lines.append(f"Nothing is left to simulate{' after timing a sample' * bool(self.sampled)}.")
+            lines.append("Nothing is left to simulate.")
         return "\n".join(lines)
 
 
 def estimate(jobs: Iterable[SimulationJob], workers: Workers, budget: float = 3.0) -> Estimate:
-    """Times one job of each kind, then more until `budget` seconds are spent. Their results go to the cache."""
+    """Estimate a run by timing one job of each kind, and then more until `budget` seconds are spent.
+
+    The results of those jobs go to the cache.
+    """
     cached, missing = workers.split(jobs)
     cores = workers.cores
     by_kind: dict[object, list[SimulationJob]] = defaultdict(list)
     for job in sorted(missing, key=lambda job: job.cost):
         by_kind[type(job), getattr(job, "engine", None)].append(job)
-    kinds = [_Kind(each) for each in by_kind.values()]
+    kinds = [_JobKind(similar) for similar in by_kind.values()]
     deadline = time.monotonic() + budget
     chosen = [(kind, kind.draw()) for kind in kinds]
     while chosen:
-        for (kind, job), seconds in zip(chosen, workers.time([job for _, job in chosen]), strict=True):
+        times = workers.time([job for _, job in chosen])
+        for (kind, job), seconds in zip(chosen, times, strict=True):
             kind.sample.append((job, seconds))
-        chosen = (
-            list(itertools.islice(_draws(kinds), min(2 * cores, _LARGEST_ROUND))) if time.monotonic() < deadline else []
-        )
+        if time.monotonic() >= deadline:
+            break
+        chosen = list(itertools.islice(_draws(kinds), min(2 * cores, _LARGEST_ROUND)))
     sample = [seconds for kind in kinds for _, seconds in kind.sample]
     return Estimate(
         jobs=len(cached) + len(missing),
@@ -76,32 +87,38 @@ def estimate(jobs: Iterable[SimulationJob], workers: Workers, budget: float = 3.
         cached=_transients(cached),
         sampled=len(sample),
         failed=sample.count(None),
-        seconds=_seconds(kinds, cores, workers.cache),
+        seconds=_seconds_left(kinds, cores, reuse=workers.cache),
         cores=cores,
     )
 
 
 def may_be_long(jobs: Iterable[SimulationJob], workers: Workers) -> bool:
-    """Whether a run is worth timing a sample of."""
+    """Return whether a run is worth timing a sample of. This simulates nothing."""
     return sum(job.cost for job in jobs) * _SECONDS_FOR_A_COST / workers.cores > _LONG / 2
 
 
-def fast_engine_hint(campaign: Campaign, found: Estimate) -> str:
-    """What a long run on ngspice would take with the fast engine. Empty if it is not such a run."""
-    if campaign.engine != REFERENCE or not found.seconds or found.seconds < _LONG:
+def fast_engine_hint(campaign: Campaign, on_ngspice: Estimate) -> str:
+    """Return a sentence on what a long run on ngspice would take with the fast engine, or "" if that saves little."""
+    if campaign.engine != REFERENCE or not on_ngspice.seconds or on_ngspice.seconds < _LONG:
         return ""
-    fast = [plan.on(FAST) for _, plans in campaign.corners.values() for plan in plans[:: max(len(plans) // 8, 1)]]
-    cells = sum(len(plans) for _, plans in campaign.corners.values())
-    cost = sum(job.cost for plan in fast for job in plan.jobs) * cells / len(fast)
-    seconds = _SECONDS_TO_START + found.seconds * cost / sum(job.cost for job in campaign.jobs)
-    return f"With --engine fast it would take roughly {duration(seconds)}." if 2 * seconds < found.seconds else ""
+    fast_plans = []
+    cells = 0
+    for _, plans in campaign.corners.values():
+        stride = max(len(plans) // _CELLS_FOR_A_HINT, 1)
+        fast_plans += [plan.on(FAST) for plan in plans[::stride]]
+        cells += len(plans)
+    fast_cost = sum(job.cost for plan in fast_plans for job in plan.jobs) * cells / len(fast_plans)
+    ngspice_cost = sum(job.cost for job in campaign.jobs)
+    seconds = _SECONDS_TO_START + on_ngspice.seconds * fast_cost / ngspice_cost
+    return f"With --engine fast it would take roughly {duration(seconds)}." if 2 * seconds < on_ngspice.seconds else ""
 
 
-class _Kind:
-    """Jobs whose costs are on one scale."""
+class _JobKind:
+    """Jobs whose costs are on one scale. `sample` has those that were timed, with their seconds or None."""
 
     def __init__(self, jobs: Sequence[SimulationJob]) -> None:
-        self.jobs, self.undrawn = jobs, list(jobs)
+        self.jobs = jobs
+        self.undrawn = list(jobs)
         self.cost = sum(job.cost for job in jobs)
         self.sample: list[tuple[SimulationJob, float | None]] = []
 
@@ -110,24 +127,27 @@ class _Kind:
         return len(self.jobs) - len(self.undrawn)
 
     def draw(self) -> SimulationJob:
-        """A job is as likely as its share of the cost, so the sample is where the time goes."""
+        """Take out a job to time. Each is as likely as its share of the cost, so the sample is where time goes."""
         ends = list(itertools.accumulate(job.cost for job in self.undrawn))
-        return self.undrawn.pop(bisect.bisect_left(ends, (0.5 + _GOLDEN * self.drawn) % 1 * ends[-1]))
+        share = (0.5 + _GOLDEN * self.drawn) % 1
+        return self.undrawn.pop(bisect.bisect_left(ends, share * ends[-1]))
 
     @property
     def rate(self) -> float | None:
-        """Seconds for a unit of cost."""
+        """The seconds that a unit of cost takes, or None if no job has been timed."""
         rates = [seconds / job.cost for job, seconds in self.sample if seconds is not None and job.cost]
         return sum(rates) / len(rates) if rates else None
 
 
-def _draws(kinds: Sequence[_Kind]) -> Iterator[tuple[_Kind, SimulationJob]]:
-    while open_ := [kind for kind in kinds if kind.undrawn]:
-        kind = max(open_, key=lambda kind: kind.cost / kind.drawn)
+def _draws(kinds: Sequence[_JobKind]) -> Iterator[tuple[_JobKind, SimulationJob]]:
+    """Yield jobs to time, each from the kind with the most cost for each job drawn so far."""
+    while unfinished := [kind for kind in kinds if kind.undrawn]:
+        kind = max(unfinished, key=lambda kind: kind.cost / kind.drawn)
         yield kind, kind.draw()
 
 
-def _seconds(kinds: Sequence[_Kind], cores: int, reuse: bool) -> float | None:
+def _seconds_left(kinds: Sequence[_JobKind], cores: int, reuse: bool) -> float | None:
+    """Return the wall time of what is still to simulate, or None if the whole sample failed."""
     rates = {kind: rate for kind in kinds if (rate := kind.rate) is not None}
     if not rates:
         return None if kinds else 0.0

@@ -13,26 +13,45 @@ from charlib.cells.cell import Cell, Event
 from charlib.cells.switches import FLOATING, HIGH, LOW
 from charlib.engines.cache import Arrays
 from charlib.engines.dc import DcBench
-from charlib.engines.interface import Batch, Bench, Response, SimulationFailed, Start
+from charlib.engines.interface import (
+    DELAY_THRESHOLD,
+    HIGH_THRESHOLD,
+    LOW_THRESHOLD,
+    Batch,
+    Bench,
+    Response,
+    SimulationFailed,
+    Start,
+)
 from charlib.engines.ngspice import NgspiceEngine
 from charlib.engines.registry import ENGINES, REFERENCE, EngineMaker, make_engine
 from charlib.measure.bench import Subject
 
+# Costs only order and split jobs, so these are rough choices. The unit is one transistor in one ngspice transient.
 _JOB_COST = 6000  # a second or two
+_TRANSIENT_OVERHEAD = 4.0
+_PASSIVES_PER_TRANSISTOR = 10  # that cost the same
 
 
 def transient_cost(cell: Cell, engine: str = REFERENCE) -> float:
-    return (4.0 + len(cell.circuit.transistors) + len(cell.circuit.elements) / 10) / ENGINES[engine]
+    """Return the cost of one transient of a cell, on the scale of `SimulationJob.cost`."""
+    circuit = cell.circuit
+    on_ngspice = _TRANSIENT_OVERHEAD + len(circuit.transistors) + len(circuit.elements) / _PASSIVES_PER_TRANSISTOR
+    return on_ngspice / ENGINES[engine]
 
 
 def changed_outputs(cell: Cell, event: Event) -> list[int]:
-    before, after = (cell.levels(state, cell.interface.outputs) for state in (event.before, event.after))
+    """Return the indices of the outputs that an event changes, those that it turns on or off included."""
+    before = cell.levels(event.before, cell.interface.outputs)
+    after = cell.levels(event.after, cell.interface.outputs)
     return [index for index, (old, new) in enumerate(zip(before, after, strict=True)) if old != new]
 
 
 def releasing_gates(cell: Cell, event: Event, output: str) -> list[str]:
-    """The nets that turn off the transistors which were holding an output."""
-    network, before, after = cell.network, cell.states[event.before], cell.states[event.after]
+    """Return the nets that turn off the transistors which were holding an output."""
+    network = cell.network
+    before = cell.states[event.before]
+    after = cell.states[event.after]
     held_at = cell.level(event.before, output)
     block = next(block for block in network.blocks if network.node[output] in block.nodes)
     opened = [
@@ -44,7 +63,10 @@ def releasing_gates(cell: Cell, event: Event, output: str) -> list[str]:
 
 @dataclass(frozen=True)
 class LeakageJob:
-    """Gives `currents`: (state, source), drawn at rest from the supply and from each input."""
+    """Finds a cell's operating point in every state.
+
+    Its result is `currents`, by (state, source): the amperes drawn from the supply and from each input.
+    """
 
     subject: Subject
     transients: int = 0
@@ -69,8 +91,11 @@ class LeakageJob:
 
 @dataclass(frozen=True)
 class EventJob:
-    """Gives, by (event, slew, load), `delay`, `transition` and `swing` for each output, `charge` for each source, and
-    `span`. An event that drives no output to a new level is run at the first load alone.
+    """Simulates some events of a cell at every slew and load.
+
+    Its results are in SI units, by (event, slew, load) and one more axis: `delay`, `transition` and `swing` by output,
+    `charge` by source, and `span` as in a `Response`. An event that drives no output to a new level is run at the first
+    load alone, and has those values at every load.
     """
 
     subject: Subject
@@ -96,21 +121,24 @@ class EventJob:
         return NgspiceEngine(self._bench()).deck(self._batch(self.events[0]))
 
     def run(self, engine_for: EngineMaker | None = None) -> Arrays:
+        """Simulate the events. `engine_for` makes an engine to use in place of the job's own."""
         bench = self._bench()
         engine = engine_for(bench) if engine_for else make_engine(self.engine, bench)
         rows = [self._read(bench, event, engine.run(self._batch(event))) for event in self.events]
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def _turning_off(self, event: Event) -> dict[int, list[str]]:
+        """Return the releasing gates of each output that an event turns off, by the output's index."""
         cell = self.subject.cell
-        outputs = ((index, cell.interface.outputs[index]) for index in changed_outputs(cell, event))
-        return {
-            index: releasing_gates(cell, event, pin)
-            for index, pin in outputs
-            if cell.level(event.after, pin) == FLOATING
-        }
+        gates = {}
+        for output in changed_outputs(cell, event):
+            pin = cell.interface.outputs[output]
+            if cell.level(event.after, pin) == FLOATING:
+                gates[output] = releasing_gates(cell, event, pin)
+        return gates
 
     def _bench(self) -> Bench:
+        """Return the subject's bench, with every releasing gate probed too."""
         bench = self.subject.bench
         gates = (net for event in self.events for nets in self._turning_off(event).values() for net in nets)
         return replace(bench, probes=tuple(dict.fromkeys((*bench.outputs, *gates))))
@@ -119,43 +147,67 @@ class EventJob:
         return self.loads if self.subject.cell.drives(event) else self.loads[:1]
 
     def _batch(self, event: Event) -> Batch:
-        subject, loads = self.subject, self._loads(event)
-        slews, loads_in_turn = np.repeat(self.slews, len(loads)), np.tile(loads, len(self.slews))
-        settle = subject.strength.settle_time(subject.process.supply, loads_in_turn)
-        start, expected = subject.start(event.before, event.after), subject.expected(event.after)
-        return Batch(start, (event.pin,), np.zeros((len(slews), 1)), slews[:, None], loads_in_turn, settle, expected)
+        """Return an event's transients, with the load changing fastest."""
+        subject = self.subject
+        load_axis = self._loads(event)
+        slews = np.repeat(self.slews, len(load_axis))
+        loads = np.tile(load_axis, len(self.slews))
+        return Batch(
+            start=subject.start(event.before, event.after),
+            pins=(event.pin,),
+            times=np.zeros((len(slews), 1)),
+            slews=slews[:, None],
+            loads=loads,
+            settle=subject.strength.settle_time(subject.process.supply, loads),
+            expected=subject.expected(event.after),
+        )
 
     def _read(self, bench: Bench, event: Event, response: Response) -> Arrays:
-        cell, outputs = self.subject.cell, bench.outputs
+        """Return one event's part of the result. Raises SimulationFailed if an output has no slew."""
+        cell = self.subject.cell
+        outputs = bench.outputs
         delay, transition = np.zeros((2, len(response.last), len(outputs)))
         turning_off = self._turning_off(event)
         for output in changed_outputs(cell, event):
-            # An output that turns off does not move, so the time is when its driver's gate has nearly finished.
             nets = turning_off.get(output, [outputs[output]])
-            crossings = [response.crossings[:, bench.probes.index(net)] for net in nets]
-            in_order = np.array(
-                [
-                    c if cell.level(event.after, net) == HIGH else c[:, ::-1]
-                    for c, net in zip(crossings, nets, strict=True)
-                ]
-            )
-            delay[:, output] = in_order[..., 2 if output in turning_off else 1].max(axis=0)
-            transition[:, output] = (in_order[..., 2] - in_order[..., 0]).max(axis=0)
-            if not (transition[:, output] > 0).all():
-                deck = NgspiceEngine(bench).deck(self._batch(event), int(np.argmin(transition[:, output] > 0)))
+            edges = [_edge_times(response, bench.probes.index(net), cell.level(event.after, net)) for net in nets]
+            begins, middle, ends = np.stack(edges, axis=1)  # each by (net, transient)
+            # An output that turns off does not move, so the time is when its driver's gate has nearly finished.
+            delay[:, output] = (ends if output in turning_off else middle).max(axis=0)
+            transition[:, output] = (ends - begins).max(axis=0)
+            has_slew = transition[:, output] > 0
+            if not has_slew.all():
+                deck = NgspiceEngine(bench).deck(self._batch(event), row=int(np.argmin(has_slew)))
                 raise SimulationFailed(f"{nets[0]} does not cross both slew thresholds", deck)
         swing = (response.last - response.first)[:, : len(outputs)]
-        values = {"delay": delay, "transition": transition, "swing": swing, "charge": response.charges}
-        return {name: self._on_grid(array) for name, array in (values | {"span": response.span}).items()}
+        values = {
+            "delay": delay,
+            "transition": transition,
+            "swing": swing,
+            "charge": response.charges,
+            "span": response.span,
+        }
+        return {name: self._on_grid(array) for name, array in values.items()}
 
     def _on_grid(self, array: Floats) -> Floats:
+        """Return an array by (transient, column) as one by (slew, load, column). A single load is repeated."""
         shaped = array.reshape(len(self.slews), len(array) // len(self.slews), array.shape[-1])
         return np.broadcast_to(shaped, (len(self.slews), len(self.loads), array.shape[-1]))
 
 
+def _edge_times(response: Response, probe: int, final_level: int) -> Floats:
+    """Return when a probe crosses its first slew threshold, the delay threshold and its second, as three rows."""
+    rising_order = [LOW_THRESHOLD, DELAY_THRESHOLD, HIGH_THRESHOLD]
+    order = rising_order if final_level == HIGH else rising_order[::-1]
+    return response.crossings[:, probe, order].T
+
+
 @dataclass(frozen=True)
 class OffCapacitanceJob:
-    """Gives `capacitance`: (three-state output, edge), as a bus's other drivers feel it."""
+    """Drives each three-state output from outside while it is off, as a bus's other drivers do.
+
+    Its result is `capacitance`, in farads by (three-state output, edge).
+    """
 
     subject: Subject
     slew: float
@@ -180,39 +232,42 @@ class OffCapacitanceJob:
         return {"capacitance": np.reshape(charges, (-1, 2)) / self.subject.process.supply}
 
     def _runs(self) -> Iterator[tuple[Bench, Batch]]:
-        subject, cell, own = self.subject, self.subject.cell, self.subject.bench
+        """Yield a rising and a falling edge for each three-state output, on a bench where it is the last input."""
+        subject = self.subject
+        cell = subject.cell
+        usual = subject.bench
+        slews = np.full((1, 1), self.slew)
         for pin in cell.interface.three_states:
-            bench = replace(
-                own, inputs=(*own.inputs, pin), outputs=tuple(o for o in own.outputs if o != pin), probes=()
-            )
-            start = subject.start(
-                next(state for state in range(len(cell.states)) if cell.level(state, pin) == FLOATING)
-            )
-            slews = np.full((1, 1), self.slew)
+            other_outputs = tuple(output for output in usual.outputs if output != pin)
+            bench = replace(usual, inputs=(*usual.inputs, pin), outputs=other_outputs, probes=())
+            off_state = next(state for state in range(len(cell.states)) if cell.level(state, pin) == FLOATING)
+            start = subject.start(off_state)
             for level in (LOW, HIGH):
-                yield (
-                    bench,
-                    Batch(
-                        Start((*start.inputs, level), start.held),
-                        (len(own.inputs),),
-                        0 * slews,
-                        slews,
-                        np.zeros(1),
-                        slews[0],
-                    ),
+                batch = Batch(
+                    start=Start((*start.inputs, level), start.held),
+                    pins=(len(usual.inputs),),
+                    times=np.zeros((1, 1)),
+                    slews=slews,
+                    loads=np.zeros(1),
+                    settle=slews[0],
                 )
+                yield bench, batch
 
 
 def event_jobs(
     subject: Subject, events: Sequence[Event], slews: Floats, loads: Floats, engine: str
 ) -> Iterator[EventJob]:
-    """The events, in order, in jobs short enough to balance and to lose."""
-    axes, cell = (tuple(slews.tolist()), tuple(loads.tolist())), subject.cell
+    """Yield the events, in order, in jobs short enough to share out evenly and to lose little in an interruption."""
+    cell = subject.cell
+    slew_axis = tuple(slews.tolist())
+    load_axis = tuple(loads.tolist())
     taken: list[Event] = []
     cost = 0.0
     for event in events:
         taken.append(event)
-        cost += len(slews) * (len(loads) if cell.drives(event) else 1) * transient_cost(cell, engine)
+        transients = len(slews) * (len(loads) if cell.drives(event) else 1)
+        cost += transients * transient_cost(cell, engine)
         if cost >= _JOB_COST or event == events[-1]:
-            yield EventJob(subject, tuple(taken), *axes, engine)
-            taken, cost = [], 0.0
+            yield EventJob(subject, tuple(taken), slew_axis, load_axis, engine)
+            taken = []
+            cost = 0.0

@@ -21,19 +21,24 @@ from charlib.measure.bench import Subject
 from charlib.measure.constraints import ConstraintJob, constraint_load, find_races
 from charlib.measure.devices import Figures
 from charlib.measure.events import EventJob, LeakageJob, OffCapacitanceJob, event_jobs
-from charlib.measure.rows import Rows
+from charlib.measure.rows import CellRows
 from charlib.measure.spot_checks import SpotChecks
 from charlib.measure.values import Measured, measure_events, row_values
 from charlib.measure.widths import WidthPlan
 from charlib.pdk.process import Process
 from charlib.tables.model import CellTables, ConstraintArc, ConstraintTables, EngineReport, Values
 
-POINTS_2D, POINTS_4D = 7, 5
+# The default points on the slew and load axes. They are choices, which trade run time against interpolation error.
+POINTS_2D = 7
+POINTS_4D = 5
 
 
 @dataclass(frozen=True)
 class Request:
-    """One cell to characterize. With `rules`, over its widths too."""
+    """One cell to characterize. With `rules` it is characterized over its widths too.
+
+    `base` is its name without the flavor, and `constraints` says whether to measure setup, hold and the like.
+    """
 
     cell: Cell
     base: str
@@ -44,80 +49,130 @@ class Request:
     constraints: bool = True
 
 
-class _Point(NamedTuple):
+class _WidthPoint(NamedTuple):
     """The transients at one set of widths. Events that it does not list are as at the cell's own widths."""
 
     subject: Subject
     events: list[Event]
-    off: list[OffCapacitanceJob]
-    parts: list[EventJob]
+    off_jobs: list[OffCapacitanceJob]
+    """One for a cell with a three-state output, and otherwise none."""
+    event_jobs: list[EventJob]
 
 
 class CellPlan:
+    """One cell's axes and jobs in one corner. Making it simulates nothing.
+
+    `engine` is the one that will run it, which is ngspice if the fast engine was asked for and cannot. `report` is what
+    its tables will say of that if ngspice makes them.
+    """
+
     def __init__(
         self, request: Request, process: Process, figures: Figures, engine: str, report: EngineReport | None = None
     ) -> None:
-        self.request, self.process, self._figures = request, process, figures
-        cell, axes = request.cell, request.axes
-        self._rows = Rows(cell)
-        self.engine, self.report = engine, replace(report or EngineReport(), engine=REFERENCE)
+        cell = request.cell
+        axes = request.axes
+        self.request = request
+        self.process = process
+        self._figures = figures
+        self._rows = CellRows(cell)
+
+        self.engine = engine
+        self.report = replace(report or EngineReport(), engine=REFERENCE)
         if engine == FAST and not self._rows.arcs:
             self.engine = REFERENCE  # there is next to nothing to simulate
         elif engine == FAST and (reason := cannot_model(cell.circuit, cell.interface.supplies)):
-            self.engine, self.report = REFERENCE, EngineReport(fallback=reason)
+            self.engine = REFERENCE
+            self.report = EngineReport(fallback=reason)
+
         nominal = Subject.of(cell, cell.circuit, process, figures)
         points = axes.points or (POINTS_4D if request.rules else POINTS_2D)
         self._slews = slew_axis(axes, points, figures, process)
-        longest = max(self._slews[-1], axes.max_slew or 0.0)
-        self._loads = load_axis(axes, points, longest, nominal.strength, nominal.figures, process)
+        longest_slew = max(self._slews[-1], axes.max_slew or 0.0)
+        self._loads = load_axis(axes, points, longest_slew, nominal.strength, nominal.figures, process)
         self._widths = WidthPlan(cell, request.rules, axes.width_points, process, figures)
-        self._leakage = LeakageJob(nominal)
-        self._points = {self._widths.nominal: self._point(nominal, self._rows.events)}
-        for widths, circuit in self._widths.circuits.items():
-            if widths not in self._points:
-                events = self._widths.events_affected(widths, self._rows.events)
-                self._points[widths] = self._point(Subject.of(cell, circuit, process, figures), events)
-        self._constraint_jobs = []
-        if request.constraints and (races := find_races(cell)):
-            load = axes.constraint_load or constraint_load(cell, figures)
-            settings = tuple(constraint_axis(axes, self._slews).tolist()), load, axes.pushout
-            self._constraint_jobs = [ConstraintJob(nominal, race, *settings, self.engine) for race in races]
-        corners = {widths: self._points[widths].parts for widths in self._widths.corners}
-        self._checks = SpotChecks(corners, self._constraint_jobs) if self.engine == FAST else None
+
+        self._leakage_job = LeakageJob(nominal)
+        self._points = self._plan_width_points(nominal)
+        self._constraint_jobs = self._plan_constraints(nominal)
+        self._spot_checks = None
+        if self.engine == FAST:
+            at_corners = {widths: self._points[widths].event_jobs for widths in self._widths.corners}
+            self._spot_checks = SpotChecks(at_corners, self._constraint_jobs)
 
     def on(self, engine: str, report: EngineReport | None = None) -> CellPlan:
+        """Return a plan of the same request for another engine."""
         return CellPlan(self.request, self.process, self._figures, engine, report)
 
-    def _point(self, subject: Subject, events: list[Event]) -> _Point:
-        off = [OffCapacitanceJob(subject, float(np.median(self._slews)))] if subject.cell.interface.three_states else []
-        return _Point(subject, events, off, list(event_jobs(subject, events, self._slews, self._loads, self.engine)))
+    def _plan_width_points(self, nominal: Subject) -> dict[Widths, _WidthPoint]:
+        """Return the transients at every set of widths, with the cell's own first."""
+        points = {self._widths.nominal: self._width_point(nominal, self._rows.events)}
+        for widths, circuit in self._widths.circuits.items():
+            if widths not in points:
+                subject = Subject.of(nominal.cell, circuit, self.process, self._figures)
+                events = self._widths.events_affected(widths, self._rows.events)
+                points[widths] = self._width_point(subject, events)
+        return points
+
+    def _width_point(self, subject: Subject, events: list[Event]) -> _WidthPoint:
+        off_jobs = []
+        if subject.cell.interface.three_states:
+            off_jobs.append(OffCapacitanceJob(subject, slew=float(np.median(self._slews))))
+        jobs = list(event_jobs(subject, events, self._slews, self._loads, self.engine))
+        return _WidthPoint(subject, events, off_jobs, jobs)
+
+    def _plan_constraints(self, nominal: Subject) -> list[ConstraintJob]:
+        races = find_races(nominal.cell) if self.request.constraints else []
+        if not races:
+            return []
+        axes = self.request.axes
+        load = axes.constraint_load or constraint_load(nominal.cell, self._figures)
+        slews = tuple(constraint_axis(axes, self._slews).tolist())
+        return [ConstraintJob(nominal, race, slews, load, pushout=axes.pushout, engine=self.engine) for race in races]
 
     @property
     def transistors(self) -> Iterator[Transistor]:
+        """The cell's transistors at every set of widths."""
         return (transistor for point in self._points.values() for transistor in point.subject.circuit.transistors)
 
     @property
     def jobs(self) -> list[SimulationJob]:
-        jobs: list[SimulationJob] = [self._leakage, *self._widths.jobs]
+        """Every job, in the order in which `tables` reads their results."""
+        jobs: list[SimulationJob] = [self._leakage_job, *self._widths.jobs]
         for point in self._points.values():
-            jobs += [*point.off, *point.parts]
-        return [*jobs, *self._constraint_jobs, *(self._checks.jobs if self._checks else ())]
+            jobs += point.off_jobs
+            jobs += point.event_jobs
+        jobs += self._constraint_jobs
+        if self._spot_checks:
+            jobs += self._spot_checks.jobs
+        return jobs
 
     def tables(self, results: Iterator[Arrays]) -> CellTables:
-        """`results` are those of `jobs`, in order."""
-        request, rows, shape = self.request, self._rows, (len(self._slews), len(self._loads))
-        own_currents = next(results)["currents"]
+        """Return the cell's tables. `results` are those of `jobs`, in order, and are used up."""
+        request = self.request
+        rows = self._rows
+        nominal_currents = next(results)["currents"]
         stages = self._widths.read(results)
+        currents = {widths: nominal_currents + stages.extra_currents(widths) for widths in self._points}
+
         values: dict[Widths, Values] = {}
         measured: dict[Widths, dict[Event, Measured]] = {}
-        currents = {widths: own_currents + stages.extra_currents(widths) for widths in self._points}
         for widths, point in self._points.items():
-            off = next(results)["capacitance"] if point.off else np.zeros((0, 2))
-            parts = [next(results) for _ in point.parts]
-            measured[widths] = measure_events(request.cell, point.events, parts, currents[widths], self._loads)
-            events = measured[self._widths.nominal] | measured[widths]
-            values[widths] = row_values(rows, events, currents[widths], off, self.process.supply, shape)
+            off_capacitance = next(results)["capacitance"] if point.off_jobs else np.zeros((0, 2))
+            event_results = [next(results) for _ in point.event_jobs]
+            measured[widths] = measure_events(request.cell, point.events, event_results, currents[widths], self._loads)
+            values[widths] = row_values(
+                rows,
+                measured[self._widths.nominal] | measured[widths],
+                currents=currents[widths],
+                off_capacitance=off_capacitance,
+                supply=self.process.supply,
+                shape=(len(self._slews), len(self._loads)),
+            )
+
         constraints = [next(results)["constraint"] for _ in self._constraint_jobs]
+        report = self.report
+        if self._spot_checks:
+            report = self._spot_checks.report(results, measured, currents, constraints)
         return CellTables(
             name=request.cell.name,
             base=request.base,
@@ -133,16 +188,17 @@ class CellPlan:
             values=values[self._widths.nominal],
             stages=stages.tables(rows, values),
             least=values[self._widths.least] if len(self._widths.axes) > 1 else None,
-            constraints=self._constraints(constraints),
-            made_by=self._checks.report(results, measured, currents, constraints) if self._checks else self.report,
+            constraints=self._constraint_tables(constraints),
+            made_by=report,
         )
 
-    def _constraints(self, found: list[Floats]) -> ConstraintTables | None:
-        worst: dict[ConstraintArc, Floats] = {}
-        for job, values in zip(self._constraint_jobs, found, strict=True):
-            worst[job.race.check] = np.maximum(worst.get(job.race.check, -np.inf), values)
-        if not worst:
+    def _constraint_tables(self, results: list[Floats]) -> ConstraintTables | None:
+        """Return each check's worst result over its races, or None for a cell with no checks."""
+        if not results:
             return None
-        return ConstraintTables(
-            tuple(worst), np.array(job.slews), np.array(list(worst.values())), job.load, job.pushout
-        )
+        worst: dict[ConstraintArc, Floats] = {}
+        for job, values in zip(self._constraint_jobs, results, strict=True):
+            worst[job.race.check] = np.maximum(worst.get(job.race.check, -np.inf), values)
+        job = self._constraint_jobs[0]  # they all have the same settings
+        tables = np.array(list(worst.values()))
+        return ConstraintTables(tuple(worst), np.array(job.slews), tables, job.load, job.pushout)

@@ -15,15 +15,21 @@ from charlib.cells.switches import FLOATING, HIGH, LOW
 from charlib.measure.events import changed_outputs
 from charlib.tables.model import EDGES, Arc, QuietEdge
 
-_EVENTS_FOR_AN_ARC = 4
+_EVENTS_FOR_AN_ARC = 4  # of a cell that stores a bit: a choice, which trades time against missing the worst
 
 
 def cube(names: Iterable[str], levels: Iterable[int]) -> str:
-    """A state as a Liberty expression, such as `A&!B`."""
+    """Return a state as a Liberty expression, such as `A&!B`."""
     return "&".join(name if level else f"!{name}" for name, level in zip(names, levels, strict=True))
 
 
-class Rows:
+class CellRows:
+    """The rows of one cell's tables.
+
+    `arcs` and `quiet_edges` give each row's events, and `leakage_states` each row's states by their `when`. A quiet
+    edge is an input edge that drives no output to a new level.
+    """
+
     def __init__(self, cell: Cell) -> None:
         self.cell = cell
         arcs: dict[Arc, list[Event]] = defaultdict(list)
@@ -32,7 +38,8 @@ class Rows:
             outputs = [cell.interface.outputs[index] for index in changed_outputs(cell, event)]
             for output in outputs:
                 arcs[self._arc(event, output)].append(event)
-            if all(cell.level(event.after, output) == FLOATING for output in outputs) and (edge := self._quiet(event)):
+            drives_nothing = all(cell.level(event.after, output) == FLOATING for output in outputs)
+            if drives_nothing and (edge := self._quiet_edge(event)):
                 quiet[edge].append(event)
         self.arcs = {arc: self._varied(events) if cell.memory else events for arc, events in arcs.items()}
         self.quiet_edges = {edge: self._typical(events) if cell.memory else events for edge, events in quiet.items()}
@@ -44,21 +51,35 @@ class Rows:
             self.leakage_states[self._state_name(state)].append(state)
 
     def directions(self, net: str) -> list[int]:
-        """For each arc, whether `net` rises (1), falls (-1) or does not swing (0) during it."""
-        pairs = (tuple(self.cell.level(state, net) for state in (e[0].before, e[0].after)) for e in self.arcs.values())
-        return [0 if new in (old, FLOATING) else 1 if new == HIGH else -1 for old, new in pairs]
+        """Return for each arc whether `net` rises (1), falls (-1) or does not swing (0) in its first event."""
+        directions = []
+        for event, *_ in self.arcs.values():
+            old = self.cell.level(event.before, net)
+            new = self.cell.level(event.after, net)
+            if new in (old, FLOATING):
+                directions.append(0)
+            else:
+                directions.append(1 if new == HIGH else -1)
+        return directions
 
     def _edge(self, event: Event, net: str) -> str:
-        old, new = self.cell.level(event.before, net), self.cell.level(event.after, net)
-        return EDGES[old != LOW if new == FLOATING else new != HIGH]
+        """Return "rise" or "fall". As in Liberty, an output that turns off rises if it was low."""
+        rise, fall = EDGES
+        old = self.cell.level(event.before, net)
+        new = self.cell.level(event.after, net)
+        rises = old == LOW if new == FLOATING else new == HIGH
+        return rise if rises else fall
 
     def _cube(self, event: Event, left_out: Iterable[str] = ()) -> str:
+        """Return the `when` of an event: the levels of the other inputs, but for those `left_out`."""
         inputs = self.cell.interface.inputs
         sides = tuple(pin for pin in inputs if pin != inputs[event.pin] and pin not in left_out)
         return cube(sides, self.cell.levels(event.before, sides))
 
     def _arc(self, event: Event, output: str) -> Arc:
-        cell, pin = self.cell, self.cell.interface.inputs[event.pin]
+        """Return the timing arc by which an event changes an output."""
+        cell = self.cell
+        pin = cell.interface.inputs[event.pin]
         kind = self._sequential_kind(cell.memory, event, output) if cell.memory else "combinational"
         if FLOATING in (cell.level(event.before, output), cell.level(event.after, output)):
             kind = "three_state_disable" if cell.level(event.after, output) == FLOATING else "three_state_enable"
@@ -66,7 +87,9 @@ class Rows:
         return Arc(pin, output, self._edge(event, pin), self._edge(event, output), when, kind)
 
     def _sequential_kind(self, memory: Memory, event: Event, output: str) -> str:
-        cell, pin = self.cell, self.cell.interface.inputs[event.pin]
+        """Return the Liberty `timing_type` of an event in a cell that stores a bit."""
+        cell = self.cell
+        pin = cell.interface.inputs[event.pin]
         if pin in memory.forcing:
             alone = (state for state in range(len(cell.states)) if cell.forced_by(state) == {pin})
             return "preset" if HIGH in {cell.level(state, output) for state in alone} else "clear"
@@ -74,45 +97,50 @@ class Rows:
             return "rising_edge" if memory.level else "falling_edge"
         return "combinational"
 
-    def _quiet(self, event: Event) -> QuietEdge | None:
-        cell, memory, pin = self.cell, self.cell.memory, self.cell.interface.inputs[event.pin]
+    def _quiet_edge(self, event: Event) -> QuietEdge | None:
+        """Return the row of an event that drives no output, or None if other events stand for it."""
+        cell = self.cell
+        memory = cell.memory
+        pin = cell.interface.inputs[event.pin]
+        edge = self._edge(event, pin)
         if memory is None:
-            return QuietEdge(pin, self._edge(event, pin), self._cube(event))
-        if (cell.forced_by(event.before) | cell.forced_by(event.after)) - {pin}:
+            return QuietEdge(pin, edge, self._cube(event))
+        forced_by_others = (cell.forced_by(event.before) | cell.forced_by(event.after)) - {pin}
+        if forced_by_others:
             return None
         if pin == memory.clock or pin in memory.forcing:
-            return QuietEdge(pin, self._edge(event, pin), "")
+            return QuietEdge(pin, edge, "")
         if memory.is_latch:
-            return QuietEdge(pin, self._edge(event, pin), self._cube(event, memory.forcing))
+            return QuietEdge(pin, edge, self._cube(event, left_out=memory.forcing))
         # Whenever data changes, a flip-flop's first latch follows it before the next edge. With that latch open,
         # the event has the whole cost, and the clock's own edges need have none of it.
         is_open = cell.level(event.before, memory.clock) != memory.level
-        return (
-            QuietEdge(pin, self._edge(event, pin), self._cube(event, [*memory.forcing, memory.clock]))
-            if is_open
-            else None
-        )
+        if not is_open:
+            return None
+        return QuietEdge(pin, edge, self._cube(event, left_out=[*memory.forcing, memory.clock]))
 
     def _toggled(self, event: Event) -> frozenset[int]:
-        before, after = self.cell.states[event.before], self.cell.states[event.after]
+        """Return the nodes that drive a gate and change in an event."""
+        before = self.cell.states[event.before]
+        after = self.cell.states[event.after]
         return frozenset(node for node in self.cell.network.gates if before[node] != after[node])
 
     def _varied(self, events: Sequence[Event]) -> list[Event]:
-        """Events that differ in the clock's level or in what toggles, the busiest first."""
-        assert self.cell.memory is not None
-        by_level: dict[int, dict[frozenset[int], Event]] = defaultdict(dict)
-        for event in sorted(
-            events, key=lambda event: (len(self.cell.forced_by(event.before)), -len(self._toggled(event)))
-        ):
-            by_level[self.cell.level(event.before, self.cell.memory.clock)].setdefault(self._toggled(event), event)
-        return [
-            event
-            for kinds in by_level.values()
-            for event in list(kinds.values())[: _EVENTS_FOR_AN_ARC // len(by_level)]
-        ]
+        """Return a few events that differ in the clock's level or in what toggles: unforced and busy ones first."""
+        cell = self.cell
+        assert cell.memory is not None
+        ranked = sorted(events, key=lambda event: (len(cell.forced_by(event.before)), -len(self._toggled(event))))
+        by_clock: dict[int, dict[frozenset[int], Event]] = defaultdict(dict)
+        for event in ranked:
+            clock_level = cell.level(event.before, cell.memory.clock)
+            by_clock[clock_level].setdefault(self._toggled(event), event)
+        chosen: list[Event] = []
+        for distinct in by_clock.values():
+            chosen += list(distinct.values())[: _EVENTS_FOR_AN_ARC // len(by_clock)]
+        return chosen
 
     def _typical(self, events: Sequence[Event]) -> list[Event]:
-        """One for each stored bit, in which as little as possible else happens."""
+        """Return one event for each stored bit, in which as little as possible else happens."""
         assert self.cell.memory is not None
         by_bit: dict[int, Event] = {}
         for event in sorted(events, key=lambda event: len(self._toggled(event))):
@@ -120,10 +148,15 @@ class Rows:
         return list(by_bit.values())
 
     def _state_name(self, state: int) -> str:
-        cell, pins = self.cell, self.cell.interface
-        names, levels = list(pins.inputs), list(cell.levels(state, pins.inputs))
+        """Return a leakage state's `when`: the inputs, and the stored bit by an output where one always shows it."""
+        cell = self.cell
+        pins = cell.interface
+        names = list(pins.inputs)
+        levels = list(cell.levels(state, pins.inputs))
         if cell.memory and (pins.clock_gate or pins.three_states):
-            names, levels = [*names, STATE], [*levels, cell.level(state, cell.memory.net) ^ cell.memory.inverted]
+            names.append(STATE)
+            levels.append(cell.level(state, cell.memory.net) ^ cell.memory.inverted)
         elif cell.memory:
-            names, levels = [*names, pins.outputs[0]], [*levels, cell.level(state, pins.outputs[0])]
+            names.append(pins.outputs[0])
+            levels.append(cell.level(state, pins.outputs[0]))
         return cube(names, levels)

@@ -74,7 +74,7 @@ def noise_margins(cells: Sequence[Cell], corner: CornerTables, workers: Workers)
 def characterize_variants(
     variants: Sequence[Variant], corner: CornerTables, engine: str, workers: Workers
 ) -> tuple[dict[str, CellTables], list[Failure]]:
-    """Simulate the variants, and return their 2D tables by name and those that failed. `corner` must have its models."""
+    """Simulate the variants, and return their 2D tables by name and the failures. `corner` must have its models."""
     requests = []
     for variant in variants:
         parent = variant.parent

@@ -5,7 +5,7 @@ from small_pdk import inverter, nmos, pass_gate, pmos, subcircuit
 
 from charlib import Tables
 from charlib.measure.constraints import find_races
-from charlib.measure.rows import Rows
+from charlib.measure.rows import CellRows
 from charlib.tables.model import CellTables, ConstraintTables, CornerTables, Values
 
 
@@ -92,7 +92,7 @@ def unsimulated(pdk, patterns=(), points=3):
     slews, loads = np.geomspace(1e-11, 4e-10, points), np.geomspace(1e-15, 1e-13, points)
     for name in pdk.select(patterns, [pdk.description.flavor]):
         cell = pdk.cell(name, pdk.corners[0])
-        rows, checks = Rows(cell), tuple(dict.fromkeys(race.check for race in find_races(cell)))
+        rows, checks = CellRows(cell), tuple(dict.fromkeys(race.check for race in find_races(cell)))
         grid = len(rows.arcs), points, points
         shapes = grid, grid, grid, (len(rows.quiet_edges), points), (len(cell.interface.loading_pins), 2)
         scales = 1e-10, 1e-10, 1e-15, 1e-15, 1e-15, 1e-9
