@@ -60,7 +60,7 @@ def connect(address: str, wait: float) -> Iterator[Cluster]:
 
 
 def _client(address: str) -> Any:
-    """Return a Dask client, client in a thread so that the wait for it is bounded.
+    """Return a Dask client, made in a thread so that the wait for it is bounded.
 
     Dask's own time limit does not cover a port that accepts the connection and then says nothing.
     """
@@ -186,7 +186,7 @@ def agreed_simulator(answers: Mapping[str, remote.Software | Exception]) -> str:
 
 
 class _Backend(DaskDistributedBackend):  # type: ignore[misc]
-    """joblib's backend, client to report every failure and never to run a job in this process."""
+    """joblib's backend, made to report every failure and never to run a job in this process."""
 
     def __init__(self, client: Any) -> None:
         super().__init__(client=client)

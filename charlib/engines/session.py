@@ -111,7 +111,7 @@ class Session:
             self.command(f"set {setting}")
 
     def command(self, text: str) -> None:
-        """Run one ngspice command. An error in it raises nothing, and shows only in `complaint`."""
+        """Run one ngspice command. An error in it raises nothing."""
         if self._single_use and text.startswith("alter "):
             self._alterations[text.split()[1]] = text
         self._commands += 1
@@ -134,6 +134,7 @@ class Session:
         self._read(deck, compatibility)
 
     def _load_module(self, module: Module, deck: str) -> None:
+        """Load a compiled Verilog-A model, once. Raises SimulationFailed, with `deck`, if it does not load."""
         if module in self._modules:
             return
         if not module.path.is_file():

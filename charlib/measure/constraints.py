@@ -71,7 +71,7 @@ def find_races(cell: Cell) -> list[Race]:
     candidates = [*_against_the_clock(cell, memory), *_pulses(cell, memory)]
     for race in sorted(candidates, key=lambda race: not _switches_once(cell, race)):
         start, _, end = race.states
-        # A set or a reset is checked at both levels of the clock.
+        # A set or a reset keeps a race for each level of the clock.
         clock_level = cell.level(start, memory.clock) if race.check.pin in memory.forcing else None
         key = race.check, cell.level(end, memory.net), clock_level
         first = best.setdefault(key, race)

@@ -190,6 +190,7 @@ class _DeviceJob:
         return self.deck()
 
     def _cards(self) -> list[str]:
+        """Return the deck's lines: one transistor for the DC sweep, and one for the ramp that gives its capacitance."""
         (transistor,) = self.circuit.transistors
         on = -self.process.supply if transistor.is_pmos else self.process.supply
         # The second transistor's drain swings against its gate, as in an inverter.

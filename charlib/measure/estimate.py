@@ -97,9 +97,12 @@ def may_be_long(jobs: Iterable[SimulationJob], workers: Workers) -> bool:
     return sum(job.cost for job in jobs) * _SECONDS_FOR_A_COST / workers.cores > _LONG / 2
 
 
-def fast_engine_hint(campaign: Campaign, on_ngspice: Estimate) -> str:
-    """Return a sentence on what a long run on ngspice would take with the fast engine, or "" if that saves little."""
-    if campaign.engine != REFERENCE or not on_ngspice.seconds or on_ngspice.seconds < _LONG:
+def fast_engine_hint(campaign: Campaign, found: Estimate) -> str:
+    """Return a sentence on what a long run would take with the fast engine, or "" if that saves little.
+
+    `found` is the estimate of the run on ngspice.
+    """
+    if campaign.engine != REFERENCE or not found.seconds or found.seconds < _LONG:
         return ""
     fast_plans = []
     cells = 0
@@ -109,8 +112,8 @@ def fast_engine_hint(campaign: Campaign, on_ngspice: Estimate) -> str:
         cells += len(plans)
     fast_cost = sum(job.cost for plan in fast_plans for job in plan.jobs) * cells / len(fast_plans)
     ngspice_cost = sum(job.cost for job in campaign.jobs)
-    seconds = _SECONDS_TO_START + on_ngspice.seconds * fast_cost / ngspice_cost
-    return f"With --engine fast it would take roughly {duration(seconds)}." if 2 * seconds < on_ngspice.seconds else ""
+    seconds = _SECONDS_TO_START + found.seconds * fast_cost / ngspice_cost
+    return f"With --engine fast it would take roughly {duration(seconds)}." if 2 * seconds < found.seconds else ""
 
 
 class _JobKind:

@@ -67,6 +67,7 @@ def with_higher_thresholds(process: Process, volts: float) -> Process:
     """
 
     def shifted(card: re.Match[str]) -> str:
+        """Return one model's card with its threshold moved."""
         shift = volts if card[2].lower() == "n" else -volts
 
         def with_shift(parameter: re.Match[str]) -> str:

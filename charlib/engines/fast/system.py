@@ -80,7 +80,7 @@ class BuiltSystem(NamedTuple):
     """The length of the matrix."""
 
 
-class _Device(NamedTuple):
+class _DeviceKey(NamedTuple):
     """Transistors that agree in all of this are in parallel, and are evaluated once."""
 
     nodes: tuple[int, int, int, int]
@@ -141,11 +141,11 @@ def build_system(bench: Bench) -> BuiltSystem:
     return BuiltSystem(system, node_of_net=node, tables=tables, slot_count=dummy_slot + 1)
 
 
-def _merged_devices(bench: Bench, node: dict[str, int]) -> tuple[Counter[_Device], list[DeviceTable]]:
+def _merged_devices(bench: Bench, node: dict[str, int]) -> tuple[Counter[_DeviceKey], list[DeviceTable]]:
     """Return how many transistors each distinct device stands for, and the tables that the devices point to."""
     transistors = bench.circuit.transistors
     last_of_size = {(t.model, t.width, t.length): t for t in transistors}
-    devices: Counter[_Device] = Counter()
+    devices: Counter[_DeviceKey] = Counter()
     tables: dict[int, DeviceTable] = {}
     for t in transistors:
         drain_higher, source_higher = device_tables(t, bench.process, last_of_size[t.model, t.width, t.length] is t)
@@ -153,7 +153,7 @@ def _merged_devices(bench: Bench, node: dict[str, int]) -> tuple[Counter[_Device
         # The lower node is called the drain, so that a transistor and its mirror image are one device.
         ends = [(node[t.drain], drain_higher.ctypes.data), (node[t.source], source_higher.ctypes.data)]
         (drain, forward_address), (source, reversed_address) = sorted(ends)
-        device = _Device(
+        device = _DeviceKey(
             nodes=(node[t.gate], drain, source, node[t.bulk]),
             table_addresses=(forward_address, reversed_address),
             sign=-1 if t.is_pmos else 1,
