@@ -15,61 +15,94 @@ from charlib.toolkit.pdk import LayoutSection, Macro, Pdk, read_macros
 from sizing.layout.gds import gds_bytes, read_gds
 from sizing.layout.lef import lef_text
 
-STORED = ("inputs/cells.gds", "inputs/cells.lef", "inputs/layout.json")
+STORED_GDS = "inputs/cells.gds"
+STORED_LEF = "inputs/cells.lef"
+STORED_RULES = "inputs/layout.json"
+STORED = (STORED_GDS, STORED_LEF, STORED_RULES)
 """Where a run keeps its kit."""
+
+FORMAT_VERSION = 1
+"""The format of `STORED_RULES`. A file that states none has version 1."""
 
 
 class Kit:
-    """Every cell of `layout` is flat."""
+    """The cells' shapes in `layout`, where every cell is flat, and their LEF macros by name."""
 
     def __init__(
         self, section: LayoutSection, widths: WidthRules, layout: db.Layout, macros: Mapping[str, Macro]
     ) -> None:
-        self.section, self.widths, self.layout, self.macros = section, widths, layout, dict(macros)
-        self.layers, self.rules = section.layers, section.rules
+        self.section = section
+        self.layers = section.layers
+        self.rules = section.rules
+        self.widths = widths
+        self.layout = layout
+        self.macros = dict(macros)
         self.metres: float = layout.dbu * 1e-6
-        """In one database unit."""
+        """The length of one database unit."""
 
     @classmethod
     def of(cls, pdk: Pdk, names: Collection[str]) -> Kit:
-        """With those of the cells `names` that the PDK has both a GDS and a LEF of."""
+        """Read those of the cells `names` that the PDK has both a GDS and a LEF of."""
         assert pdk.description.layout is not None
         macros = {key: macro for path in pdk.lef_files for key, macro in read_macros(path).items()}
-        wanted, others = {name for name in names if name.lower() in macros}, {each.name for each in pdk.cell_names}
+        wanted = {name for name in names if name.lower() in macros}
+        pdk_cells = {cell.name for cell in pdk.cell_names}
         layout = db.Layout()
         for path in pdk.gds_files:
-            if path.stem in wanted or path.stem not in others:
-                source = read_gds(path)
-                layout.dbu = layout.dbu if layout.cells() else source.dbu
-                for name in sorted(name for name in wanted if source.has_cell(name) and not layout.has_cell(name)):
+            # A file that is named after a cell is taken to hold that cell alone.
+            if path.stem in pdk_cells and path.stem not in wanted:
+                continue
+            source = read_gds(path)
+            if not layout.cells():
+                layout.dbu = source.dbu
+            for name in sorted(wanted):
+                if source.has_cell(name) and not layout.has_cell(name):
                     source.cell(name).flatten(False)
                     layout.create_cell(name).copy_shapes(source.cell(name))
-        own = {name: macros[name.lower()] for name in wanted if layout.has_cell(name)}
-        return cls(pdk.description.layout, pdk.width_rules, layout, own)
+        drawn_macros = {name: macros[name.lower()] for name in wanted if layout.has_cell(name)}
+        return cls(pdk.description.layout, pdk.width_rules, layout, drawn_macros)
 
     @classmethod
     def stored_in(cls, folder: Path) -> Kit:
-        gds, lef, rules = (folder / name for name in STORED)
-        try:
-            stored = json.loads(read_text(rules))
-            section, widths = LayoutSection.model_validate(stored["layout"]), WidthRules(**stored["widths_m"])
-        except (ValueError, KeyError, TypeError):
-            raise CharlibError(
-                "these are not the layout rules of a sizing run. Size the design again.", rules
-            ) from None
-        return cls(section, widths, read_gds(gds), {macro.name: macro for macro in read_macros(lef).values()})
+        """Read the kit of the run in `folder`. Raises `CharlibError` if it is damaged or of a later format."""
+        section, widths = _read_rules(folder / STORED_RULES)
+        layout = read_gds(folder / STORED_GDS)
+        macros = {macro.name: macro for macro in read_macros(folder / STORED_LEF).values()}
+        return cls(section, widths, layout, macros)
 
     def to_store(self, names: Iterable[str]) -> dict[str, bytes]:
-        """The files of `STORED`, for these cells."""
+        """The contents of each file of `STORED`, for these cells."""
         names = sorted(names)
-        rules = {"layout": self.section.model_dump(mode="json"), "widths_m": vars(self.widths)}
-        lef = lef_text(self.macros[name].text for name in names)
-        files = gds_bytes(self.layout, names), lef.encode(), json.dumps(rules, indent=1).encode()
-        return dict(zip(STORED, files, strict=True))
+        rules = {
+            "format_version": FORMAT_VERSION,
+            "layout": self.section.model_dump(mode="json"),
+            "widths_m": vars(self.widths),
+        }
+        return {
+            STORED_GDS: gds_bytes(self.layout, names),
+            STORED_LEF: lef_text(self.macros[name].text for name in names).encode(),
+            STORED_RULES: json.dumps(rules, indent=1).encode(),
+        }
 
     def units(self, metres: float) -> int:
+        """A length as the nearest whole number of database units."""
         return round(metres / self.metres)
 
     def outline(self, name: str) -> db.Box:
+        """A cell's placement boundary, from its LEF. Wells and rails may reach beyond it."""
         macro = self.macros[name]
         return db.Box(0, 0, self.units(macro.width * 1e-6), self.units(macro.height * 1e-6))
+
+
+def _read_rules(path: Path) -> tuple[LayoutSection, WidthRules]:
+    damaged = CharlibError("these are not the layout rules of a sizing run. Size the design again.", path)
+    try:
+        stored = json.loads(read_text(path))
+        version = stored.get("format_version", 1)
+        if type(version) is not int or version < 1:
+            raise damaged
+        if version > FORMAT_VERSION:
+            raise CharlibError(f"these layout rules have format version {version}. Upgrade charlib to read them.", path)
+        return LayoutSection.model_validate(stored["layout"]), WidthRules(**stored["widths_m"])
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise damaged from None

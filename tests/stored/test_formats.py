@@ -5,10 +5,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+from drawn_pdk import write_chip
 from small_pdk import DEMO
 
 from charlib import CharlibError, Pdk, Workers
-from sizing import Variation, monte_carlo, verify
+from sizing import Variation, monte_carlo, verify, write_layout
+from sizing.formats.verilog.read import read_verilog
+from sizing.layout.gds import read_gds
+from sizing.layout.kit import FORMAT_VERSION, STORED_RULES, Kit
 
 HERE = Path(__file__).parent
 
@@ -24,6 +28,43 @@ def test_a_sizing_run(sample, tmp_path):
     (run / "report.json").write_text(json.dumps(report | {"format_version": 999}))
     with pytest.raises(CharlibError, match="Upgrade charlib"):
         verify(run)
+
+
+@pytest.mark.parametrize("sample", sorted(HERE.glob("run-v*-layouts")), ids=lambda path: path.name)
+def test_a_run_with_layouts_is_swapped_into_its_design(sample, tmp_path):
+    run = shutil.copytree(sample, tmp_path / "run")
+    write_chip(tmp_path)
+    result = write_layout(run, gds=tmp_path / "top.gds", placement=tmp_path / "top.def")
+    assert (result.variants, result.swapped, result.amended) == (3, 4, 0)
+    assert result.antenna[0] < result.antenna[1] <= 1
+    sized = {instance.name: instance.cell for instance in read_verilog(sample / "sized.v").instances}
+    layout = read_gds(result.gds)
+    assert {instance.property(61): instance.cell.name for instance in layout.top_cell().each_inst()} == sized
+    assert f"- u1 {sized['u1']} + PLACED" in result.placement.read_text()
+
+
+def test_layout_rules_are_written_with_their_version():
+    sample = HERE / "run-v1-layouts"
+    unversioned = json.loads((sample / STORED_RULES).read_text())
+    assert "format_version" not in unversioned
+    kit = Kit.stored_in(sample)
+    assert json.loads(kit.to_store(kit.macros)[STORED_RULES]) == unversioned | {"format_version": FORMAT_VERSION}
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        ({"format_version": FORMAT_VERSION + 1}, f"format version {FORMAT_VERSION + 1}. Upgrade charlib"),
+        ({"format_version": "one"}, "not the layout rules of a sizing run"),
+        ([], "not the layout rules of a sizing run"),
+    ],
+)
+def test_layout_rules_of_an_unknown_format_are_refused(rules, message, tmp_path):
+    run = shutil.copytree(HERE / "run-v1-layouts", tmp_path / "run")
+    (run / STORED_RULES).write_text(json.dumps(rules))
+    with pytest.raises(CharlibError, match=rf"layout\.json: .*{message}"):
+        write_layout(run)
+    assert not (run / "sized.gds").exists()
 
 
 @pytest.mark.parametrize("sample", sorted(HERE.glob("pdk-v*.toml")), ids=lambda path: path.name)
