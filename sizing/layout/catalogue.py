@@ -1,6 +1,7 @@
 """The widths that one side of a cell, PMOS or NMOS, can be built in.
 
 Each stage keeps some of its parallel fingers, all at one width from a ladder. Its other devices follow in proportion.
+Widths are in database units, and a channel is known by its index in the cell's `Extraction`.
 """
 
 from __future__ import annotations
@@ -9,106 +10,152 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, islice, product
 
-from sizing.layout.strips import DROPPED, Strips
+from sizing.layout.strips import DROPPED, Strips, ceil_div
 
 Branches = Sequence[Sequence[int]]
 """Parallel copies of one series chain, as channels."""
 Recipe = dict[int, int]
-"""Channels to their widths."""
+"""The width of each channel, which is `DROPPED` for a finger that is left out."""
 
-_RUNG = 1.07
+# These are all choices. Each trades how complete the catalogue is against the time that listing it takes.
+_LADDER_RATIO = 1.07
+"""From one width of the ladder to the next."""
+_COARSENING = 1.03
+"""The ratio grows by this factor until the recipes are few enough."""
 _MOST_RECIPES = 2500
-_MOST_TRIED, _MOST_COMPARED, _MOST_KEPT = 4000, 40, 2  # ways to choose the fingers that stay, for one set of counts
+"""The combinations of finger counts and widths to aim for."""
+_MOST_DROPS_TRIED = 4000
+_MOST_DROPS_COMPARED = 40
+_MOST_DROPS_KEPT = 2
+"""For one count of fingers in each stage: the ways to choose which stay that are tried, that are ranked, and kept."""
+_PROBE_PERCENTS = (0, 55, 70, 85)
+"""The shares of full width at which those ways are ranked. Zero stands for the least width."""
+_MOST_BRANCHES_TO_COMBINE = 4
+"""Of up to this many parallel branches any may stay. Of more, only neighbours do."""
 
 
 class Catalogue:
-    """`stages` has each stage's groups of parallel branches. Widths are in database units."""
+    """Lists the recipes that fit one side of a cell. `stages` has each stage's groups of parallel branches."""
 
-    def __init__(self, strips: Strips, stages: Sequence[Sequence[Branches]], least: int) -> None:
-        self._strips, self._least = strips, least
-        self._own = [finger.box.height() for finger in strips.fingers]
+    def __init__(self, strips: Strips, stages: Sequence[Sequence[Branches]], least_width: int) -> None:
+        self._strips = strips
+        self._least_width = least_width
+        self._drawn_widths: list[int] = [finger.box.height() for finger in strips.fingers]
         self._stages = [
             [sorted(group, key=lambda chain: strips.fingers[chain[0]].box.left) for group in groups]
             for groups in stages
         ]
-        self._members = [[k for group in groups for chain in group for k in chain] for groups in stages]
-        mine = {k for members in self._members for k in members}
-        self._mine = [strip for strip in strips.strips if any(finger.channel in mine for finger in strip.fingers)]
-        self._tops = [max(self._own[k] for k in members) for members in self._members]
+        """Each group's branches are in order from left to right."""
+        self._stage_channels = [[k for group in groups for chain in group for k in chain] for groups in stages]
+        self._full_widths = [max(self._drawn_widths[k] for k in channels) for channels in self._stage_channels]
+        """Each stage's widest finger, as drawn."""
+        resizable = {k for channels in self._stage_channels for k in channels}
+        self._resizable_strips = [
+            strip for strip in strips.strips if any(finger.channel in resizable for finger in strip.fingers)
+        ]
 
     def recipes(self) -> dict[tuple[int, ...], Recipe]:
-        """By the width of each stage's widest device, summed over its fingers."""
-        most = [max(map(len, groups)) for groups in self._stages]
-        ladders, found = self._ladders(_MOST_RECIPES // math.prod(most)), {}
-        for counts in sorted(product(*(range(1, count + 1) for count in most)), key=sum):
-            for dropped in self._best_drops(counts, most):
-                for heights in product(*ladders):
-                    recipe = self._recipe(heights, dropped)
-                    if (totals := self._totals(recipe)) not in found and self._fits(recipe):
-                        found[totals] = recipe
-        whole = self._recipe(self._tops, frozenset())
-        return found | {self._totals(whole): whole}
+        """The recipes that fit, keyed by the width of each stage's widest device, summed over its fingers.
 
-    def _recipe(self, heights: Sequence[int], dropped: frozenset[int]) -> Recipe:
+        Of recipes with the same key, one with the fewest fingers is kept. The cell as drawn is always among them.
+        """
+        drawn_counts = [max(map(len, groups)) for groups in self._stages]
+        ladders = self._ladders(_MOST_RECIPES // math.prod(drawn_counts))
+        finger_counts = product(*(range(1, count + 1) for count in drawn_counts))
+        recipes: dict[tuple[int, ...], Recipe] = {}
+        for counts in sorted(finger_counts, key=sum):
+            for dropped in self._best_drops(counts, drawn_counts):
+                for widths in product(*ladders):
+                    recipe = self._recipe(widths, dropped)
+                    totals = self._totals(recipe)
+                    if totals not in recipes and self._fits(recipe):
+                        recipes[totals] = recipe
+        as_drawn = self._recipe(self._full_widths)
+        recipes[self._totals(as_drawn)] = as_drawn
+        return recipes
+
+    def _recipe(self, widths: Sequence[int], dropped: frozenset[int] = frozenset()) -> Recipe:
+        """Give each stage's widest finger its width in `widths`, and scale the others, rounding up to the grid."""
         grid = self._strips.grid
-        return {
-            k: DROPPED
-            if k in dropped
-            else min(self._own[k], max(self._least, -(-self._own[k] * height // top // grid) * grid))
-            for members, height, top in zip(self._members, heights, self._tops, strict=True)
-            for k in members
-        }
+        recipe = {}
+        for channels, width, full_width in zip(self._stage_channels, widths, self._full_widths, strict=True):
+            for channel in channels:
+                drawn = self._drawn_widths[channel]
+                scaled = ceil_div(drawn * width, full_width * grid) * grid
+                recipe[channel] = DROPPED if channel in dropped else min(drawn, max(self._least_width, scaled))
+        return recipe
 
     def _totals(self, recipe: Recipe) -> tuple[int, ...]:
+        """For each stage, the width of its widest device, summed over that device's parallel fingers."""
         return tuple(
-            max(sum(recipe[k] for k in column) for group in groups for column in zip(*group, strict=True))
+            max(sum(recipe[k] for k in device) for group in groups for device in zip(*group, strict=True))
             for groups in self._stages
         )
 
     def _fits(self, recipe: Mapping[int, int]) -> bool:
-        return all(
-            self._strips.fits(strip, tuple(recipe.get(each.channel, self._own[each.channel]) for each in strip.fingers))
-            for strip in self._mine
-        )
+        for strip in self._resizable_strips:
+            widths = tuple(recipe.get(finger.channel, self._drawn_widths[finger.channel]) for finger in strip.fingers)
+            if not self._strips.fits(strip, widths):
+                return False
+        return True
 
-    def _ladders(self, most: int) -> list[list[int]]:
-        """One ladder serves every stage, since neighbouring stages often must be equally wide."""
-        grid, highest, ratio = self._strips.grid, max(self._tops), _RUNG
-        every = range(self._least, highest, grid)
-        alike = (h for h in every if self._fits(self._recipe([min(h, top) for top in self._tops], frozenset())))
-        narrowest = next(alike, highest)
+    def _ladders(self, most_combinations: int) -> list[list[int]]:
+        """The finger widths to try in each stage, ascending to its full width.
+
+        One geometric ladder serves every stage, since neighbouring stages often must be equally wide.
+        """
+        grid = self._strips.grid
+        least = self._least_width
+        span = max(self._full_widths) / least
+        always = {self._narrowest_common_width(), *self._full_widths}
+        ratio = _LADDER_RATIO
         while True:
-            count = max(math.ceil(math.log(max(highest / self._least, 1)) / math.log(ratio)), 1)
-            rungs = {round(self._least * (highest / self._least) ** (k / count) / grid) * grid for k in range(count)}
-            ladders = [[*sorted(h for h in rungs | {narrowest, *self._tops} if h < top), top] for top in self._tops]
-            if count == 1 or math.prod(map(len, ladders)) <= most:
+            steps = max(math.ceil(math.log(max(span, 1)) / math.log(ratio)), 1)
+            rungs = always | {round(least * span ** (k / steps) / grid) * grid for k in range(steps)}
+            ladders = [sorted(width for width in rungs if width <= full) for full in self._full_widths]
+            if steps == 1 or math.prod(map(len, ladders)) <= most_combinations:
                 return ladders
-            ratio *= 1.03
+            ratio *= _COARSENING
 
-    def _best_drops(self, counts: Sequence[int], most: Sequence[int]) -> list[frozenset[int]]:
-        """Of the ways to keep these many fingers, those that leave the stages freest to be narrow."""
-        choices = [
-            list(_drops(group, -(-count * len(group) // whole)))
-            for groups, count, whole in zip(self._stages, counts, most, strict=True)
+    def _narrowest_common_width(self) -> int:
+        """The least width that all stages can be narrowed to together, with every finger kept."""
+        widest = max(self._full_widths)
+        for width in range(self._least_width, widest, self._strips.grid):
+            if self._fits(self._recipe([min(width, full) for full in self._full_widths])):
+                return width
+        return widest
+
+    def _best_drops(self, counts: Sequence[int], drawn_counts: Sequence[int]) -> list[frozenset[int]]:
+        """Sets of channels to drop so that each stage keeps `counts` fingers: those that let it narrow most freely."""
+        by_group = [
+            list(_drops(group, kept=ceil_div(count * len(group), drawn_count)))
+            for groups, count, drawn_count in zip(self._stages, counts, drawn_counts, strict=True)
             for group in groups
         ]
-        tried = (frozenset().union(*each) for each in islice(product(*choices), _MOST_TRIED))
-        valid = list(islice((each for each in tried if self._fits(self._recipe(self._tops, each))), _MOST_COMPARED))
+        tried = (frozenset().union(*drops) for drops in islice(product(*by_group), _MOST_DROPS_TRIED))
+        fitting = (dropped for dropped in tried if self._fits(self._recipe(self._full_widths, dropped)))
+        compared = list(islice(fitting, _MOST_DROPS_COMPARED))
+        probes = self._probe_widths()
+        compared.sort(key=lambda dropped: -sum(self._fits(self._recipe(probe, dropped)) for probe in probes))
+        return compared[:_MOST_DROPS_KEPT]
+
+    def _probe_widths(self) -> list[list[int]]:
+        """Trial widths for the stages: all narrowed alike, and then each alone at the least width."""
+        least = self._least_width
         probes = [
-            [
-                min(max(self._least, share * top // 100), top) if only in (None, k) else top
-                for k, top in enumerate(self._tops)
-            ]
-            for only in (None, *range(len(self._tops)))
-            for share in ((0, 55, 70, 85) if only is None else (0,))
+            [min(max(least, percent * full // 100), full) for full in self._full_widths] for percent in _PROBE_PERCENTS
         ]
-        valid.sort(key=lambda each: -sum(self._fits(self._recipe(probe, each)) for probe in probes))
-        return valid[:_MOST_KEPT]
+        for stage, full in enumerate(self._full_widths):
+            probe = list(self._full_widths)
+            probe[stage] = min(least, full)
+            probes.append(probe)
+        return probes
 
 
 def _drops(group: Branches, kept: int) -> Iterator[frozenset[int]]:
-    """The channels that go. Of many branches, only neighbours stay."""
-    places = range(len(group))
-    runs = (places[first : first + kept] for first in range(len(group) - kept + 1))
-    for staying in combinations(places, kept) if len(group) <= 4 else runs:
-        yield frozenset(k for place in places if place not in staying for k in group[place])
+    """Each way to keep `kept` branches of a group, as the channels that go."""
+    branches = range(len(group))
+    neighbours = (branches[first : first + kept] for first in range(len(group) - kept + 1))
+    ways = combinations(branches, kept) if len(group) <= _MOST_BRANCHES_TO_COMBINE else neighbours
+    for staying in ways:
+        yield frozenset(channel for branch in branches if branch not in staying for channel in group[branch])

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import klayout.db as db
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from charlib.arrays import Floats
 from charlib.toolkit.cells import Circuit, Resizer, Transistor, Unbuildable, Widths, narrowed
 from charlib.toolkit.simulation import Cache
-from sizing.layout.catalogue import Catalogue
+from sizing.layout.catalogue import Catalogue, Recipe
 from sizing.layout.checks import broken_rules
 from sizing.layout.draw import draw
 from sizing.layout.extract import Extraction, PinShape, extract
@@ -21,7 +22,24 @@ from sizing.layout.gds import region
 from sizing.layout.kit import Kit
 from sizing.layout.lef import variant_macro
 from sizing.layout.lvs import pair_transistors, wires_of
-from sizing.layout.strips import Strips
+from sizing.layout.strips import DROPPED, Strips
+
+_SIDES = (0, 1)
+"""PMOS and NMOS, in the order of `Widths`."""
+_NOT_RESIZED = -1
+_METRE_DIGITS = 15
+"""Widths in metres are rounded to this many decimals, which removes the error of converting from database units."""
+_ALL_POLYGONS = 10**6
+"""KLayout lists only ten polygons of a region unless it is asked for more."""
+
+
+class _BuildableWidths(NamedTuple):
+    """Every recipe for one side of a cell, by ascending total width."""
+
+    totals: Floats
+    """(recipe, stage), in metres."""
+    channel_widths: Floats
+    """(recipe, channel), in database units. A channel that this side does not resize has `_NOT_RESIZED`."""
 
 
 class CellLayout:
@@ -29,102 +47,134 @@ class CellLayout:
 
     def __init__(self, kit: Kit, resizer: Resizer, cache: Cache, shapes: dict[str, Mapping[str, PinShape]]) -> None:
         """`shapes` gets the pins of each variant that is built."""
-        self._kit, self._resizer, self._shapes, circuit = kit, resizer, shapes, resizer.circuit
+        circuit = resizer.circuit
         if circuit.name not in kit.macros:
             raise Unbuildable("the PDK has no GDS or no LEF of it")
-        self._parent, self.nominal = kit.layout.cell(circuit.name), resizer.nominal
-        self._found = extract(self._parent, kit.section, circuit.ports)
-        self._fingers, _ = pair_transistors(self._found, circuit, kit.metres)
-        self._strips = Strips(kit, self._parent, self._found)
-        self._catalogues = [self._catalogue(side, cache) for side in (0, 1)]
-        if all(len(totals) == 1 for totals, _ in self._catalogues):
+        self.nominal = resizer.nominal
+        self._kit = kit
+        self._resizer = resizer
+        self._variant_pins = shapes
+        self._parent = kit.layout.cell(circuit.name)
+        self._extraction = extract(self._parent, kit.section, circuit.ports)
+        self._fingers, _ = pair_transistors(self._extraction, circuit, kit.metres)
+        self._strips = Strips(kit, self._parent, self._extraction)
+        self._buildable = [self._buildable_widths(side, cache) for side in _SIDES]
+        if all(len(side.totals) == 1 for side in self._buildable):
             raise Unbuildable("its diffusion has no room to narrow")
         self._circuits: dict[str, Circuit] = {}
 
-    def _catalogue(self, side: int, cache: Cache) -> tuple[Floats, Floats]:
-        kit, channel = self._kit, {finger.name: k for k, finger in enumerate(self._fingers)}
+    def _buildable_widths(self, side: int, cache: Cache) -> _BuildableWidths:
+        """List one side's recipes, or take them from the cache if this geometry has been studied before."""
+        kit = self._kit
+        channel_of = {finger.name: channel for channel, finger in enumerate(self._fingers)}
         stages = [
-            [[[channel[t.name] for t in chain] for chain in group] for group in both[side]]
-            for both in self._resizer.groups
+            [[[channel_of[finger.name] for finger in chain] for chain in group] for group in stage[side]]
+            for stage in self._resizer.groups
         ]
         layers = (*kit.layers.model_dump().values(), kit.section.routing[0].layer, *kit.rules.contact_keep_out)
-        geometry = [region(self._parent, layer).to_s(10**6) for layer in layers]
-        path = cache.path(
-            repr((stages, kit.rules, kit.widths, [str(each.box) for each in self._strips.fingers], geometry))
-        )
-        if (found := cache.get(path)) is None:
+        geometry = [region(self._parent, layer).to_s(_ALL_POLYGONS) for layer in layers]
+        gates = [str(finger.box) for finger in self._strips.fingers]
+        path = cache.path(repr((stages, kit.rules, kit.widths, gates, geometry)))
+        arrays = cache.get(path)
+        if arrays is None:
             recipes = Catalogue(self._strips, stages, kit.units(kit.widths.least)).recipes()
-            order = sorted(recipes, key=lambda row: (sum(row), row))
-            widths = [[recipes[row].get(k, -1) for k in range(len(channel))] for row in order]
-            found = {"totals": np.array(order, dtype=float), "widths": np.array(widths, dtype=float)}
-            cache.put(path, found)
-        return np.round(found["totals"] * kit.metres, 15), found["widths"]
+            ascending = sorted(recipes, key=lambda totals: (sum(totals), totals))
+            channels = range(len(channel_of))
+            widths = [[recipes[totals].get(channel, _NOT_RESIZED) for channel in channels] for totals in ascending]
+            arrays = {"totals": np.array(ascending, dtype=float), "widths": np.array(widths, dtype=float)}
+            cache.put(path, arrays)
+        return _BuildableWidths(np.round(arrays["totals"] * kit.metres, _METRE_DIGITS), arrays["widths"])
 
     def rows(self, side: int) -> Floats:
-        """(way, stage): every way that the PMOS (side 0) or the NMOS can be built, by ascending total width."""
-        return self._catalogues[side][0]
+        """Every way that the PMOS (side 0) or the NMOS can be built: (way, stage) in metres, by ascending total."""
+        return self._buildable[side].totals
 
     def choices(self, stage: int, side: int) -> Floats:
+        """The widths that one side of one stage has in any of those ways, in metres and ascending."""
         return np.unique(self.rows(side)[:, stage])
 
     def at_least(self, widths: Widths) -> Widths:
-        """The narrowest that can be built with no stage narrower than these."""
-        ways = (self.rows(side)[self._way(widths, side)].tolist() for side in (0, 1))
-        return tuple(zip(*ways, strict=True))
+        """The narrowest widths that can be built with no stage narrower than in `widths`."""
+        pmos, nmos = (self.rows(side)[self._narrowest_row(widths, side)].tolist() for side in _SIDES)
+        return tuple(zip(pmos, nmos, strict=True))
 
-    def _way(self, widths: Widths, side: int) -> int:
-        return int(
-            np.argmax((self.rows(side) > np.minimum(widths, self.nominal)[:, side] - self._kit.metres / 2).all(axis=1))
-        )
+    def _narrowest_row(self, widths: Widths, side: int) -> int:
+        """The first row with every stage as wide as asked, to half a database unit. None is wider than drawn."""
+        wanted = np.minimum(widths, self.nominal)[:, side]
+        wide_enough = (self.rows(side) > wanted - self._kit.metres / 2).all(axis=1)
+        return int(np.argmax(wide_enough))
 
     @cached_property
     def circuit(self) -> Circuit:
         """The cell as it is, with the junctions that it is drawn with."""
-        return self._with_junctions(self._found, {}, self._resizer.circuit.name)
+        return self._with_junctions(self._resized_circuit({}, self._resizer.circuit.name), self._extraction)
 
     def resized(self, widths: Widths, name: str) -> Circuit:
-        """Add the variant to the kit, checked, and return its circuit. Widths are rounded up."""
-        if name not in self._circuits:
-            kit, recipe = self._kit, dict[int, int]()
-            for side, (_, ways) in enumerate(self._catalogues):
-                recipe |= {k: int(width) for k, width in enumerate(ways[self._way(widths, side)]) if width >= 0}
-            if kit.layout.has_cell(name):
-                kit.layout.cell(name).delete()
-            cell = kit.layout.create_cell(name)
-            draw(kit, self._parent, self._strips, recipe, cell)
-            found = extract(cell, kit.section, self._resizer.circuit.ports)
-            circuit = self._with_junctions(found, recipe, name)
-            check_variant(kit, self._parent, cell, circuit, found)
-            areas = {pin: shape[:2] for pin, shape in found.pins.items()}
-            kit.macros[name] = variant_macro(kit.macros[self._parent.name], name, areas)
-            self._circuits[name], self._shapes[name] = circuit, found.pins
-        return self._circuits[name]
+        """Draw a variant, check it, add it to the kit as `name`, and return its circuit.
 
-    def _with_junctions(self, found: Extraction, recipe: Mapping[int, int], name: str) -> Circuit:
-        """The widths are the recipe's, so that the check against the geometry can fail."""
-        metres, whole = self._kit.metres, self._resizer.circuit
-        kept = {
-            k: narrowed(finger, round(recipe[k] * metres, 15)) if k in recipe else finger
-            for k, finger in enumerate(self._fingers)
-            if recipe.get(k, True)
-        }
-        circuit = replace(whole, name=name, transistors=tuple(sorted(kept.values(), key=lambda t: t.name)))
-        fingers, nets = pair_transistors(found, circuit, metres)
-        sharing, wire = Counter(k for channel in found.channels for k in channel.junctions), wires_of(circuit)
+        Widths are rounded up to ones that can be built. Raises `Unbuildable` if the variant fails DRC or LVS.
+        """
+        if name in self._circuits:
+            return self._circuits[name]
+        kit = self._kit
+        recipe = self._recipe_for(widths)
+        if kit.layout.has_cell(name):
+            kit.layout.cell(name).delete()
+        cell = kit.layout.create_cell(name)
+        draw(kit, self._parent, self._strips, recipe, cell)
+        extraction = extract(cell, kit.section, self._resizer.circuit.ports)
+        # The circuit's widths are the recipe's and not the extraction's, so that LVS can fail.
+        circuit = self._with_junctions(self._resized_circuit(recipe, name), extraction)
+        check_variant(kit, self._parent, cell, circuit, extraction)
+        areas = {pin: shape.areas for pin, shape in extraction.pins.items()}
+        kit.macros[name] = variant_macro(kit.macros[self._parent.name], name, areas)
+        self._circuits[name] = circuit
+        self._variant_pins[name] = extraction.pins
+        return circuit
+
+    def _recipe_for(self, widths: Widths) -> Recipe:
+        recipe: Recipe = {}
+        for side in _SIDES:
+            row = self._buildable[side].channel_widths[self._narrowest_row(widths, side)]
+            recipe |= {channel: int(width) for channel, width in enumerate(row) if width != _NOT_RESIZED}
+        return recipe
+
+    def _resized_circuit(self, recipe: Mapping[int, int], name: str) -> Circuit:
+        """The cell with a transistor for each finger that `recipe` keeps, at the recipe's width."""
+        fingers = []
+        for channel, finger in enumerate(self._fingers):
+            if channel not in recipe:
+                fingers.append(finger)
+            elif recipe[channel] != DROPPED:
+                fingers.append(narrowed(finger, round(recipe[channel] * self._kit.metres, _METRE_DIGITS)))
+        fingers.sort(key=lambda finger: finger.name)
+        return replace(self._resizer.circuit, name=name, transistors=tuple(fingers))
+
+    def _with_junctions(self, circuit: Circuit, extraction: Extraction) -> Circuit:
+        """`circuit`, with the drawn `ad`, `as`, `pd` and `ps`. Fingers that share a junction take equal parts of it."""
+        metres = self._kit.metres
+        fingers, net_names = pair_transistors(extraction, circuit, metres)
+        channels_on = Counter(junction for channel in extraction.channels for junction in channel.junctions)
+        wire_of = wires_of(circuit)
         drawn: dict[str, Transistor] = {}
-        for channel, finger in zip(found.channels, fingers, strict=True):
-            ends = sorted(channel.junctions, key=lambda k: nets[found.junctions[k].net] != wire[finger.drain])
-            sizes = {}
-            for letter, k in zip("ds", (ends[0], ends[-1]), strict=True):
-                polygon, parts = found.junctions[k].polygon, sharing[k] * (3 - min(len(ends), 2))
-                sizes[f"a{letter}"] = float(f"{polygon.area() * metres**2 / parts:.4g}")
-                sizes[f"p{letter}"] = float(f"{polygon.perimeter() * metres / parts:.4g}")
-            drawn[finger.name] = replace(finger, parameters=tuple(sorted((dict(finger.parameters) | sizes).items())))
-        return replace(circuit, transistors=tuple(drawn[each.name] for each in circuit.transistors))
+        for channel, finger in zip(extraction.channels, fingers, strict=True):
+            drain_first = sorted(
+                channel.junctions, key=lambda k: net_names[extraction.junctions[k].net] != wire_of[finger.drain]
+            )
+            # Where one junction wraps around the gate, it is both the drain and the source.
+            terminals_on_junction = 1 if len(drain_first) > 1 else 2
+            parameters = dict(finger.parameters)
+            for terminal, junction in (("d", drain_first[0]), ("s", drain_first[-1])):
+                polygon = extraction.junctions[junction].polygon
+                parts = channels_on[junction] * terminals_on_junction
+                parameters[f"a{terminal}"] = float(f"{polygon.area() * metres**2 / parts:.4g}")
+                parameters[f"p{terminal}"] = float(f"{polygon.perimeter() * metres / parts:.4g}")
+            drawn[finger.name] = replace(finger, parameters=tuple(sorted(parameters.items())))
+        return replace(circuit, transistors=tuple(drawn[transistor.name] for transistor in circuit.transistors))
 
 
-def check_variant(kit: Kit, parent: db.Cell, cell: db.Cell, circuit: Circuit, found: Extraction) -> None:
-    """`found` is the extraction of `cell`."""
+def check_variant(kit: Kit, parent: db.Cell, cell: db.Cell, circuit: Circuit, extraction: Extraction) -> None:
+    """Raise `Unbuildable` if `cell` breaks a design rule that `parent` keeps, or its extraction is not `circuit`."""
     if problems := broken_rules(kit, parent, cell):
         raise Unbuildable(problems[0])
-    pair_transistors(found, circuit, kit.metres)
+    pair_transistors(extraction, circuit, kit.metres)

@@ -10,14 +10,24 @@ from typing import NamedTuple
 import klayout.db as db
 
 from charlib.toolkit.pdk import LayoutSection
-from sizing.layout.gds import inside, labels, region
+from sizing.layout.gds import NO_NET, labels, net_at, point_inside, region
+
+LevelPoint = tuple[int, db.Point]
+"""A layer's place in the routing stack, and a point on that layer. Even levels are wires and odd ones are vias."""
+
+GATE_AREA, DIFFUSION_AREA = 0, 1
+"""The order of `PinShape.areas`."""
 
 
 class Channel(NamedTuple):
+    """One transistor finger, where poly crosses diffusion. Its width and length are in database units."""
+
     polygon: db.Polygon
     is_pmos: bool
     gate: int
+    """The net of its poly."""
     junctions: tuple[int, ...]
+    """The junctions that it touches, as indices into `Extraction.junctions`."""
     width: int
     length: int
 
@@ -34,12 +44,18 @@ class PinShape(NamedTuple):
 
     gate_area: float
     diffusion_area: float
-    points: list[tuple[int, db.Point]]
-    """One on each of its pieces of metal, with the layer's place in the routing stack."""
+    points: list[LevelPoint]
+    """One on each of its pieces of metal."""
+
+    @property
+    def areas(self) -> tuple[float, float]:
+        return self.gate_area, self.diffusion_area
 
 
 @dataclass(frozen=True)
 class Extraction:
+    """A cell's devices and pins. Nets are numbers that mean nothing outside one extraction."""
+
     channels: list[Channel]
     junctions: list[Junction]
     names: dict[int, str]
@@ -48,47 +64,93 @@ class Extraction:
 
 
 def extract(cell: db.Cell, section: LayoutSection, ports: Collection[str]) -> Extraction:
-    diffusion, poly, contact, nwell = (region(cell, layer) for layer in section.layers.model_dump().values())
-    bare, metals = diffusion - poly, [region(cell, each.layer) for each in section.routing]
-    nets = db.LayoutToNetlist(cell.name, cell.layout().dbu)
-    for number, layer in enumerate((bare, poly, contact, *metals)):
-        nets.register(layer, f"l{number}")
-        nets.connect(layer)
-    for lower, upper in ((bare, contact), (poly, contact), *pairwise((contact, *metals))):
-        nets.connect(lower, upper)
-    nets.extract_netlist()
-
-    def net_at(layer: db.Region, point: db.Point) -> int:
-        net = nets.probe_net(layer, point)
-        return int(net.cluster_id) if net else -1
-
-    junctions = [Junction(polygon.dup(), net_at(bare, inside(polygon))) for polygon in bare.each_merged()]
-    channels, bare_edges = [], bare.edges()
-    for polygon in (each.dup() for each in (diffusion & poly).each_merged()):
-        beside = tuple(k for k, junction in enumerate(junctions) if polygon.touches(junction.polygon))
-        width = (db.Edges(polygon) & bare_edges).length() // max(len(beside), 1)
-        is_pmos = not (nwell & db.Region(polygon)).is_empty()
-        length = round(polygon.area() / max(width, 1))
-        channels.append(Channel(polygon, is_pmos, net_at(poly, inside(polygon)), beside, width, length))
-    found: dict[int, set[str]] = {}
-    marks: dict[str, list[tuple[int, db.Point]]] = {}
-    for level, (metal, each) in enumerate(zip(metals, section.routing, strict=True)):
-        for text, point in labels(cell, each.labels):
-            if text in ports and (net := net_at(metal, point)) >= 0:
-                found.setdefault(net, set()).add(text)
-                marks.setdefault(text, []).append((level, point))
-    points: dict[int, list[tuple[int, db.Point]]] = {net: [] for net in found}
-    for level in range(0, len(metals), 2):
-        for point in map(inside, metals[level].each()):
-            points.get(net_at(metals[level], point), []).append((level, point))
-    square = cell.layout().dbu ** 2
+    """Find the channels, junctions and pins of a cell. Only labels that are among `ports` name a pin."""
+    geometry = _ConnectedCell(cell, section)
+    junctions = geometry.junctions()
+    channels = geometry.channels(junctions)
+    names_on_net, label_points = geometry.port_labels(ports)
+    metal_points = geometry.metal_points(names_on_net)
+    square_microns = cell.layout().dbu ** 2
     pins = {}
-    for name in sorted({name for names in found.values() for name in names}):
-        own = [net for net, names in found.items() if name in names]
-        pins[name] = PinShape(
-            square * sum(each.polygon.area() for each in channels if each.gate in own),
-            square * sum(each.polygon.area() for each in junctions if each.net in own),
+    for name in sorted(label_points):
+        nets = [net for net, names in names_on_net.items() if name in names]
+        if any(len(names_on_net[net]) > 1 for net in nets):
             # A tie cell's pin reaches a supply through a resistor of poly, which is no wire.
-            marks[name] if any(len(found[net]) > 1 for net in own) else [each for net in own for each in points[net]],
-        )
-    return Extraction(channels, junctions, {net: "=".join(sorted(names)) for net, names in found.items()}, pins)
+            points = label_points[name]
+        else:
+            points = [point for net in nets for point in metal_points[net]]
+        gate_area = sum(channel.polygon.area() for channel in channels if channel.gate in nets)
+        diffusion_area = sum(junction.polygon.area() for junction in junctions if junction.net in nets)
+        pins[name] = PinShape(square_microns * gate_area, square_microns * diffusion_area, points)
+    net_names = {net: "=".join(sorted(names)) for net, names in names_on_net.items()}
+    return Extraction(channels, junctions, net_names, pins)
+
+
+class _ConnectedCell:
+    """A cell's conducting layers, joined into nets by KLayout."""
+
+    def __init__(self, cell: db.Cell, section: LayoutSection) -> None:
+        self._cell = cell
+        self._routing = section.routing
+        self._diffusion = region(cell, section.layers.diffusion)
+        self._poly = region(cell, section.layers.poly)
+        contact = region(cell, section.layers.contact)
+        self._nwell = region(cell, section.layers.nwell)
+        self._source_drain = self._diffusion - self._poly
+        self._metals = [region(cell, routing.layer) for routing in section.routing]
+        self._nets = db.LayoutToNetlist(cell.name, cell.layout().dbu)
+        for number, layer in enumerate((self._source_drain, self._poly, contact, *self._metals)):
+            self._nets.register(layer, f"l{number}")
+            self._nets.connect(layer)
+        self._nets.connect(self._source_drain, contact)
+        self._nets.connect(self._poly, contact)
+        for lower, upper in pairwise((contact, *self._metals)):
+            self._nets.connect(lower, upper)
+        self._nets.extract_netlist()
+
+    def junctions(self) -> list[Junction]:
+        return [
+            Junction(polygon.dup(), net_at(self._nets, self._source_drain, point_inside(polygon)))
+            for polygon in self._source_drain.each_merged()
+        ]
+
+    def channels(self, junctions: list[Junction]) -> list[Channel]:
+        """A channel's width is the mean length of its borders with junctions, so a bent gate has one too."""
+        junction_edges = self._source_drain.edges()
+        channels = []
+        for gate in (self._diffusion & self._poly).each_merged():
+            polygon = gate.dup()
+            touching = tuple(k for k, junction in enumerate(junctions) if polygon.touches(junction.polygon))
+            width = (db.Edges(polygon) & junction_edges).length() // max(len(touching), 1)
+            channel = Channel(
+                polygon=polygon,
+                is_pmos=not (self._nwell & db.Region(polygon)).is_empty(),
+                gate=net_at(self._nets, self._poly, point_inside(polygon)),
+                junctions=touching,
+                width=width,
+                length=round(polygon.area() / max(width, 1)),
+            )
+            channels.append(channel)
+        return channels
+
+    def port_labels(self, ports: Collection[str]) -> tuple[dict[int, set[str]], dict[str, list[LevelPoint]]]:
+        """The ports that label each net, and the places of each port's labels. A label off its metal is ignored."""
+        names_on_net: dict[int, set[str]] = {}
+        points: dict[str, list[LevelPoint]] = {}
+        for level, routing in enumerate(self._routing):
+            for text, point in labels(self._cell, routing.labels):
+                net = net_at(self._nets, self._metals[level], point) if text in ports else NO_NET
+                if net != NO_NET:
+                    names_on_net.setdefault(net, set()).add(text)
+                    points.setdefault(text, []).append((level, point))
+        return names_on_net, points
+
+    def metal_points(self, nets: Collection[int]) -> dict[int, list[LevelPoint]]:
+        """For each of these nets, a point on each piece of its wire layers."""
+        points: dict[int, list[LevelPoint]] = {net: [] for net in nets}
+        for level in range(0, len(self._metals), 2):
+            for point in map(point_inside, self._metals[level].each()):
+                net = net_at(self._nets, self._metals[level], point)
+                if net in points:
+                    points[net].append((level, point))
+        return points

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import klayout.db as db
 
@@ -24,7 +25,7 @@ from sizing.layout.antenna import Antennas
 from sizing.layout.cells import check_variant
 from sizing.layout.extract import PinShape, extract
 from sizing.layout.gds import differing_layers, gds_bytes, region
-from sizing.layout.kit import STORED, Kit
+from sizing.layout.kit import STORED, STORED_GDS, Kit
 from sizing.layout.lef import lef_text
 from sizing.layout.pictures import cell_picture, chip_picture
 from sizing.layout.placement import Placement
@@ -35,11 +36,15 @@ from sizing.run.folder import layout_outputs
 from sizing.run.stored import LAYOUT, StoredRun
 
 log = logging.getLogger("charlib")
+
 FORMAT_VERSION = 1
+"""The format of the record that this command leaves in the run's folder."""
 
 
 @dataclass(frozen=True)
 class LayoutResult:
+    """The files that `write_layout` wrote, and what it did to the design."""
+
     gds: Path
     lef: Path
     placement: Path | None
@@ -52,6 +57,19 @@ class LayoutResult:
     amended: int
     """How many instances took another variant, in the run's own files too, for the sake of antenna ratios."""
     saving: float
+
+
+class _LayoutPaths(NamedTuple):
+    """Where the results go. `placement` is None if no DEF was given."""
+
+    gds: Path
+    lef: Path
+    placement: Path | None
+
+
+class _CaptionedPicture(NamedTuple):
+    caption: str
+    png: bytes
 
 
 def write_layout(
@@ -69,134 +87,190 @@ def write_layout(
     would break its rule, the run is first changed so that none does. `gds` may be the run folder of OpenLane or
     LibreLane, which gives the DEF too.
     """
-    run, (gds, placement) = StoredRun.open(Path(folder)), layout_files(gds, placement)
+    run = StoredRun.open(Path(folder))
+    gds, placement = layout_files(gds, placement)
     if not run.report["has_layouts"]:
         raise CharlibError(
             "this run's cells have no layouts. That takes a method that resizes transistors, a PDK with a [layout]"
             " section, and no --free-widths.",
             run.folder,
         )
-    target = Path(output) if output else run.folder / "sized.gds"
-    stem = target.name.removesuffix(".gz")
-    if not stem.lower().endswith((".gds", ".gds2", ".gdsii")):
-        raise CharlibError("the output is GDS, so its name should end in .gds or .gds.gz.", target)
-    lef, new_def = (target.with_name(stem).with_suffix(suffix) for suffix in (".lef", ".def"))
-    inputs = [*filter(None, [gds, placement]), *(run.folder / name for name in STORED)]
-    check_outputs([target, lef, *[new_def] * bool(placement)], inputs)
-    kit, corner, library = Kit.stored_in(run.folder), Tables.open(run.folder / "cells.h5").corner(), run.library()
-    original, sized = run.sources(False, library), run.sources(True, library)
+    paths = _output_paths(Path(output) if output else run.folder / "sized.gds", with_def=bool(placement))
+    inputs = [path for path in (gds, placement) if path] + [run.folder / name for name in STORED]
+    check_outputs([path for path in paths if path], inputs)
+
+    # Read the run, and the routed design if there is one.
+    kit = Kit.stored_in(run.folder)
+    corner = Tables.open(run.folder / "cells.h5").corner()
+    library = run.library()
+    original = run.sources(False, library)
+    sized = run.sources(True, library)
     run.check_netlist(original, sized)
-    netlist, variants, cells = original.netlist, run.report["variants"], [each.cell for each in sized.netlist.instances]
+    netlist = original.netlist
+    variants = run.report["variants"]
+    cells = [instance.cell for instance in sized.netlist.instances]
     supplies = {pin for cell in corner.cells.values() for pin in cell.interface.supplies}
     placed = Placement.read(placement, netlist, supplies) if placement else None
     with step("Reading the layout"):
         routed = Routed(gds, netlist, kit, supplies, placed) if gds else None
     earlier_files = layout_outputs(run.folder)
-    shapes, antenna, amended = _checked_variants(run, kit, corner, progress), None, 0
+
+    # Check the cells, and then the design with those cells in it.
+    variant_pins = _check_variants(run, kit, corner, show_progress=progress)
+    antenna = None
+    amended = 0
     if routed:
         routed.check_parents(sorted({variant["parent"] for variant in variants.values()}))
         routed.check_told_apart(cells)
         _check_names_are_free(routed, kit, variants)
         with step("Finding antenna ratios"):
-            antennas = Antennas(routed, shapes)
+            antennas = Antennas(routed, variant_pins)
         if antennas.broken(cells):
             widths = {name: cell.circuit.total_width for name, cell in corner.cells.items()}
-            cells, earlier = amend_for_antennas(run, original, cells, antennas, widths), cells
-            amended = sum(was != now for was, now in zip(earlier, cells, strict=True))
-        antenna = antennas.worst(cells) if antennas.has_rules else None
-    changes = {each.name: cell for each, cell in zip(netlist.instances, cells, strict=True) if cell != each.cell}
+            safe_cells = amend_for_antennas(run, original, cells, antennas, widths)
+            amended = sum(was != now for was, now in zip(cells, safe_cells, strict=True))
+            cells = safe_cells
+        if antennas.has_rules:
+            antenna = antennas.worst(cells)
+    changes = {old.name: cell for old, cell in zip(netlist.instances, cells, strict=True) if cell != old.cell}
+    swapped = len(changes) if routed else None
+
+    # Build every file before any is written.
     with step("Drawing the result"):
         pictures = _pictures(run, kit, routed)
-        data = _swapped(routed, kit, cells) if routed else gds_bytes(kit.layout, variants)
+        stream = _swap_instances(routed, kit, cells) if routed else gds_bytes(kit.layout, variants)
     files: dict[Path, str | bytes] = {
-        target: gzip.compress(data, mtime=0) if stem != target.name else data,
-        lef: lef_text(kit.macros[name].text for name in variants),
-        **({new_def: placed.retyped(changes)} if placed else {}),
-        **{run.folder / name: picture for name, (_, picture) in pictures.items()},
+        paths.gds: gzip.compress(stream, mtime=0) if paths.gds.name.endswith(".gz") else stream,
+        paths.lef: lef_text(kit.macros[name].text for name in variants),
     }
+    if placed and paths.placement:
+        files[paths.placement] = placed.retyped(changes)
+    for name, picture in pictures.items():
+        files[run.folder / name] = picture.png
     for name in variants:
         files[run.folder / "cells" / f"{name}.gds"] = gds_bytes(kit.layout, [name])
         files[run.folder / "cells" / f"{name}.lef"] = lef_text([kit.macros[name].text])
-    swapped = len(changes) if routed else None
-    facts = {"format_version": FORMAT_VERSION, "variants": len(variants), "swapped": swapped, "amended": amended}
-    more = {"antenna_share_of_limit": antenna, "pictures": {name: text for name, (text, _) in pictures.items()}}
-    inside, written = run.folder.resolve(), {path.resolve() for path in files}
-    own = {"files": sorted(str(path.relative_to(inside)) for path in written if path.is_relative_to(inside))}
-    write_together(files | {run.folder / LAYOUT: json.dumps(facts | more | own, indent=1) + "\n"})
-    for path in {path.resolve() for path in earlier_files} - written - {Path(each).resolve() for each in inputs}:
-        path.unlink()
+    record = {
+        "format_version": FORMAT_VERSION,
+        "variants": len(variants),
+        "swapped": swapped,
+        "amended": amended,
+        "antenna_share_of_limit": antenna,
+        "pictures": {name: picture.caption for name, picture in pictures.items()},
+        "files": _names_within(run.folder, files),
+    }
+    write_together(files | {run.folder / LAYOUT: json.dumps(record, indent=1) + "\n"})
+    _remove(earlier_files, keep=[*files, *inputs])
     StoredRun.open(run.folder).refresh_page()
+
     if not antenna and not run.report["antennas_checked"]:
         why = "The PDK file has no rule for them" if routed else "Give the routed design: --gds"
         log.warning("Antenna ratios are unchecked, and a smaller gate raises its net's. %s.", why)
     return LayoutResult(
-        target, lef, new_def if placed else None, len(variants), swapped, antenna, amended, run.report["saving"]
+        gds=paths.gds,
+        lef=paths.lef,
+        placement=paths.placement,
+        variants=len(variants),
+        swapped=swapped,
+        antenna=antenna,
+        amended=amended,
+        saving=run.report["saving"],
     )
 
 
-def _checked_variants(run: StoredRun, kit: Kit, corner: CornerTables, shown: bool) -> dict[str, Mapping[str, PinShape]]:
-    """Each variant's pins."""
-    shapes: dict[str, Mapping[str, PinShape]] = {}
+def _output_paths(gds: Path, *, with_def: bool) -> _LayoutPaths:
+    """Name the LEF and the DEF after the GDS. Raises `CharlibError` if `gds` is not named as a GDS file."""
+    name = gds.name.removesuffix(".gz")
+    if not name.lower().endswith((".gds", ".gds2", ".gdsii")):
+        raise CharlibError("the output is GDS, so its name should end in .gds or .gds.gz.", gds)
+    plain = gds.with_name(name)
+    return _LayoutPaths(gds, plain.with_suffix(".lef"), plain.with_suffix(".def") if with_def else None)
+
+
+def _names_within(folder: Path, paths: Iterable[Path]) -> list[str]:
+    """Those of `paths` that are in `folder`, relative to it and sorted."""
+    folder = folder.resolve()
+    resolved = {path.resolve() for path in paths}
+    return sorted(str(path.relative_to(folder)) for path in resolved if path.is_relative_to(folder))
+
+
+def _remove(paths: Iterable[Path], *, keep: Iterable[Path]) -> None:
+    for path in {path.resolve() for path in paths} - {path.resolve() for path in keep}:
+        path.unlink()
+
+
+def _check_variants(
+    run: StoredRun, kit: Kit, corner: CornerTables, *, show_progress: bool
+) -> dict[str, Mapping[str, PinShape]]:
+    """Run DRC and LVS on each variant, and return each one's pins. Raises `CharlibError` at the first that fails."""
+    pins: dict[str, Mapping[str, PinShape]] = {}
     circuits = run.new_circuits(corner.process)
-    with Progress("Checking the cells", len(circuits), shown) as progress:
+    with Progress("Checking the cells", len(circuits), show_progress) as progress:
         for name, circuit in circuits.items():
             parent = run.report["variants"][name]["parent"]
-            if missing := [each for each in (name, parent) if each not in kit.macros or not kit.layout.has_cell(each)]:
-                raise CharlibError(f"it lacks {missing[0]}. Size the design again.", run.folder / STORED[0])
-            found = extract(kit.layout.cell(name), kit.section, circuit.ports)
+            for needed in (name, parent):
+                if needed not in kit.macros or not kit.layout.has_cell(needed):
+                    raise CharlibError(f"it lacks {needed}. Size the design again.", run.folder / STORED_GDS)
+            extraction = extract(kit.layout.cell(name), kit.section, circuit.ports)
             try:
-                check_variant(kit, kit.layout.cell(parent), kit.layout.cell(name), circuit, found)
+                check_variant(kit, kit.layout.cell(parent), kit.layout.cell(name), circuit, extraction)
             except Unbuildable as reason:
                 raise CharlibError(f"{name} fails its check: {reason}.", run.folder / "sized.spice") from None
-            shapes[name] = found.pins
+            pins[name] = extraction.pins
             progress.advance()
-    return shapes
+    return pins
 
 
 def _check_names_are_free(routed: Routed, kit: Kit, variants: Iterable[str]) -> None:
-    """A macro that was sized before may have a cell of a variant's name."""
+    """Refuse a design that has another cell of a variant's name, as one with a macro that was sized before may."""
     for name in filter(routed.layout.has_cell, variants):
         if differing_layers(routed.layout.cell(name), kit.layout.cell(name)):
             raise CharlibError(f"it has a cell {name} already, with other shapes. Rename that one.", routed.path)
 
 
-def _swapped(routed: Routed, kit: Kit, cells: Sequence[str]) -> bytes:
-    """The file is read back, and its routing compared with the original's."""
-    layout, layers = routed.layout, [each.layer for each in kit.section.routing] + [kit.layers.nwell]
-    before, parents = [region(routed.top, layer) for layer in layers], set()
-    for index, k in routed.placed.items():
-        if (name := cells[index]) != (instance := routed.instances[k]).cell.name:
+def _swap_instances(routed: Routed, kit: Kit, cells: Sequence[str]) -> bytes:
+    """Give the netlist's instance i the type `cells[i]` in `routed`, and return the design as GDS.
+
+    The GDS is read back, and `CharlibError` is raised unless its routing layers and well are the original's.
+    """
+    layout = routed.layout
+    kept_layers = [routing.layer for routing in kit.section.routing] + [kit.layers.nwell]
+    before = {layer: region(routed.top, layer) for layer in kept_layers}
+    parents = set()
+    for listed, drawn in routed.placed.items():
+        name = cells[listed]
+        instance = routed.instances[drawn]
+        if name != instance.cell.name:
             if not layout.has_cell(name):
                 layout.create_cell(name).copy_shapes(kit.layout.cell(name))
             parents.add(instance.cell_index)
             instance.cell = layout.cell(name)
     # A cell that nothing uses any more would be a second top cell.
     layout.prune_cells([index for index in parents if layout.cell(index).is_top()], -1)
-    data, written = gds_bytes(layout), db.Layout()
-    written.read_bytes(data)
+    stream = gds_bytes(layout)
+
+    written = db.Layout()
+    written.read_bytes(stream)
     top = written.cell(routed.top.name)
-    if changed := [
-        layer for layer, old in zip(layers, before, strict=True) if not (old ^ region(top, layer)).is_empty()
-    ]:
+    changed = [layer for layer in kept_layers if not (before[layer] ^ region(top, layer)).is_empty()]
+    if changed:
         raise CharlibError(f"swapping would change the layers {some_of(changed)}, so nothing is written.", routed.path)
-    return data
+    return stream
 
 
-def _pictures(run: StoredRun, kit: Kit, routed: Routed | None) -> dict[str, tuple[str, bytes]]:
-    """By file: its caption and its contents."""
-    rows, saved = list(read_instances(read_text(run.folder / INSTANCES))), Counter[tuple[str, str]]()
-    for row in (row for row in rows if row.cell_after != row.cell_before):
-        saved[row.cell_before, row.cell_after] += round(1e6 * (row.power_before_uw - row.power_after_uw))
+def _pictures(run: StoredRun, kit: Kit, routed: Routed | None) -> dict[str, _CaptionedPicture]:
+    """The report's pictures, by their file names in the run's folder."""
+    rows = list(read_instances(read_text(run.folder / INSTANCES)))
+    picowatts_saved = Counter[tuple[str, str]]()
+    for row in rows:
+        if row.cell_after != row.cell_before:
+            picowatts_saved[row.cell_before, row.cell_after] += round(1e6 * (row.power_before_uw - row.power_after_uw))
     pictures = {}
-    for (parent, variant), _ in saved.most_common(1):
-        pictures["pictures/cell.png"] = (
-            "The cell that saves most, before and after.",
-            cell_picture(kit, parent, variant),
-        )
+    for (parent, variant), _ in picowatts_saved.most_common(1):
+        caption = "The cell that saves most, before and after."
+        pictures["pictures/cell.png"] = _CaptionedPicture(caption, cell_picture(kit, parent, variant))
     if routed:
         shares = {row.instance: 1 - row.power_after_uw / row.power_before_uw for row in rows if row.power_before_uw > 0}
-        pictures["pictures/chip.png"] = (
-            "The share of its power that each instance saves.",
-            chip_picture(routed, kit, shares),
-        )
+        caption = "The share of its power that each instance saves."
+        pictures["pictures/chip.png"] = _CaptionedPicture(caption, chip_picture(routed, kit, shares))
     return pictures

@@ -24,10 +24,13 @@ _GENERATOR_VERSION = 1
 
 
 class Layouts:
+    """The layouts of a design's cells. `study` fills `cells` and `refused`, and `kit` gains each variant built."""
+
     def __init__(self, pdk: Pdk, netlist: Netlist, cells: Mapping[str, CellTables]) -> None:
-        self.kit = Kit.of(pdk, {*cells, *(each.cell for each in netlist.instances)})
+        self.kit = Kit.of(pdk, {*cells, *(instance.cell for instance in netlist.instances)})
         self.supplies = {pin for cell in cells.values() for pin in cell.interface.supplies}
-        self._netlist, self._shapes = netlist, dict[str, Mapping[str, PinShape]]()
+        self._netlist = netlist
+        self._variant_pins: dict[str, Mapping[str, PinShape]] = {}
         self.cells: dict[str, CellLayout] = {}
         self.refused: dict[str, str] = {}
         """Cells that have no variants, with the reason."""
@@ -38,17 +41,21 @@ class Layouts:
         with Progress("Finding the buildable widths", len(resizers), workers.progress) as progress:
             for name, resizer in resizers.items():
                 try:
-                    self.cells[name] = CellLayout(self.kit, resizer, cache, self._shapes)
+                    self.cells[name] = CellLayout(self.kit, resizer, cache, self._variant_pins)
                 except Unbuildable as reason:
                     self.refused[name] = str(reason)
                 progress.advance()
 
     def antennas(self, gds: Path, placement: Path | None) -> Antennas:
-        netlist, supplies = self._netlist, self.supplies
-        placed = Placement.read(placement, netlist, supplies) if placement else None
-        routed = Routed(gds, netlist, self.kit, supplies, placed)
+        """The antennas of the routed design `gds`, whose DEF is `placement`.
+
+        Raises `CharlibError` if the GDS is not the netlist's or the PDK's, or if the PDK file has no antenna rule.
+        """
+        placed = Placement.read(placement, self._netlist, self.supplies) if placement else None
+        routed = Routed(gds, self._netlist, self.kit, self.supplies, placed)
         routed.check_parents(sorted(name for name in self.cells if routed.layout.has_cell(name)))
         routed.check_told_apart()
-        if not (antennas := Antennas(routed, self._shapes)).has_rules:
+        antennas = Antennas(routed, self._variant_pins)
+        if not antennas.has_rules:
             raise CharlibError("antenna ratios cannot be checked: the PDK file has no rule for any layer.", gds)
         return antennas

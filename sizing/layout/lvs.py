@@ -3,55 +3,96 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 from charlib.errors import some_of
 from charlib.toolkit.cells import Circuit, Transistor, Unbuildable, components, split_fingers
 from sizing.layout.extract import Extraction
-from sizing.layout.match import Graph, match
+from sizing.layout.match import ColouredGraph, match
 
 
-def pair_transistors(found: Extraction, circuit: Circuit, metres: float) -> tuple[list[Transistor], dict[int, str]]:
-    """Each channel's finger of `circuit`, and the circuit's name for each net of the layout."""
-    wire, fingers = wires_of(circuit), [finger for each in circuit.transistors for finger in split_fingers(each)]
-    ports = {wire[port]: port for port in circuit.ports}
-    drawn, listed = Graph(), Graph()
-    for k, channel in enumerate(found.channels):
-        ends = [found.junctions[each].net for each in channel.junctions]
-        nets = [("gate", channel.gate), *(("end", net) for net in (ends * 2 if len(ends) == 1 else ends))]
-        drawn.add(("finger", k), (channel.is_pmos, channel.width, channel.length), nets)
-    for k, t in enumerate(fingers):
-        size = (t.is_pmos, round(t.width / metres), round(t.length / metres))
-        listed.add(("finger", k), size, [("gate", wire[t.gate]), ("end", wire[t.drain]), ("end", wire[t.source])])
-    sizes = [Counter(colour for colour in graph.colours.values() if colour) for graph in (drawn, listed)]
-    if sizes[0] != sizes[1]:
-        extra, lacking = (_spelled(a - b, metres) for a, b in (sizes, sizes[::-1]))
-        raise Unbuildable(f"its layout has {extra} where its netlist has {lacking}")
-    drawn.colours |= {net: name for net, name in found.names.items() if net in drawn.colours}
-    listed.colours |= {net: name for net, name in ports.items() if net in listed.colours}
+class _FingerSize(NamedTuple):
+    """What a drawn finger and a listed one must agree in. Lengths are in database units."""
+
+    is_pmos: bool
+    width: int
+    length: int
+
+
+def pair_transistors(
+    extraction: Extraction, circuit: Circuit, metres: float
+) -> tuple[list[Transistor], dict[int, str]]:
+    """Return the finger of `circuit` that each channel is, and the name in `wires_of` of each net of the layout.
+
+    `metres` is the database unit. Raises `Unbuildable` if the two differ. Drain and source may be swapped.
+    """
+    wire_of = wires_of(circuit)
+    fingers = [finger for transistor in circuit.transistors for finger in split_fingers(transistor)]
+    drawn = _layout_graph(extraction)
+    listed = _schematic_graph(fingers, wire_of, metres)
+    _check_sizes(drawn, listed, metres)
+
+    port_of = {wire_of[port]: port for port in circuit.ports}
+    drawn.colours |= {net: name for net, name in extraction.names.items() if net in drawn.colours}
+    listed.colours |= {wire: port for wire, port in port_of.items() if wire in listed.colours}
     paired = match(drawn, listed)
-    if any(paired.odd):
-        pins = sorted({str(listed.colours[node]) for node in paired.odd[1] if node in ports})
+    if paired.differ:
+        pins = sorted({str(listed.colours[node]) for node in paired.odd_in_second if node in port_of})
         near = f", at {some_of(pins)}" if pins else ""
         raise Unbuildable(f"its layout's transistors are connected otherwise than its netlist's{near}")
-    number = {("finger", k): finger for k, finger in enumerate(fingers)}
-    names = {net: str(name) for net, name in paired.pairs.items() if isinstance(net, int)}
-    return [number[paired.pairs["finger", k]] for k in range(len(found.channels))], names  # type: ignore[index]
+
+    finger_at: dict[Hashable, Transistor] = {("finger", k): finger for k, finger in enumerate(fingers)}
+    by_channel = [finger_at[paired.pairs["finger", k]] for k in range(len(extraction.channels))]
+    net_names = {net: str(wire) for net, wire in paired.pairs.items() if isinstance(net, int)}
+    return by_channel, net_names
 
 
 def wires_of(circuit: Circuit) -> dict[str, str]:
-    """Each net to one name for all that resistors join it to."""
-    terminals = [*(t.nets for t in circuit.transistors), *(each.nets for each in circuit.elements)]
-    nets = sorted({*circuit.ports, *(net for each in terminals for net in each)})
-    number = {net: k for k, net in enumerate(nets)}
-    joined = [(number[each.nets[0]], number[each.nets[1]]) for each in circuit.elements if each.kind == "r"]
-    group = components([*((k, k) for k in range(len(nets))), *joined])
+    """A name for each net that it shares with all the nets that resistors join it to."""
+    connected = {net for transistor in circuit.transistors for net in transistor.nets}
+    connected |= {net for element in circuit.elements for net in element.nets}
+    number = {net: k for k, net in enumerate(sorted({*circuit.ports, *connected}))}
+    resistors = [element for element in circuit.elements if element.kind == "r"]
+    links = [(k, k) for k in number.values()]
+    links += [(number[resistor.nets[0]], number[resistor.nets[1]]) for resistor in resistors]
+    group = components(links)
     return {net: f"net {group[k]}" for net, k in number.items()}
 
 
-def _spelled(sizes: Mapping[object, int], metres: float) -> str:
-    words = []
-    for size, count in sizes.items():
-        assert isinstance(size, tuple)
-        words.append(f"{count} {'NP'[size[0]]}MOS of {size[1] * metres * 1e6:g}/{size[2] * metres * 1e6:g} um")
-    return some_of(words, 3) or "nothing"
+def _layout_graph(extraction: Extraction) -> ColouredGraph:
+    graph = ColouredGraph()
+    for k, channel in enumerate(extraction.channels):
+        ends = [extraction.junctions[junction].net for junction in channel.junctions]
+        if len(ends) == 1:  # one junction wraps around the gate
+            ends *= 2
+        size = _FingerSize(channel.is_pmos, channel.width, channel.length)
+        graph.add(("finger", k), size, [("gate", channel.gate), *(("end", net) for net in ends)])
+    return graph
+
+
+def _schematic_graph(fingers: Sequence[Transistor], wire_of: Mapping[str, str], metres: float) -> ColouredGraph:
+    graph = ColouredGraph()
+    for k, finger in enumerate(fingers):
+        size = _FingerSize(finger.is_pmos, round(finger.width / metres), round(finger.length / metres))
+        nets = [("gate", wire_of[finger.gate]), ("end", wire_of[finger.drain]), ("end", wire_of[finger.source])]
+        graph.add(("finger", k), size, nets)
+    return graph
+
+
+def _check_sizes(drawn: ColouredGraph, listed: ColouredGraph, metres: float) -> None:
+    """Compare the fingers' sizes before their connections, since that gives the clearer message."""
+    drawn_sizes = Counter(size for size in drawn.colours.values() if isinstance(size, _FingerSize))
+    listed_sizes = Counter(size for size in listed.colours.values() if isinstance(size, _FingerSize))
+    if drawn_sizes != listed_sizes:
+        extra = _describe(drawn_sizes - listed_sizes, metres)
+        lacking = _describe(listed_sizes - drawn_sizes, metres)
+        raise Unbuildable(f"its layout has {extra} where its netlist has {lacking}")
+
+
+def _describe(counts: Mapping[_FingerSize, int], metres: float) -> str:
+    phrases = []
+    for size, count in counts.items():
+        kind = "PMOS" if size.is_pmos else "NMOS"
+        phrases.append(f"{count} {kind} of {size.width * metres * 1e6:g}/{size.length * metres * 1e6:g} um")
+    return some_of(phrases, 3) or "nothing"

@@ -17,8 +17,11 @@ from sizing.layout.routed import Routed
 
 
 def cell_picture(kit: Kit, parent: str, variant: str) -> bytes:
-    layers, wire, microns = kit.layers, kit.section.routing[0], kit.layout.dbu
-    paints = (
+    """A PNG of a cell and its variant side by side, in the layers that change and the lowest wires."""
+    layers = kit.layers
+    wire = kit.section.routing[0]
+    microns = kit.layout.dbu
+    paints = (  # label, layer, colour and opacity, from the bottom up
         ("diffusion", layers.diffusion, "#3fa34d", 0.75),
         ("poly", layers.poly, "#d9483b", 0.65),
         (wire.name, wire.layer, "#1769aa", 0.2),
@@ -29,7 +32,8 @@ def cell_picture(kit: Kit, parent: str, variant: str) -> bytes:
     figure = Figure(figsize=(9.5, height + 1.0), layout="constrained")
     for axes, name in zip(figure.subplots(1, 2), (parent, variant), strict=True):
         for _, layer, colour, opacity in paints:
-            hulls = (each.resolved_holes().each_point_hull() for each in region(kit.layout.cell(name), layer).each())
+            polygons = region(kit.layout.cell(name), layer)
+            hulls = (polygon.resolved_holes().each_point_hull() for polygon in polygons.each())
             shapes = [[(point.x * microns, point.y * microns) for point in hull] for hull in hulls]
             axes.add_collection(PolyCollection(shapes, facecolors=colour, alpha=opacity, linewidths=0))
         axes.plot([0, box.right, box.right, 0, 0], [0, 0, box.top, box.top, 0], color="#616e7c", linewidth=0.8)
@@ -41,21 +45,24 @@ def cell_picture(kit: Kit, parent: str, variant: str) -> bytes:
 
 
 def chip_picture(routed: Routed, kit: Kit, savings: Mapping[str, float]) -> bytes:
-    """`savings` are shares of each instance's power, by its name."""
-    shapes, values = [], []
-    for index, k in routed.placed.items():
-        listed, instance = routed.netlist.instances[index], routed.instances[k]
+    """A PNG of the placement, coloured by `savings`: the share of its power that each instance saves, by its name."""
+    shapes = []
+    percents = []
+    for listed_index, drawn_index in routed.placed.items():
+        listed = routed.netlist.instances[listed_index]
+        drawn = routed.instances[drawn_index]
         if listed.name in savings:
-            own: db.Box = kit.outline(listed.cell) if listed.cell in kit.macros else instance.cell.bbox()
-            box = own.transformed(instance.cplx_trans).to_dtype(routed.layout.dbu)
+            outline: db.Box = kit.outline(listed.cell) if listed.cell in kit.macros else drawn.cell.bbox()
+            box = outline.transformed(drawn.cplx_trans).to_dtype(routed.layout.dbu)
             shapes.append([(box.left, box.bottom), (box.right, box.bottom), (box.right, box.top), (box.left, box.top)])
-            values.append(100 * savings[listed.name])
+            percents.append(100 * savings[listed.name])
     die = routed.top.dbbox()
-    figure = Figure(figsize=(7.5, float(np.clip(6.2 * die.height() / die.width(), 2.5, 9))), layout="constrained")
+    height = float(np.clip(6.2 * die.height() / die.width(), 2.5, 9))
+    figure = Figure(figsize=(7.5, height), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlim=(die.left, die.right), ylim=(die.bottom, die.top))
     axes.set(xlabel="µm", facecolor="#f1f3f5")
-    # An idle instance can have any share of next to nothing.
-    most = float(np.clip(np.percentile(values or [0.0], 99), 1.0, 100.0))
-    cells = PolyCollection(shapes, array=values, cmap="viridis", clim=(0, most), linewidths=0)
+    # An idle instance can have any share of next to nothing, so the scale ends at the 99th percentile.
+    full_scale = float(np.clip(np.percentile(percents or [0.0], 99), 1.0, 100.0))
+    cells = PolyCollection(shapes, array=percents, cmap="viridis", clim=(0, full_scale), linewidths=0)
     figure.colorbar(axes.add_collection(cells), label="Power saved, %", shrink=0.8)
     return png(figure)

@@ -1,4 +1,7 @@
-"""A routed GDS, matched to its netlist instance by instance and net by net."""
+"""A routed GDS, matched to its netlist instance by instance and net by net.
+
+An instance has two numbers here: `listed` is its index in the netlist, and `drawn` its index in `Routed.instances`.
+"""
 
 from __future__ import annotations
 
@@ -9,58 +12,89 @@ from pathlib import Path
 import klayout.db as db
 import numpy as np
 
+from charlib.arrays import Floats
 from charlib.errors import CharlibError, some_of
 from sizing.formats.verilog.netlist import Netlist
-from sizing.layout.extract import PinShape, extract
+from sizing.layout.extract import LevelPoint, PinShape, extract
 from sizing.layout.gds import differing_layers, labels, read_gds, region
 from sizing.layout.kit import Kit
-from sizing.layout.match import Graph, match
+from sizing.layout.match import ColouredGraph, match
 from sizing.layout.placement import Placement, unescaped
 from sizing.layout.wiring import Wiring
 
-_MOST_SHAPES = 200  # of diffusion in a standard cell; a macro's transistors are not extracted
+_MOST_DIFFUSION_SHAPES = 200
+"""A cell with more is taken for a macro, whose transistors are not extracted. A choice, to bound the time."""
+_MOST_COUNTS_SHOWN = 4
+_MICRON_DIGITS = 4
+"""Places in the DEF and the GDS are compared to this many decimals of a micron."""
+
+_Terminal = tuple[int, str]
+"""A drawn instance and one of its pins."""
 
 
 class Routed:
-    """Refuses a GDS that is not the netlist's. `supplies` are the names of the cells' supply pins."""
+    """A routed design's GDS. Raises `CharlibError`, with the difference, if it is not the netlist's.
+
+    `supplies` are the names of the cells' supply pins. Instances are found by the DEF `placement` if there is one,
+    by their GDS properties, or else by their connections.
+    """
 
     def __init__(self, path: Path, netlist: Netlist, kit: Kit, supplies: set[str], placement: Placement | None) -> None:
-        self.path, self.netlist, self._kit, self._supplies = path, netlist, kit, supplies
+        self.path = path
+        self.netlist = netlist
+        self._kit = kit
+        self._supplies = supplies
         self.layout = read_gds(path)
         if abs(self.layout.dbu / kit.layout.dbu - 1) > 1e-9:
             units = f"{self.layout.dbu:g} um, and the library's is {kit.layout.dbu:g} um"
             raise CharlibError(f"its database unit is {units}. Stream it out in the library's unit.", path)
-        self.top = self._top()
-        for each in [each for each in self.top.each_inst() if each.is_regular_array()]:
-            each.explode()
-        self.pins = self._pins_by_cell()
-        self.instances = [each for each in self.top.each_inst() if self.pins[each.cell.name]]
-        """Those with a signal pin."""
-        self._logic = [k for k, each in enumerate(netlist.instances) if not {*each.pins} <= supplies]
-        self._check_counts()
-        self.terminals = [(k, pin) for k, each in enumerate(self.instances) for pin in self.pins[each.cell.name]]
-        points = [
-            [(level, self.instances[k].cplx_trans * point) for level, point in self.shape(k, pin).points]
-            for k, pin in self.terminals
-        ]
-        self.wiring = Wiring(self.top, kit.section.routing, points)
-        self.ties: list[list[int]] = []
-        """Instances of the netlist that the GDS does not tell apart."""
-        self.placed = self._pair(self._names(placement))
-        """Each of the netlist's instances with a signal pin, to its place in `instances`."""
+        self.top = self._top_cell()
+        for array in [instance for instance in self.top.each_inst() if instance.is_regular_array()]:
+            array.explode()
 
-    def shape(self, instance: int, pin: str) -> PinShape:
-        return self.pins[self.instances[instance].cell.name][pin]
+        self.pins = self._pins_by_cell()
+        """The signal pins of each cell that the top cell uses."""
+        self.instances = [instance for instance in self.top.each_inst() if self.pins[instance.cell.name]]
+        """Those with a signal pin."""
+        self._listed_logic = [k for k, instance in enumerate(netlist.instances) if not {*instance.pins} <= supplies]
+        self._check_counts()
+
+        self.terminals = [
+            (k, pin) for k, instance in enumerate(self.instances) for pin in self.pins[instance.cell.name]
+        ]
+        self.wiring = Wiring(self.top, kit.section.routing, [self._points(*terminal) for terminal in self.terminals])
+        wire_of = dict(zip(self.terminals, self.wiring.nets.tolist(), strict=True))
+
+        self.ties: list[list[int]] = []
+        """Groups of listed instances that the GDS does not tell apart."""
+        self.placed = self._pair_by_name(placement)
+        """The drawn instance of each listed one that has a signal pin."""
+        if len(self.placed) < len(self._listed_logic):
+            self.placed, self.ties = self._pair_by_connections(self.placed, wire_of)
+        self._check_opens_and_shorts(wire_of)
+
+    def areas(self, cells: Sequence[str], variant_pins: Mapping[str, Mapping[str, PinShape]]) -> Floats:
+        """The gate and diffusion area of each terminal, in square microns, if listed instance i has type `cells[i]`.
+
+        A type that is not in `variant_pins` leaves its instance as it is drawn.
+        """
+        variant_of = {drawn: cells[listed] for listed, drawn in self.placed.items() if cells[listed] in variant_pins}
+        shapes = [
+            variant_pins[variant_of[drawn]][pin] if drawn in variant_of else self._shape(drawn, pin)
+            for drawn, pin in self.terminals
+        ]
+        return np.array([shape.areas for shape in shapes], dtype=float).reshape(-1, 2)
 
     def check_told_apart(self, cells: Sequence[str] | None = None) -> None:
-        """Instances that are alike in the GDS must get the same one of `cells`; or with None, there must be none."""
+        """Refuse instances that are alike in the GDS and differ in `cells`. With no `cells`, refuse any alike."""
         for tie in self.ties:
-            if len(tie if cells is None else {cells[index] for index in tie}) > 1:
-                names = some_of(self.netlist.instances[index].name for index in tie)
+            distinct = tie if cells is None else {cells[listed] for listed in tie}
+            if len(distinct) > 1:
+                names = some_of(self.netlist.instances[listed].name for listed in tie)
                 raise CharlibError(f"nothing in this GDS tells {names} apart. Give its DEF with --def.", self.path)
 
     def check_parents(self, names: Sequence[str]) -> None:
-        """Variants are cut from the PDK's cells, so those must be what the design was built with."""
+        """Refuse a design in which any of these cells differs from the PDK's, since variants are cut from those."""
         for name in names:
             if layers := differing_layers(self.layout.cell(name), self._kit.layout.cell(name)):
                 raise self._mismatch(f"its {name} differs from the PDK's on the layers {some_of(layers)}", "the PDK")
@@ -68,116 +102,158 @@ class Routed:
     def _mismatch(self, difference: str, other: str = "the netlist") -> CharlibError:
         return CharlibError(f"this GDS does not match {other}: {difference}.", self.path)
 
-    def _top(self) -> db.Cell:
+    def _shape(self, drawn: int, pin: str) -> PinShape:
+        return self.pins[self.instances[drawn].cell.name][pin]
+
+    def _points(self, drawn: int, pin: str) -> list[LevelPoint]:
+        """A point on each piece of a pin's metal, in the top cell's coordinates."""
+        transformation = self.instances[drawn].cplx_trans
+        return [(level, transformation * point) for level, point in self._shape(drawn, pin).points]
+
+    def _top_cell(self) -> db.Cell:
         if self.layout.has_cell(self.netlist.top):
             return self.layout.cell(self.netlist.top)
         tops = [cell.name for cell in self.layout.top_cells()]
         raise self._mismatch(f"it has no cell {self.netlist.top}. Its top is {some_of(tops) or 'missing'}")
 
     def _pins_by_cell(self) -> dict[str, dict[str, PinShape]]:
-        section, listed = self._kit.section, defaultdict[str, set[str]](set)
-        for each in self.netlist.instances:
-            listed[each.cell].update(each.pins)
+        listed_pins = defaultdict[str, set[str]](set)
+        for instance in self.netlist.instances:
+            listed_pins[instance.cell].update(instance.pins)
         pins = {}
         for cell in map(self.layout.cell, self.top.each_child_cell()):
-            marks = defaultdict(list)
-            for level, layer in enumerate(section.routing):
-                for text, point in labels(cell, layer.labels):
-                    marks[text].append((level, point))
-            names = (listed[cell.name] or set(marks)) - self._supplies
-            if region(cell, section.layers.diffusion).count() > _MOST_SHAPES:
-                pins[cell.name] = {name: PinShape(0.0, 0.0, marks[name]) for name in sorted(names) if name in marks}
-            else:
-                found = extract(cell, section, {*names, *self._supplies}).pins if names else {}
-                pins[cell.name] = {name: shape for name, shape in found.items() if name in names}
-            if unlabelled := sorted(listed[cell.name] - self._supplies - set(pins[cell.name])):
+            pins[cell.name] = self._signal_pins(cell, listed_pins[cell.name])
+            unlabelled = sorted(listed_pins[cell.name] - self._supplies - set(pins[cell.name]))
+            if unlabelled:
                 raise self._mismatch(f"its {cell.name} has no label on the pins {some_of(unlabelled)}")
         return pins
 
-    def _is_logic(self, instance: db.Instance) -> bool:
-        """A diode is often placed without being listed."""
-        return any(shape.gate_area for shape in self.pins[instance.cell.name].values())
+    def _signal_pins(self, cell: db.Cell, listed_pins: set[str]) -> dict[str, PinShape]:
+        """The shapes of the pins that the netlist connects, or of every label in a cell that it does not use."""
+        section = self._kit.section
+        label_points = defaultdict(list)
+        for level, routing in enumerate(section.routing):
+            for text, point in labels(cell, routing.labels):
+                label_points[text].append((level, point))
+        names = (listed_pins or set(label_points)) - self._supplies
+        if region(cell, section.layers.diffusion).count() > _MOST_DIFFUSION_SHAPES:
+            return {name: PinShape(0.0, 0.0, label_points[name]) for name in sorted(names) if name in label_points}
+        if not names:
+            return {}
+        extraction = extract(cell, section, {*names, *self._supplies})
+        return {name: shape for name, shape in extraction.pins.items() if name in names}
+
+    def _has_gates(self, cell: str) -> bool:
+        """Whether any pin of a cell reaches a gate. A diode's and a tie cell's do not."""
+        return any(shape.gate_area for shape in self.pins[cell].values())
 
     def _check_counts(self) -> None:
-        listed = Counter(self.netlist.instances[k].cell for k in self._logic)
-        drawn = Counter(each.cell.name for each in self.instances)
-        logic = {each.cell.name for each in self.instances if self._is_logic(each)}
-        wrong = sorted(name for name in {*listed, *logic} if drawn[name] < listed[name] or name in logic)
-        if counts := [f"{drawn[name]} of {name}, not {listed[name]}" for name in wrong if drawn[name] != listed[name]]:
-            raise self._mismatch(
-                f"it has {'; '.join(counts[:4])}" + f"; and {len(counts) - 4} more" * (len(counts) > 4)
-            )
-
-    def _names(self, placement: Placement | None) -> dict[int, int]:
-        """What the instances' properties or the DEF say: from the netlist's instances to ours."""
-        number = {unescaped(self.netlist.instances[k].name): k for k in self._logic}
-        components = placement.components.items() if placement else ()
-        at = {(each.cell, *(round(x, 4) for x in each.place)): name for name, each in components if each.place}
-        named = {}
-        for k, each in enumerate(self.instances):
-            names = [unescaped(str(value)) for value in each.properties().values()]
-            if placement and each.cell.name in self._kit.macros:
-                box = self._kit.outline(each.cell.name).transformed(each.cplx_trans).to_dtype(self.layout.dbu)
-                if (name := at.get((each.cell.name, round(box.left, 4), round(box.bottom, 4)))) is None:
-                    where = f"{each.cell.name} at {box.left:g}, {box.bottom:g} um"
-                    raise self._mismatch(f"{placement.path.name} has no {where}", "the DEF")
-                names = [name]
-            if own := next((name for name in names if name in number), None):
-                if (listed := self.netlist.instances[number[own]].cell) != each.cell.name:
-                    raise self._mismatch(f"its {own} is a {each.cell.name}, not a {listed}")
-                named[number[own]] = k
-        return named
-
-    def _pair(self, named: Mapping[int, int]) -> dict[int, int]:
-        netlist, nets = self.netlist, dict(zip(self.terminals, self.wiring.nets.tolist(), strict=True))
-        if len(named) < len(self._logic):
-            named = self._by_connections(named, nets)
-        ours: dict[int, tuple[int, str]] = {}
-        theirs: dict[int, tuple[int, str]] = {}
-        for index, k in named.items():
-            instance = netlist.instances[index]
-            for pin in self.pins[instance.cell]:
-                net, name = instance.pins.get(pin, -1 - len(theirs)), f"{instance.name}/{pin}"
-                if net in netlist.constants:
-                    continue
-                if ours.setdefault(net, (nets[k, pin], name))[0] != nets[k, pin]:
-                    raise self._mismatch(f"no wire joins {name} to {ours[net][1]}")
-                if theirs.setdefault(nets[k, pin], (net, name))[0] != net:
-                    raise self._mismatch(f"a wire joins {name} to {theirs[nets[k, pin]][1]}")
-        return dict(named)
-
-    def _by_connections(self, named: Mapping[int, int], nets: Mapping[tuple[int, str], int]) -> dict[int, int]:
-        """For a GDS whose instances have no names. Cells that drive and gate nothing are left out."""
-        listed, drawn, back = Graph(), Graph(), {k: index for index, k in named.items()}
-        passive = {name for name, pins in self.pins.items() if pins and not any(s.gate_area for s in pins.values())}
-        for index in self._logic:
-            if (each := self.netlist.instances[index]).cell not in passive:
-                ends = [(pin, ("net", each.pins.get(pin, (index, pin)))) for pin in self.pins[each.cell]]
-                listed.add(index, (each.cell, index if index in named else None), ends)
-        for k, instance in enumerate(self.instances):
-            if (cell := instance.cell.name) not in passive:
-                drawn.add(k, (cell, back.get(k)), [(pin, ("net", nets[k, pin])) for pin in self.pins[cell]])
-        ports = {port.name: ("net", port.net) for port in self.netlist.ports}
-        marks = [
-            (unescaped(text), level, point)
-            for level, layer in enumerate(self._kit.section.routing)
-            for text, point in labels(self.top, layer.labels)
+        """Compare the number of instances of each type. Extra ones with no gates pass: diodes are often unlisted."""
+        listed = Counter(self.netlist.instances[k].cell for k in self._listed_logic)
+        drawn = Counter(instance.cell.name for instance in self.instances)
+        wrong = [
+            f"{drawn[cell]} of {cell}, not {listed[cell]}"
+            for cell in sorted({*listed, *drawn})
+            if drawn[cell] < listed[cell] or (drawn[cell] > listed[cell] and self._has_gates(cell))
         ]
-        for name, level, point in marks:
-            net = ("net", self.wiring.net_at(level, point))
-            if ports.get(name) in listed.colours and net in drawn.colours:
-                listed.colours[ports[name]] = drawn.colours[net] = name
-        paired = match(listed, drawn)
-        if any(paired.odd):
-            near = {node for node in paired.odd[0] if isinstance(node, int)}
-            near = near or {to for node in paired.odd[0] for _, to in listed.edges[node] if isinstance(to, int)}
-            names = some_of(self.netlist.instances[index].name for index in sorted(near))
-            raise self._mismatch(f"its wires connect the cells otherwise, as at {names or 'its ports'}")
-        self.ties = [[node for node in tie if isinstance(node, int)] for tie in paired.ties]
-        return {a: b for a, b in paired.pairs.items() if isinstance(a, int) and isinstance(b, int)}
+        if wrong:
+            more = f"; and {len(wrong) - _MOST_COUNTS_SHOWN} more" if len(wrong) > _MOST_COUNTS_SHOWN else ""
+            raise self._mismatch(f"it has {'; '.join(wrong[:_MOST_COUNTS_SHOWN])}{more}")
 
-    def areas(self, cells: Sequence[str], shapes: Mapping[str, Mapping[str, PinShape]]) -> np.ndarray:
-        """(terminal, gate or diffusion), with the netlist's instances of these types. Variants are in `shapes`."""
-        names = {k: cells[index] for index, k in self.placed.items() if cells[index] in shapes}
-        own = [shapes[names[k]][pin] if k in names else self.shape(k, pin) for k, pin in self.terminals]
-        return np.array([shape[:2] for shape in own], dtype=float).reshape(-1, 2)
+    def _pair_by_name(self, placement: Placement | None) -> dict[int, int]:
+        """The drawn instance of each listed one that the DEF or a GDS property names."""
+        listed_of = {unescaped(self.netlist.instances[k].name): k for k in self._listed_logic}
+        components = placement.components if placement else {}
+        name_at = {_place_key(entry.cell, *entry.place): name for name, entry in components.items() if entry.place}
+        pairs = {}
+        for drawn, instance in enumerate(self.instances):
+            cell = instance.cell.name
+            if placement and cell in self._kit.macros:
+                box = self._kit.outline(cell).transformed(instance.cplx_trans).to_dtype(self.layout.dbu)
+                place = _place_key(cell, box.left, box.bottom)
+                if place not in name_at:
+                    where = f"{cell} at {box.left:g}, {box.bottom:g} um"
+                    raise self._mismatch(f"{placement.path.name} has no {where}", "the DEF")
+                candidates = [name_at[place]]
+            else:
+                candidates = [unescaped(str(value)) for value in instance.properties().values()]
+            name = next((name for name in candidates if name in listed_of), None)
+            if name:
+                listed_cell = self.netlist.instances[listed_of[name]].cell
+                if listed_cell != cell:
+                    raise self._mismatch(f"its {name} is a {cell}, not a {listed_cell}")
+                pairs[listed_of[name]] = drawn
+        return pairs
+
+    def _check_opens_and_shorts(self, wire_of: Mapping[_Terminal, int]) -> None:
+        """Each net of the netlist must be one wire of the GDS, and each wire one net. Tied nets are left out."""
+        # Each maps to its counterpart, and to the pin at which that was first seen.
+        wire_of_net: dict[int, tuple[int, str]] = {}
+        net_of_wire: dict[int, tuple[int, str]] = {}
+        for listed, drawn in self.placed.items():
+            instance = self.netlist.instances[listed]
+            for pin in self.pins[instance.cell]:
+                # An unconnected pin is a net of its own, with a negative number that no other has.
+                net = instance.pins.get(pin, -1 - len(net_of_wire))
+                if net in self.netlist.constants:
+                    continue
+                wire = wire_of[drawn, pin]
+                name = f"{instance.name}/{pin}"
+                first_wire, first_pin = wire_of_net.setdefault(net, (wire, name))
+                if first_wire != wire:
+                    raise self._mismatch(f"no wire joins {name} to {first_pin}")
+                first_net, first_pin = net_of_wire.setdefault(wire, (net, name))
+                if first_net != net:
+                    raise self._mismatch(f"a wire joins {name} to {first_pin}")
+
+    def _pair_by_connections(
+        self, named: Mapping[int, int], wire_of: Mapping[_Terminal, int]
+    ) -> tuple[dict[int, int], list[list[int]]]:
+        """Pair the instances of a GDS that does not name them all, and return the pairs and the ties among them.
+
+        The pairs in `named` and the ports' labels anchor the match. Cells with no gates are left out.
+        """
+        passive = {cell for cell, pins in self.pins.items() if pins and not self._has_gates(cell)}
+        netlist_graph = ColouredGraph()
+        for listed in self._listed_logic:
+            instance = self.netlist.instances[listed]
+            if instance.cell not in passive:
+                nets = [(pin, ("net", instance.pins.get(pin, (listed, pin)))) for pin in self.pins[instance.cell]]
+                netlist_graph.add(listed, (instance.cell, listed if listed in named else None), nets)
+        layout_graph = ColouredGraph()
+        listed_of = {drawn: listed for listed, drawn in named.items()}
+        for drawn, placed in enumerate(self.instances):
+            cell = placed.cell.name
+            if cell not in passive:
+                wires = [(pin, ("net", wire_of[drawn, pin])) for pin in self.pins[cell]]
+                layout_graph.add(drawn, (cell, listed_of.get(drawn)), wires)
+        self._colour_ports(netlist_graph, layout_graph)
+
+        # In both graphs the instances are the nodes that are integers.
+        paired = match(netlist_graph, layout_graph)
+        if paired.differ:
+            near = {node for node in paired.odd_in_first if isinstance(node, int)}
+            if not near:
+                near = {
+                    far for net in paired.odd_in_first for _, far in netlist_graph.edges[net] if isinstance(far, int)
+                }
+            names = some_of(self.netlist.instances[listed].name for listed in sorted(near))
+            raise self._mismatch(f"its wires connect the cells otherwise, as at {names or 'its ports'}")
+        pairs = {one: other for one, other in paired.pairs.items() if isinstance(one, int) and isinstance(other, int)}
+        ties = [[node for node in tie if isinstance(node, int)] for tie in paired.ties]
+        return pairs, ties
+
+    def _colour_ports(self, netlist_graph: ColouredGraph, layout_graph: ColouredGraph) -> None:
+        """Give a port's net and the wire under that port's label a colour of their own."""
+        port_nets = {port.name: ("net", port.net) for port in self.netlist.ports}
+        for level, routing in enumerate(self._kit.section.routing):
+            for text, point in labels(self.top, routing.labels):
+                name = unescaped(text)
+                wire = ("net", self.wiring.net_at(level, point))
+                if port_nets.get(name) in netlist_graph.colours and wire in layout_graph.colours:
+                    netlist_graph.colours[port_nets[name]] = name
+                    layout_graph.colours[wire] = name
+
+
+def _place_key(cell: str, x: float, y: float) -> tuple[str, float, float]:
+    return cell, round(x, _MICRON_DIGITS), round(y, _MICRON_DIGITS)

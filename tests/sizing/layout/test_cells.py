@@ -15,7 +15,7 @@ from sizing.layout.checks import broken_rules
 from sizing.layout.extract import extract
 from sizing.layout.gds import gds_bytes, layer_index, region
 from sizing.layout.kit import Kit
-from sizing.layout.match import Graph, match
+from sizing.layout.match import ColouredGraph, match
 from sizing.signoff.variants import variant_name
 
 
@@ -116,7 +116,7 @@ def test_a_layout_that_is_not_the_netlists_is_refused(tmp_path):
 
 def test_graphs_that_look_alike_from_every_node_are_told_apart():
     def rings(*sizes):
-        graph = Graph()
+        graph = ColouredGraph()
         for ring, size in enumerate(sizes):
             for k in range(size):
                 graph.add((ring, k), "node", [("next", (ring, (k + 1) % size))])
