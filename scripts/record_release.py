@@ -199,12 +199,8 @@ def _result_type(owner: Any, attribute: str | None = None) -> type:
     """Return the class of ours that a function returns, or that an attribute of a class holds, by its annotation."""
     if attribute is None:
         annotation = owner.__annotations__["return"]
-    elif attribute in owner.__annotations__:
-        annotation = owner.__annotations__[attribute]
     else:
-        member = vars(owner)[attribute]
-        getter = member.fget if isinstance(member, property) else member.func
-        annotation = getter.__annotations__["return"]
+        owner, annotation = _declaration(owner, attribute)
     # The owner's module may import the class only for type checking, so the others are searched after it.
     modules = [owner.__module__, *filter(_is_ours, sys.modules)]
     for module in modules:
@@ -213,6 +209,19 @@ def _result_type(owner: Any, attribute: str | None = None) -> type:
             if inspect.isclass(candidate) and _is_ours(candidate.__module__):
                 return candidate
     raise LookupError(f'the annotation "{annotation}" in {owner.__name__} names no class of charlib or sizing.')
+
+
+def _declaration(cls: type, attribute: str) -> tuple[type, Any]:
+    """Return the class or base that declares a field or a property, and the annotation of its value."""
+    for base in cls.__mro__:
+        fields = inspect.get_annotations(base)
+        if attribute in fields:
+            return base, fields[attribute]
+        if attribute in vars(base):
+            member = vars(base)[attribute]
+            getter = member.fget if isinstance(member, property) else member.func
+            return base, getter.__annotations__["return"]
+    raise LookupError(f"{cls.__name__} has no attribute {attribute}.")
 
 
 def _is_ours(module: str) -> bool:
