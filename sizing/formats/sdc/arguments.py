@@ -13,11 +13,13 @@ from charlib.errors import CharlibError, did_you_mean
 
 
 class UnsupportedOption(CharlibError):
-    pass
+    """An option that a command does not take. Unlike other errors, it can be waived."""
 
 
 @dataclass
 class Arguments:
+    """One command's words, sorted by its `Usage`. `option in arguments` says whether an option was given."""
+
     positional: list[str] = field(default_factory=list)
     options: dict[str, str] = field(default_factory=dict)
     """A flag's value is empty."""
@@ -29,10 +31,11 @@ class Arguments:
 
     def either(self, first: str, second: str) -> Bools:
         """Which of two flags apply: both, if neither is given."""
-        return np.array([first in self or second not in self, second in self or first not in self])
+        neither = first not in self and second not in self
+        return np.array([first in self or neither, second in self or neither])
 
-    def corners(self) -> Bools:
-        """The entries of a (2, 2) array that `-max`, `-min`, `-rise` and `-fall` select."""
+    def min_max_rise_fall(self) -> Bools:
+        """A mask, by `[LATE or EARLY][RISE or FALL]`, of what `-max`, `-min`, `-rise` and `-fall` select."""
         return np.outer(self.either("-max", "-min"), self.either("-rise", "-fall"))
 
 
@@ -46,35 +49,43 @@ class Usage:
         self.positional = [word for word in words if word[0] != "-"]
 
     def parse(self, words: list[str]) -> Arguments:
-        arguments, remaining = Arguments(), iter(words)
+        """Sort a command's words, or raise `CharlibError`. A negative number is not taken for an option."""
+        arguments = Arguments()
+        remaining = iter(words)
         for word in remaining:
             if not re.match(r"-[A-Za-z]", word):
                 arguments.positional.append(word)
             elif word not in self.takes_value:
-                hint = f" It takes: {', '.join(self.takes_value) or 'no options'}."
-                raise UnsupportedOption(
-                    f"the option {word} is not supported.{did_you_mean(word, self.takes_value)}{hint}"
+                hint = (
+                    f"{did_you_mean(word, self.takes_value)} It takes: {', '.join(self.takes_value) or 'no options'}."
                 )
+                raise UnsupportedOption(f"the option {word} is not supported.{hint}")
             elif not self.takes_value[word]:
                 arguments.options[word] = ""
             elif word in arguments:
                 raise CharlibError(f"{word} is given twice.")
-            elif (value := next(remaining, None)) is None:
-                raise CharlibError(f"{word} needs a value.")
-            elif word in self.repeatable:
-                arguments.repeated.append((word, value))
             else:
-                arguments.options[word] = value
-        count = len(arguments.positional)
+                value = next(remaining, None)
+                if value is None:
+                    raise CharlibError(f"{word} needs a value.")
+                if word in self.repeatable:
+                    arguments.repeated.append((word, value))
+                else:
+                    arguments.options[word] = value
+        self._check_count(arguments.positional)
+        return arguments
+
+    def _check_count(self, positional: list[str]) -> None:
+        count = len(positional)
         if count > len(self.positional):
-            extra = arguments.positional[len(self.positional)]
+            extra = positional[len(self.positional)]
             raise CharlibError(f'"{extra[:40]}" is one argument too many. Put several objects in one list.')
         if count < len(self.positional) and not self.positional[count].endswith("?"):
             raise CharlibError(f"the {self.positional[count]} argument is missing.")
-        return arguments
 
 
 def number(text: str, what: str) -> float:
+    """A finite number. `what` names it in the error that anything else raises."""
     try:
         value = float(text)
     except ValueError:
@@ -85,12 +96,21 @@ def number(text: str, what: str) -> float:
 
 
 def not_negative(text: str, what: str) -> float:
-    if (value := number(text, what)) < 0:
+    value = number(text, what)
+    if value < 0:
         raise CharlibError(f"{what} must not be negative, but is {text}.")
     return value
 
 
 def positive(text: str, what: str) -> float:
-    if (value := number(text, what)) <= 0:
+    value = number(text, what)
+    if value <= 0:
         raise CharlibError(f"{what} must be above zero, but is {text}.")
     return value
+
+
+def positive_whole(text: str, what: str) -> int:
+    value = positive(text, what)
+    if not value.is_integer():
+        raise CharlibError(f"{what} must be a whole number, but is {text}.")
+    return int(value)

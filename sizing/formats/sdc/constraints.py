@@ -16,12 +16,14 @@ from charlib.arrays import Floats
 LATE, EARLY = 0, 1
 RISE, FALL = 0, 1
 CELL_DELAY, NET_DELAY, CELL_CHECK = 0, 1, 2
+"""What a derate applies to."""
 
 PinKey = tuple[int, str]
 """An instance's place in the netlist and a pin's name, or `parasitics.PORT` and a port's name."""
 
 
-def _not_given() -> Floats:
+def not_given() -> Floats:
+    """A new (2, 2) array in which nothing is given."""
     return np.full((2, 2), np.nan)
 
 
@@ -31,6 +33,7 @@ class Generation:
 
     source: PinKey
     master: str | None
+    """The clock that `-master_clock` names, if it was given."""
     edges: tuple[int, ...]
     """The master's edges, counted from 1, at which it rises, falls and rises again."""
     multiply_by: int = 1
@@ -40,6 +43,8 @@ class Generation:
 
 @dataclass
 class Clock:
+    """A clock, with all that the SDC sets on it. Times are in seconds."""
+
     name: str
     period: float
     """Infinite for a generated clock: the timer finds its master, and from that its period and waveform."""
@@ -52,10 +57,10 @@ class Clock:
     pins: tuple[PinKey, ...] = ()
     propagated: bool = False
     generation: Generation | None = None
-    transition: Floats = field(default_factory=_not_given, compare=False)
-    latency: Floats = field(default_factory=_not_given, compare=False)
+    transition: Floats = field(default_factory=not_given, compare=False)
+    latency: Floats = field(default_factory=not_given, compare=False)
     """Like `transition`, it counts only while the clock is ideal."""
-    source_latency: Floats = field(default_factory=_not_given, compare=False)
+    source_latency: Floats = field(default_factory=not_given, compare=False)
     max_transition: tuple[float, float] = (np.inf, np.inf)
     """On the clock's own nets, and on the data that it launches."""
     line: int | None = field(default=None, compare=False)
@@ -74,20 +79,27 @@ class Points:
 
 @dataclass(frozen=True)
 class PathException:
-    """`kind` is `false`, `delay` or `multicycle`, and `modes` says whether it applies to LATE and to EARLY paths."""
+    """A false path, a path delay or a multicycle path.
+
+    `kind` is `false`, `delay` or `multicycle`, and `modes` says whether it applies to LATE and to EARLY paths.
+    """
 
     kind: str
     modes: tuple[bool, bool]
     value: float
+    """Seconds for a delay, and the multiplier for a multicycle path."""
     start: Points | None
     through: tuple[Points, ...]
     end: Points | None
     line: int
     in_launch_cycles: bool = False
+    """Whether a multiplier counts cycles of the launching clock (`-start`), and not of the capturing one."""
 
 
 @dataclass
 class PortDelay:
+    """A port's input or output delay in seconds, from one edge of one clock, or from no clock."""
+
     clock: str | None
     clock_fall: bool
     values: Floats
@@ -95,6 +107,8 @@ class PortDelay:
 
 @dataclass(frozen=True)
 class DrivingCell:
+    """The library cell outside the design that drives an input port."""
+
     cell: str
     pin: str | None
     from_pin: str | None
@@ -105,7 +119,10 @@ class DrivingCell:
 
 @dataclass
 class Constraints:
-    """With no arguments, an unconstrained design. Ports are keyed by name and nets by number."""
+    """All that an SDC file sets, or with no arguments an unconstrained design.
+
+    Ports are keyed by name, and nets by their number in the netlist.
+    """
 
     clocks: dict[str, Clock] = field(default_factory=dict)
     input_delays: dict[str, list[PortDelay]] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""SDC commands that find objects."""
+"""SDC commands that find objects. Each returns their handles to Tcl, but for those that give names."""
 
 from __future__ import annotations
 
@@ -12,9 +12,8 @@ from sizing.formats.sdc.state import SdcCommand, SdcState
 def _get(kind: str, state: SdcState, arguments: Arguments) -> list[str]:
     patterns = arguments.positional[0] if arguments.positional else "*"
     any_level = "-hierarchical" in arguments or "-hier" in arguments
-    return state.objects.handles(
-        state.objects.resolve(patterns, kind, quiet="-quiet" in arguments, any_level=any_level)
-    )
+    objects = state.objects.resolve(patterns, kind, quiet="-quiet" in arguments, any_level=any_level)
+    return state.objects.handles(objects)
 
 
 def _all_ports(direction: str, state: SdcState, arguments: Arguments) -> list[str]:
@@ -37,10 +36,9 @@ def _current_design(state: SdcState, arguments: Arguments) -> list[str]:
 
 
 def _names(state: SdcState, arguments: Arguments) -> str | list[str]:
-    names = [
-        one.name
-        for one in state.objects.resolve(arguments.positional[0], "port", "clock", "net", "design", "pin", "cell")
-    ]
+    """The objects' names. One alone is returned bare, since Tcl would put braces around `a[0]` in a list."""
+    objects = state.objects.resolve(arguments.positional[0], "port", "clock", "net", "design", "pin", "cell")
+    names = [item.name for item in objects]
     return names[0] if len(names) == 1 else names
 
 
@@ -48,8 +46,9 @@ def _remove_from_collection(state: SdcState, arguments: Arguments) -> list[str]:
     objects = state.objects.resolve(arguments.positional[0], "port", "clock", "net", "pin", "cell")
     if not objects:
         return []
-    removed = set(state.objects.resolve(arguments.positional[1], *dict.fromkeys(one.kind for one in objects)))
-    return state.objects.handles([one for one in objects if one not in removed])
+    kinds = dict.fromkeys(item.kind for item in objects)
+    removed = set(state.objects.resolve(arguments.positional[1], *kinds))
+    return state.objects.handles([item for item in objects if item not in removed])
 
 
 COMMANDS = {

@@ -9,17 +9,14 @@ from pathlib import Path
 
 from charlib.errors import CharlibError
 from charlib.files import StrPath
-from sizing.formats.sdc import clocks as sdc_clocks
-from sizing.formats.sdc import environment as sdc_environment
-from sizing.formats.sdc import paths as sdc_paths
-from sizing.formats.sdc import queries as sdc_queries
+from sizing.formats.sdc import clocks, environment, paths, queries
 from sizing.formats.sdc.arguments import UnsupportedOption, Usage
 from sizing.formats.sdc.constraints import Constraints
 from sizing.formats.sdc.state import SdcState
 from sizing.formats.sdc.tcl import Result, SafeTcl
 from sizing.formats.verilog.netlist import Netlist
 
-_COMMANDS = sdc_queries.COMMANDS | sdc_clocks.COMMANDS | sdc_environment.COMMANDS | sdc_paths.COMMANDS
+_COMMANDS = queries.COMMANDS | clocks.COMMANDS | environment.COMMANDS | paths.COMMANDS
 _NO_EFFECT = (
     "echo",
     "group_path",
@@ -30,7 +27,11 @@ _NO_EFFECT = (
     "set_max_fanout",
     "set_max_leakage_power",
 )
+"""Commands that are accepted and cannot affect timing or power."""
 _OUTSIDE = ("cd", "exec", "exit", "file", "glob", "load", "open", "pwd", "socket", "source")
+"""Tcl's commands that a safe interpreter lacks. They are listed only to give a clearer message."""
+_LEAST_LIKENESS = 0.9
+"""For a suggestion. A choice: SDC's names are so alike that a looser match would offer one command for another."""
 
 
 def read_sdc(
@@ -42,18 +43,20 @@ def read_sdc(
     time_limit: float = 60.0,
     waive: Collection[str] = (),
 ) -> Constraints:
-    """Run the file as Tcl, for at most `time_limit` seconds. The units are the library's, until `set_units`.
+    """Run the file as Tcl, for at most `time_limit` seconds, and return its constraints in SI units.
 
-    A command or option that could affect timing or power is either applied or refused. Only one that is in `waive`
-    is skipped where it would be refused, with a warning.
+    `time_unit` and `capacitance_unit` are the library's, in seconds and farads, and hold until `set_units`.
+    A command or option that could affect timing or power is either applied or refused with `CharlibError`. Only one
+    that is in `waive` is skipped where it would be refused, with a warning.
     """
     tcl = SafeTcl(Path(path))
     state = SdcState(tcl, netlist, time_unit, capacitance_unit)
-    tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run, state, waive), time_limit)
+    tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run_command, state, waive), time_limit)
     return state.constraints
 
 
-def _run(state: SdcState, waive: Collection[str], name: str, words: list[str], line: int) -> Result:
+def _run_command(state: SdcState, waive: Collection[str], name: str, words: list[str], line: int) -> Result:
+    """Apply, waive or refuse one command of the script, and return its result for Tcl."""
     state.line = line
     if name in _NO_EFFECT:
         if name not in state.constraints.ignored:
@@ -65,8 +68,7 @@ def _run(state: SdcState, waive: Collection[str], name: str, words: list[str], l
         state.warn(f"{name} is waived, so timing does not reflect it.")
         return None
     if name not in _COMMANDS:
-        # SDC's names are so alike that a looser match would offer one command in place of another.
-        near = difflib.get_close_matches(name, _COMMANDS, n=1, cutoff=0.9)
+        near = difflib.get_close_matches(name, _COMMANDS, n=1, cutoff=_LEAST_LIKENESS)
         hint = f' Did you mean "{near[0]}"?' if near else f" To run without it, give --waive {name[:60]}."
         raise CharlibError(f'the command "{name[:60]}" is not supported.{hint}')
     command = _COMMANDS[name]

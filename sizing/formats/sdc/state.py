@@ -12,8 +12,13 @@ from sizing.formats.sdc.objects import Objects
 from sizing.formats.sdc.tcl import Result, SafeTcl
 from sizing.formats.verilog.netlist import Netlist
 
+_RECENT_WARNINGS = 20
+"""How far back to look for a repeat. A choice, which catches loops and keeps a file of many warnings quick."""
+
 
 class SdcState:
+    """The constraints so far, the present units in seconds and farads, and the line that is running."""
+
     def __init__(self, tcl: SafeTcl, netlist: Netlist, time_unit: float, capacitance_unit: float) -> None:
         self.netlist = netlist
         self.time_unit = time_unit
@@ -26,13 +31,16 @@ class SdcState:
         """By `[pin or wire][LATE or EARLY]`: each part replaces only its own earlier value."""
 
     def warn(self, message: str) -> None:
+        """Record a warning at the present line, unless it has just been given."""
         warning = f"{self.constraints.path}:{self.line}: {message}"
-        if warning not in self.constraints.warnings[-20:]:
+        if warning not in self.constraints.warnings[-_RECENT_WARNINGS:]:
             self.constraints.warnings.append(warning)
 
 
 @dataclass(frozen=True)
 class SdcCommand:
+    """How to run one command."""
+
     run: Callable[[SdcState, Arguments], Result]
     usage: str
-    """See `Usage`."""
+    """The options and arguments that it accepts, in the notation of `Usage`."""

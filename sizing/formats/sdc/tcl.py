@@ -48,7 +48,7 @@ proc unknown {name args} {
 
 
 class SafeTcl:
-    """The script can read `$::env(...)`, and has no files, processes or sockets."""
+    """Runs the script at `path`, which can read `$::env(...)` and has no files, processes or sockets."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -74,8 +74,12 @@ class SafeTcl:
             raise CharlibError(f'"{text}" is not a Tcl list: {error}.') from None
 
     def run(self, commands: Iterable[str], handler: Handler, seconds: float) -> None:
-        """`handler` gets each of `commands`, and any command that Tcl does not know."""
-        text, tcl = read_text(self.path), self._tcl
+        """Run the script for at most `seconds`, and raise `CharlibError` at its first error.
+
+        `handler` gets each of `commands`, and any command that Tcl does not know.
+        """
+        text = read_text(self.path)
+        tcl = self._tcl
         if not re.search(r"^[ \t]*[^#\s]", text, re.MULTILINE):
             raise CharlibError("there is no command in this file. Is it the design's SDC?", self.path)
         tcl.createcommand("python", lambda name, line, *words: self._call(handler, name, int(line), list(words)))
@@ -93,6 +97,7 @@ class SafeTcl:
             tcl.deletecommand("python")
 
     def _call(self, handler: Handler, name: str, line: int, words: list[str]) -> tuple[int, str | tuple[str, ...]]:
+        """Run one command for Tcl, and return 0 and its result, or 1 and a message."""
         # An exception cannot cross Tcl. It is kept, so that not even `catch` can skip a constraint.
         if self._failure is None:
             try:
@@ -105,15 +110,17 @@ class SafeTcl:
         return 1, str(self._failure)
 
     def _source(self, text: str, seconds: float) -> None:
+        """Evaluate the text in the safe interpreter, and raise the first failure of a command or of Tcl itself."""
         tcl = self._tcl
-        whole, fraction = divmod(math.ceil((time.time() + seconds) * 1000), 1000)
+        deadline_ms = math.ceil((time.time() + seconds) * 1000)
+        whole_seconds, milliseconds = divmod(deadline_ms, 1000)
         try:
             # Tcl tracks lines only in a file, and the user's may be compressed or in another encoding.
             with tempfile.TemporaryDirectory() as folder:
                 copy = Path(folder, "constraints.sdc")
                 copy.write_text(text, encoding="utf-8")
                 tcl.call("set", "copy", str(copy))
-                tcl.call("interp", "limit", "sdc", "time", "-seconds", whole, "-milliseconds", fraction)
+                tcl.call("interp", "limit", "sdc", "time", "-seconds", whole_seconds, "-milliseconds", milliseconds)
                 failed = tcl.eval("catch {interp invokehidden sdc source -encoding utf-8 $copy} message") != "0"
         except OSError as error:
             raise CharlibError(f"cannot make a temporary copy to read: {error.strerror}.", self.path) from None
@@ -123,6 +130,7 @@ class SafeTcl:
             raise self._script_error(tcl.eval("set message"), tcl.eval("set ::errorInfo"), seconds)
 
     def _script_error(self, message: str, trace: str, seconds: float) -> CharlibError:
+        """Tcl's own error in plain words, at the last line of the file that its stack trace names."""
         if "limit exceeded" in message:
             message = f"the script is still running after {seconds:g} s. Does a loop never end?"
         elif variable := re.match(r'can\'t read "(?:::)?env\((.*)\)"', message):

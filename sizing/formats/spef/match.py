@@ -23,7 +23,7 @@ class MatchedNet:
     pins: list[tuple[PinKey, Connection]]
 
 
-class _Mismatch(NamedTuple):
+class _NetMismatch(NamedTuple):
     """A net that contradicts the netlist. Suggestions are slow to find, so only a message that is shown is built."""
 
     line: int
@@ -51,7 +51,7 @@ class Matcher:
     def match(self) -> None:
         """Read every net of the file into the attributes. Raises `CharlibError` at the first that does not match."""
         first_lines: dict[str, int] = {}
-        mismatches: list[_Mismatch] = []
+        mismatches: list[_NetMismatch] = []
         for net in self.file.nets():
             first_line = first_lines.setdefault(net.name, net.line)
             if first_line != net.line:
@@ -79,7 +79,7 @@ class Matcher:
                 return net
         return None
 
-    def _match_net(self, net: SpefNet) -> _Mismatch | None:
+    def _match_net(self, net: SpefNet) -> _NetMismatch | None:
         """Record one net as matched or unknown, or return how it contradicts the netlist."""
         name = self.file.plain(net.name)
         net_ids = self.netlist.net_ids
@@ -100,17 +100,17 @@ class Matcher:
             net_id = pin_nets[0]
         if net_id is None:
             if unknown:
-                return _Mismatch(net.line, lambda: self._describe_missing_net(name))
+                return _NetMismatch(net.line, lambda: self._describe_missing_net(name))
             self.unknown_nets.append((name, net.line))
             return None
 
         strays = [(connection, other) for (_, connection), other in zip(pins, pin_nets, strict=True) if other != net_id]
         if strays:
             stray, other_net = strays[0]
-            return _Mismatch(stray.line, lambda: self._describe_stray_pin(stray, name, other_net))
+            return _NetMismatch(stray.line, lambda: self._describe_stray_pin(stray, name, other_net))
         missing = [connection for connection in unknown if not self._is_harmless(connection, len(net.connections))]
         if missing:
-            return _Mismatch(missing[0].line, lambda: self._describe_missing_pin(missing[0]))
+            return _NetMismatch(missing[0].line, lambda: self._describe_missing_pin(missing[0]))
 
         self.unknown_pins += [(self.file.plain(connection.node), connection.line) for connection in unknown]
         self.matched.setdefault(net_id, []).append(MatchedNet(net, pins))

@@ -45,7 +45,10 @@ class Couplings(NamedTuple):
 
 @dataclass
 class Parasitics:
-    """Net n has nodes `node_start[n]` up to `node_start[n + 1]`: its driver first, and parents before children."""
+    """The wires of a netlist in one corner, in SI units.
+
+    Net n has the nodes `node_start[n]` up to `node_start[n + 1]`: its driver first, and parents before children.
+    """
 
     node_start: Ints
     node_parent: Ints
@@ -57,6 +60,7 @@ class Parasitics:
     node_coupling: Floats
     """Farads to other nets, summed."""
     annotated: Bools
+    """By net: whether the file describes it. One that it does not has no nodes."""
     pin_nodes: dict[tuple[int, str], int] = field(default_factory=dict)
     """(instance, pin) or (`PORT`, port name) to its node. Every pin of an annotated net has one."""
     includes_pin_capacitance: bool = False
@@ -81,7 +85,7 @@ class Parasitics:
 
     @classmethod
     def none(cls, netlist: Netlist) -> Parasitics:
-        """Ideal wires."""
+        """Ideal wires: no net is annotated."""
         count = len(netlist.net_names)
         return cls(
             node_start=np.zeros(count + 1, dtype=np.int64),

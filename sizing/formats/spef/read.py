@@ -40,7 +40,7 @@ def read_spef(path: StrPath, netlist: Netlist) -> Parasitics:
     undescribed = file.names_after(set(matcher.net_of_name))
     parasitics.promised_nets = [netlist.net_ids[name] for name in undescribed if name in netlist.net_ids]
 
-    trees = _TreeBuilder(file, parasitics)
+    trees = _RcTreeBuilder(file, parasitics)
     for net in range(len(netlist.net_names)):
         if parts := matcher.matched.get(net):
             trees.add_net(parts)
@@ -67,7 +67,7 @@ def _capacitors_reach_totals(matcher: Matcher) -> bool:
     return listed >= _WHOLE_TOTAL * sum(net.total for net in nets)
 
 
-def _resolve_couplings(trees: _TreeBuilder, matcher: Matcher, parasitics: Parasitics) -> Couplings:
+def _resolve_couplings(trees: _RcTreeBuilder, matcher: Matcher, parasitics: Parasitics) -> Couplings:
     """Find the far end of each coupling capacitor, now that every net has its nodes."""
     nodes_per_net = np.diff(parasitics.node_start)
     net_of_node = np.repeat(np.arange(len(nodes_per_net), dtype=np.int64), nodes_per_net)
@@ -123,7 +123,7 @@ def _neighbours(parts: list[MatchedNet], pins: list[tuple[PinKey, Connection]]) 
     return neighbours or {parts[0].text.name: []}
 
 
-class _TreeBuilder:
+class _RcTreeBuilder:
     """Collects the nodes of one net after another. It fills in the pins and the counts of `parasitics` as it goes."""
 
     def __init__(self, file: SpefFile, parasitics: Parasitics) -> None:

@@ -29,7 +29,10 @@ class Instance:
 
 @dataclass(slots=True)
 class Netlist:
-    """Levels of hierarchy are joined by `/`. Escaped names have no backslash and no trailing blank."""
+    """The top module, flattened. A net is known by its index in `net_names`.
+
+    Levels of hierarchy are joined by `/`. Escaped names have no backslash and no trailing blank.
+    """
 
     path: Path
     top: str

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
 from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.files import StrPath
-from sizing.formats.verilog.module import Call, Module, is_black_box
+from sizing.formats.verilog.module import Instantiation, StructuralModule, is_black_box
 from sizing.formats.verilog.netlist import Instance, Netlist, Port
-from sizing.formats.verilog.signals import FLOATING, MOST_PARTS, ONE, SYNTHESIZE, ZERO, Value
-from sizing.formats.verilog.source import Scope, Source
+from sizing.formats.verilog.signals import FLOATING, MOST_PARTS, ONE, SYNTHESIZE, ZERO, BitVector
+from sizing.formats.verilog.source import ModuleCopy, Source
 from sizing.formats.verilog.syntax import Kind, Node, VerilogFile, excerpt
 
 _LEVELS = {ZERO: 0, ONE: 1}
-_MOST_LEVELS = 100
+_DEEPEST_HIERARCHY = 100
+"""A choice, which keeps flattening well within Python's limit on recursion."""
+
+
+class _TiedBit(NamedTuple):
+    bit: int
+    level: int
+    node: Node
 
 
 def read_verilog(path: StrPath, top: str | None = None) -> Netlist:
@@ -31,12 +39,13 @@ def read_verilog(path: StrPath, top: str | None = None) -> Netlist:
         hint = did_you_mean(top, definitions) or f" It has: {some_of(definitions)}."
         raise CharlibError(f'there is no module "{top}" in this file.{hint}', path)
     try:
-        return _Flattener(file, definitions).flatten(top)
+        return _HierarchyFlattener(file, definitions).flatten(top)
     except RecursionError:
         raise CharlibError("an expression is nested too deeply.", path) from None
 
 
 def _definitions(file: VerilogFile) -> dict[str, Node]:
+    """The file's modules by name. Anything else at its top level, but for what has no effect, is refused."""
     definitions: dict[str, Node] = {}
     for member in file.members:
         if member.kind == Kind.ModuleDeclaration:
@@ -53,6 +62,7 @@ def _definitions(file: VerilogFile) -> dict[str, Node]:
 
 
 def _only_top(file: VerilogFile, definitions: dict[str, Node]) -> str:
+    """The one module with a body that no other instantiates."""
     if len(definitions) == 1:
         return next(iter(definitions))
     used = {
@@ -68,27 +78,33 @@ def _only_top(file: VerilogFile, definitions: dict[str, Node]) -> str:
     return tops[0]
 
 
-class _Flattener:
+class _HierarchyFlattener:
     """Numbers the bits of every copy of every module, then merges the connected ones into nets."""
 
     def __init__(self, file: VerilogFile, definitions: dict[str, Node]) -> None:
         self.file = file
         self.definitions = definitions
-        self.modules: dict[str, Module] = {}
+        self.modules: dict[str, StructuralModule] = {}
         self.names: list[str] = []
+        """The hierarchical name of each bit."""
         self.leaders: list[int] = []
-        self.ties: list[tuple[int, int, Node]] = []
+        """A union-find forest over the bits. Connected bits have one leader."""
+        self.ties: list[_TiedBit] = []
         self.literal_bits: dict[int, int] = {}
+        """The bit that stands for `ZERO`, and the one for `ONE`, once a pin is tied straight to it."""
         self.instances: list[Instance] = []
-        self.lines: dict[str, int] = {}
-        self.sizes: dict[str, int] = {}
+        """The leaves. Their pins hold bits until the nets are numbered."""
+        self.instance_lines: dict[str, int] = {}
+        self.flat_sizes: dict[str, int] = {}
 
     def flatten(self, top: str) -> Netlist:
-        module = self.modules[top] = Module(self.file, self.definitions[top], ports_only=False)
-        self._size_of(module, (top,))
-        scope = self._expand(module, "")
+        """The netlist of the module `top`."""
+        module = StructuralModule(self.file, self.definitions[top], ports_only=False)
+        self.modules[top] = module
+        self._check_flat_size(module, ancestors=(top,))
+        top_copy = self._expand(module, prefix="")
         netlist = Netlist(self.file.path, top, instances=self.instances)
-        netlist.source = Source(self.file.text, scope, frozenset(self.definitions))
+        netlist.source = Source(self.file.text, top_copy, frozenset(self.definitions))
         port_bits = {bit: direction for direction, signal in module.ports.values() for bit in signal.bits}
         nets = self._name_nets(netlist, module, port_bits)
         netlist.ports = [Port(self.names[bit], direction, nets[bit]) for bit, direction in port_bits.items()]
@@ -102,23 +118,31 @@ class _Flattener:
                 raise self.file.error(f'net "{netlist.net_names[nets[bit]]}" is tied to both 0 and 1.', node)
         return netlist
 
-    def _name_nets(self, netlist: Netlist, top: Module, port_bits: dict[int, str]) -> list[int]:
-        """Each bit's net. A net is named after a port if it has one, or else after its first declaration."""
-        nets, by_leader = [0] * len(self.names), dict[int, int]()
+    def _name_nets(self, netlist: Netlist, top: StructuralModule, port_bits: dict[int, str]) -> list[int]:
+        """Add the nets and their names to `netlist`, and return each bit's net.
+
+        A net is named after a port if it has one, or else after its first declaration.
+        """
+        nets = [0] * len(self.names)
+        by_leader: dict[int, int] = {}
         bus_bits = [bit for signal in top.signals.by_name.values() if signal.indices for bit in signal.bits]
+        # The top module's ports and buses have first claim on their names.
         owners = {self.names[bit]: self._leader(bit) for bit in (*bus_bits, *port_bits)}
         for bit in (*port_bits, *range(len(self.names))):
-            name, leader = self.names[bit], self._leader(bit)
+            name = self.names[bit]
+            leader = self._leader(bit)
             # `\a[0] ` and bit 0 of `a` are different nets that would share a name.
             while owners.setdefault(name, leader) != leader:
                 name = "\\" + name
             if leader not in by_leader:
                 by_leader[leader] = len(netlist.net_names)
                 netlist.net_names.append(name)
-            nets[bit] = netlist.net_ids[name] = by_leader[leader]
+            nets[bit] = by_leader[leader]
+            netlist.net_ids[name] = nets[bit]
         return nets
 
     def _leader(self, bit: int) -> int:
+        """The bit that stands for all those connected to `bit`. The way to it is halved for the next search."""
         leaders = self.leaders
         while leaders[bit] != bit:
             leaders[bit] = leaders[leaders[bit]]
@@ -126,107 +150,132 @@ class _Flattener:
         return bit
 
     def _add_bits(self, names: list[str]) -> int:
+        """Add unconnected bits, and return the number of the first."""
         first = len(self.names)
         self.names += names
         self.leaders += range(first, len(self.names))
         return first
 
     def _connect(self, bit: int, source: int, source_base: int, node: Node) -> None:
+        """Join `bit` to `source`, which is a constant or a bit of the copy whose bits start at `source_base`."""
         if source >= 0:
             self.leaders[self._leader(bit)] = self._leader(source_base + source)
         elif source != FLOATING:
-            self.ties.append((bit, _LEVELS[source], node))
+            self.ties.append(_TiedBit(bit, _LEVELS[source], node))
 
-    def _module(self, name: str) -> Module | None:
+    def _module(self, name: str) -> StructuralModule | None:
+        """The module of this name, read when it is first needed, or None if the file does not define it."""
         if name not in self.modules and name in self.definitions:
             node = self.definitions[name]
-            self.modules[name] = Module(self.file, node, ports_only=is_black_box(node))
+            self.modules[name] = StructuralModule(self.file, node, ports_only=is_black_box(node))
         return self.modules.get(name)
 
-    def _size_of(self, module: Module, ancestors: tuple[str, ...]) -> int:
-        """Its instances and bits once it is flat. A few lines can ask for more than any memory holds."""
-        if module.name not in self.sizes:
-            size = len(module.signals.bit_names) + len(module.calls)
-            for call in module.calls:
-                if (child := self._module(call.type_name)) and not child.ports_only:
-                    if child.name in ancestors:
-                        raise self.file.error(f'module "{child.name}" contains itself.', call.node)
-                    if len(ancestors) > _MOST_LEVELS:
-                        raise self.file.error(f"modules are nested over {_MOST_LEVELS} deep.", call.node)
-                    size += self._size_of(child, (*ancestors, child.name))
-                if size > MOST_PARTS:
-                    raise self.file.error(f"the design has over {MOST_PARTS:,} instances and nets.", call.node)
-            self.sizes[module.name] = size
-        return self.sizes[module.name]
+    def _check_flat_size(self, module: StructuralModule, ancestors: tuple[str, ...]) -> int:
+        """Count a module's instances and bits once it is flat, and refuse too many or a module within itself.
 
-    def _expand(self, module: Module, prefix: str) -> Scope:
+        This comes before flattening, since a few lines can ask for more than any memory holds.
+        """
+        if module.name not in self.flat_sizes:
+            size = len(module.signals.bit_names) + len(module.instantiations)
+            for instance in module.instantiations:
+                child = self._module(instance.type_name)
+                if child and not child.ports_only:
+                    if child.name in ancestors:
+                        raise self.file.error(f'module "{child.name}" contains itself.', instance.node)
+                    if len(ancestors) > _DEEPEST_HIERARCHY:
+                        raise self.file.error(f"modules are nested over {_DEEPEST_HIERARCHY} deep.", instance.node)
+                    size += self._check_flat_size(child, (*ancestors, child.name))
+                if size > MOST_PARTS:
+                    raise self.file.error(f"the design has over {MOST_PARTS:,} instances and nets.", instance.node)
+            self.flat_sizes[module.name] = size
+        return self.flat_sizes[module.name]
+
+    def _expand(self, module: StructuralModule, prefix: str) -> ModuleCopy:
+        """Add the bits and leaves of one copy of a module, and of every module in it, with `prefix` on their names."""
         base = self._add_bits([prefix + name for name in module.signals.bit_names])
         for target, source, node in module.assigns:
             self._connect(base + target, source, base, node)
-        scope = Scope(module.text)
-        for call in module.calls:
-            name = prefix + call.name
-            if name in self.lines:
-                raise self.file.error(
-                    f'instance "{name}" is already on line {self.lines[name]}. Rename one.', call.node
-                )
-            self.lines[name] = call.line
-            child = self._module(call.type_name)
+        copy = ModuleCopy(module.text)
+        for instance in module.instantiations:
+            name = prefix + instance.name
+            if name in self.instance_lines:
+                message = f'instance "{name}" is already on line {self.instance_lines[name]}. Rename one.'
+                raise self.file.error(message, instance.node)
+            self.instance_lines[name] = instance.line
+            child = self._module(instance.type_name)
             if child is None or child.ports_only:
-                scope.children.append(len(self.instances))
-                self.instances.append(Instance(name, call.type_name, self._leaf_pins(call, child, base), call.line))
+                pins = self._leaf_pins(instance, child, base)
+                copy.children.append(len(self.instances))
+                self.instances.append(Instance(name, instance.type_name, pins, instance.line))
                 continue
-            self._check_call(call, child)
+            self._check_instantiation(instance, child)
             child_base = len(self.names)
-            scope.children.append(self._expand(child, name + "/"))
-            for port, value in (call.named or dict(zip(child.ports, call.ordered, strict=False))).items():
-                for bit, source in self._port_bits(call, child, port, value):
-                    self._connect(child_base + bit, source, base, call.node)
-        return scope
+            copy.children.append(self._expand(child, name + "/"))
+            connections = instance.named or dict(zip(child.ports, instance.ordered, strict=False))
+            for port, value in connections.items():
+                for bit, source in self._port_bits(instance, child, port, value):
+                    self._connect(child_base + bit, source, base, instance.node)
+        return copy
 
-    def _check_call(self, call: Call, child: Module) -> None:
-        if len(call.ordered) > len(child.ports):
-            message = f'"{call.name}" has {len(call.ordered)} connections, but "{child.name}" has {len(child.ports)}.'
-            raise self.file.error(message, call.node)
+    def _check_instantiation(self, instance: Instantiation, child: StructuralModule) -> None:
+        """Refuse too many connections, or a parameter that would give this copy another shape than its module's."""
+        if len(instance.ordered) > len(child.ports):
+            count = len(instance.ordered)
+            message = f'"{instance.name}" has {count} connections, but "{child.name}" has {len(child.ports)}.'
+            raise self.file.error(message, instance.node)
         used = child.signals.used_parameters
-        if changed := sorted(used if "" in call.overrides else used.intersection(call.overrides)):
-            message = f'"{call.name}" may change parameter "{changed[0]}", which shapes "{child.name}". {SYNTHESIZE}'
-            raise self.file.error(message, call.node)
+        sets_by_position = "" in instance.overrides
+        changed = sorted(used if sets_by_position else used.intersection(instance.overrides))
+        if changed:
+            message = f'"{instance.name}" may change parameter "{changed[0]}", which shapes "{child.name}".'
+            raise self.file.error(f"{message} {SYNTHESIZE}", instance.node)
 
-    def _port_bits(self, call: Call, child: Module, port: str, value: Value | None) -> list[tuple[int, int]]:
-        """The port's bits in `child`, each with the caller's bit."""
+    def _port_bits(
+        self, instance: Instantiation, child: StructuralModule, port: str, value: BitVector | None
+    ) -> list[tuple[int, int]]:
+        """Each bit of a port of `child`, with the bit or constant of the parent that it is connected to."""
         if port not in child.ports:
-            raise self.file.error(f'"{child.name}" has no port "{port}".{did_you_mean(port, child.ports)}', call.node)
+            raise self.file.error(
+                f'"{child.name}" has no port "{port}".{did_you_mean(port, child.ports)}', instance.node
+            )
         if value is None:
             return []
-        bits = child.ports[port][1].bits
+        bits = child.ports[port].signal.bits
         sources = value.fitted(len(bits))
         if sources is None:
-            message = f'port "{port}" of "{call.name}" has {len(bits)} bits, but is connected to {len(value.bits)}.'
-            raise self.file.error(message, call.node)
+            message = f'port "{port}" of "{instance.name}" has {len(bits)} bits, but is connected to {len(value.bits)}.'
+            raise self.file.error(message, instance.node)
         return list(zip(bits, sources, strict=True))
 
-    def _leaf_pins(self, call: Call, box: Module | None, base: int) -> dict[str, int]:
-        if call.ordered:
-            message = f'"{call.name}" ({call.type_name}) is connected by position. Name each pin, as in .A(net).'
-            raise self.file.error(message, call.node)
-        if call.overrides:
-            message = f'"{call.name}" sets a parameter of the cell {call.type_name}, which its tables cannot follow.'
-            raise self.file.error(f"{message} Remove the #(...).", call.node)
+    def _leaf_pins(self, instance: Instantiation, black_box: StructuralModule | None, base: int) -> dict[str, int]:
+        """The bit on each connected pin of a cell. `black_box` is the cell's empty module, if the file has one."""
+        if instance.ordered:
+            message = f'"{instance.name}" ({instance.type_name}) is connected by position.'
+            raise self.file.error(f"{message} Name each pin, as in .A(net).", instance.node)
+        if instance.overrides:
+            message = (
+                f'"{instance.name}" sets a parameter of the cell {instance.type_name}, which its tables cannot follow. '
+                "Remove the #(...)."
+            )
+            raise self.file.error(message, instance.node)
         pins: dict[str, int] = {}
-        for pin, value in call.named.items():
-            if box is not None:
-                pins |= {box.signals.bit_names[bit]: source for bit, source in self._port_bits(call, box, pin, value)}
+        for pin, value in instance.named.items():
+            if black_box is not None:
+                for bit, source in self._port_bits(instance, black_box, pin, value):
+                    pins[black_box.signals.bit_names[bit]] = source
             elif value is not None and (len(value.bits) == 1 or not value.sized):
                 pins[pin] = value.bits[-1]
             elif value is not None:
                 pins |= {f"{pin}[{index}]": bit for index, bit in enumerate(reversed(value.bits))}
         return {
-            pin: base + bit if bit >= 0 else self._literal(bit, call) for pin, bit in pins.items() if bit != FLOATING
+            pin: base + bit if bit >= 0 else self._literal(bit, instance)
+            for pin, bit in pins.items()
+            if bit != FLOATING
         }
 
-    def _literal(self, constant: int, call: Call) -> int:
+    def _literal(self, constant: int, instance: Instantiation) -> int:
+        """The bit that all pins tied straight to `ZERO`, or to `ONE`, share."""
         if constant not in self.literal_bits:
             self.literal_bits[constant] = self._add_bits([f"1'b{_LEVELS[constant]}"])
-            self._connect(self.literal_bits[constant], constant, 0, call.node)
+            self.ties.append(_TiedBit(self.literal_bits[constant], _LEVELS[constant], instance.node))
         return self.literal_bits[constant]

@@ -9,7 +9,7 @@ Span = tuple[int, int]
 
 @dataclass(slots=True)
 class Statement:
-    """`TYPE #(...) a (...), b (...);`"""
+    """One statement that makes instances of a type: `TYPE #(...) a (...), b (...);`."""
 
     type_name: str
     start: int
@@ -25,6 +25,8 @@ class Statement:
 
 @dataclass(slots=True)
 class ModuleText:
+    """Where one module's definition is, with the statements that make its instances."""
+
     name: str
     span: Span | None
     """None if it is in an included file."""
@@ -35,15 +37,20 @@ class ModuleText:
 
 
 @dataclass(slots=True)
-class Scope:
-    """One copy of a module. `children` follows its instances in order: each a leaf's index, or a scope."""
+class ModuleCopy:
+    """One copy of a module in the hierarchy.
+
+    `children` follows its instances in order. Each is a leaf's index in the netlist, or another copy.
+    """
 
     module: ModuleText
-    children: list[int | Scope] = field(default_factory=list)
+    children: list[int | ModuleCopy] = field(default_factory=list)
 
 
 @dataclass(slots=True)
 class Source:
+    """The file's text as UTF-8, the hierarchy under the top module, and the names of all its modules."""
+
     text: bytes
-    top: Scope
+    top: ModuleCopy
     module_names: frozenset[str]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyslang
 
@@ -15,26 +15,36 @@ Node = Any
 Token = Any
 Kind = pyslang.syntax.SyntaxKind
 
+_LONGEST_EXCERPT = 50
+
+
+class _ParseFailure(NamedTuple):
+    offset: int
+    error: CharlibError
+
 
 class VerilogFile:
-    """Nodes point into memory that this object owns, so they must not outlive it."""
+    """A parsed file, with its top-level nodes in `members`. Raises `CharlibError` at the first syntax error.
+
+    Nodes point into memory that this object owns, so they must not outlive it.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         text = read_text(path)
         self.text = text.encode()
-        error = self._parse(text, pyslang.LanguageVersion.v1800_2017)
-        if error:
+        as_system_verilog = self._parse(text, pyslang.LanguageVersion.v1800_2017)
+        if as_system_verilog:
             # Plain Verilog may name a net `do` or `logic`. If both fail, the reading that got further is the right one.
-            plain_error = self._parse(text, pyslang.LanguageVersion.v1364_2005)
-            if plain_error:
-                raise max(error, plain_error, key=lambda found: found[0])[1]
-        self._buffer = self._tree.root.getLastToken().location.buffer
+            as_verilog = self._parse(text, pyslang.LanguageVersion.v1364_2005)
+            if as_verilog:
+                raise max(as_system_verilog, as_verilog, key=lambda failure: failure.offset).error
         root = self._tree.root
+        self._buffer = root.getLastToken().location.buffer
         self.members: list[Node] = list(root.members) if root.kind == Kind.CompilationUnit else [root]
 
-    def _parse(self, text: str, version: object) -> tuple[int, CharlibError] | None:
-        """The offset and message of the first error, if there is one."""
+    def _parse(self, text: str, version: object) -> _ParseFailure | None:
+        """Parse the text as one version of the language, keep the tree, and return the first error if there is one."""
         options = pyslang.parsing.PreprocessorOptions()
         options.languageVersion = version
         self._options = pyslang.Bag([options])
@@ -43,15 +53,15 @@ class VerilogFile:
         self._tree = pyslang.syntax.SyntaxTree.fromFileInMemory(
             text, self._sources, str(self.path), str(self.path.absolute()), self._options
         )
-        errors = [found for found in self._tree.diagnostics if found.isError()]
+        errors = [diagnostic for diagnostic in self._tree.diagnostics if diagnostic.isError()]
         if not errors:
             return None
-        first = min(errors, key=lambda found: self._sources.getFullyExpandedLoc(found.location).offset)
+        first = min(errors, key=lambda error: self._sources.getFullyExpandedLoc(error.location).offset)
         offset = self._sources.getFullyExpandedLoc(first.location).offset
         message = f"this is not valid Verilog: {pyslang.DiagnosticEngine(self._sources).formatMessage(first)}."
         if b"module" in self.text and b"endmodule" not in self.text[offset:]:
             message += ' No "endmodule" follows: is the file cut short?'
-        return offset, self._error_at(message, first.location)
+        return _ParseFailure(offset, self._error_at(message, first.location))
 
     def _error_at(self, message: str, location: Any) -> CharlibError:
         location = self._sources.getFullyExpandedLoc(location)
@@ -60,17 +70,24 @@ class VerilogFile:
         return CharlibError(message, path, self._sources.getLineNumber(location))
 
     def error(self, message: str, node: Node) -> CharlibError:
+        """An error to raise, placed at the file and line where `node` starts."""
         return self._error_at(message, node.getFirstToken().location)
 
     def line(self, token: Token) -> int:
         return int(self._sources.getLineNumber(token.location))
 
     def span(self, token: Token) -> Span | None:
-        """None for a token that comes from a macro or an included file."""
+        """A token's byte offsets in `text`, or None if it comes from a macro or an included file."""
         location = token.location
         if location.buffer != self._buffer:
             return None
         return location.offset, location.offset + len(token.rawText.encode())
+
+
+def without_commas(separated: Any) -> list[Node]:
+    """The items of a comma-separated list. pyslang keeps the commas between them."""
+    items: list[Node] = separated[::2]
+    return items
 
 
 def excerpt(node: Node) -> str:
@@ -83,4 +100,4 @@ def excerpt(node: Node) -> str:
 
     node.visit(collect)
     text = "".join(words).strip()
-    return text if len(text) <= 50 else text[:47] + "..."
+    return text if len(text) <= _LONGEST_EXCERPT else text[: _LONGEST_EXCERPT - len("...")] + "..."

@@ -3,59 +3,77 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
-from sizing.formats.verilog.netlist import Netlist
+from sizing.formats.verilog.netlist import Instance, Netlist
 
-_BIT = re.compile(r"(.+)\[(-?\d+)\]")
+_BIT = re.compile(r"(?P<bus>.+)\[(?P<index>-?\d+)\]")
+
+
+class _BusBit(NamedTuple):
+    """One bit of a port or pin, by its whole name. A scalar has no subscript."""
+
+    name: str
+    subscript: int | None
 
 
 def flat_verilog(netlist: Netlist) -> str:
-    """Every name is escaped, so none can be a keyword. Levels of hierarchy stay in the names."""
-    buses, directions = (
-        _buses(port.name for port in netlist.ports),
-        {port.name: port.direction for port in netlist.ports},
-    )
-    spelled = {
-        bit: f"\\{bus} [{index}]" if index is not None else f"\\{bit} "
+    """The netlist as one module. Every name is escaped, so none can be a keyword. Hierarchy stays in the names."""
+    buses = _buses(port.name for port in netlist.ports)
+    directions = {port.name: port.direction for port in netlist.ports}
+    port_text = {
+        bit.name: _escaped(bus) + ("" if bit.subscript is None else f"[{bit.subscript}]")
         for bus, bits in buses.items()
-        for index, bit in bits
+        for bit in bits
     }
-    names = [f"\\{name} " for name in netlist.net_names]
+    # A net goes by its port's name. Where it has several ports an input's wins, and is assigned to the outputs.
+    net_text = [_escaped(name) for name in netlist.net_names]
     for port in sorted(netlist.ports, key=lambda port: port.direction != "output"):
-        names[port.net] = spelled[port.name]
-    lines = [f"module \\{netlist.top} ({', '.join(f'{chr(92)}{bus} ' for bus in buses)});"]
+        net_text[port.net] = port_text[port.name]
+
+    lines = [f"module {_escaped(netlist.top)}({', '.join(map(_escaped, buses))});"]
     for bus, bits in buses.items():
-        span = f"[{bits[0][0]}:{bits[-1][0]}] " if bits[0][0] is not None else ""
-        lines.append(f"  {directions[bits[0][1]]} {span}\\{bus} ;")
-    of_ports = {port.net for port in netlist.ports}
-    lines += [f"  wire {name};" for net, name in enumerate(names) if net not in of_ports]
-    lines += [f"  assign {spelled[p.name]} = {names[p.net]};" for p in netlist.ports if spelled[p.name] != names[p.net]]
-    lines += [f"  assign {names[net]} = 1'b{level};" for net, level in netlist.constants.items()]
-    for each in netlist.instances:
-        pins = (
-            f".\\{bus} ({_joined([names[each.pins[bit]] for _, bit in bits])})"
-            for bus, bits in _buses(each.pins).items()
-        )
-        lines.append(f"  \\{each.cell} \\{each.name} ({', '.join(pins)});")
+        bus_range = "" if bits[0].subscript is None else f"[{bits[0].subscript}:{bits[-1].subscript}] "
+        lines.append(f"  {directions[bits[0].name]} {bus_range}{_escaped(bus)};")
+    port_nets = {port.net for port in netlist.ports}
+    lines += [f"  wire {text};" for net, text in enumerate(net_text) if net not in port_nets]
+    for port in netlist.ports:
+        if port_text[port.name] != net_text[port.net]:
+            lines.append(f"  assign {port_text[port.name]} = {net_text[port.net]};")
+    lines += [f"  assign {net_text[net]} = 1'b{level};" for net, level in netlist.constants.items()]
+    lines += [_instance_line(instance, net_text) for instance in netlist.instances]
     return "\n".join([*lines, "endmodule", ""])
 
 
-def _buses(names: Iterable[str]) -> dict[str, list[tuple[int | None, str]]]:
-    """Each bus's bits with their indices. A name whose bits do not run on without a gap is no bus."""
-    found: dict[str, list[tuple[int | None, str]]] = {}
+def _escaped(name: str) -> str:
+    return f"\\{name} "
+
+
+def _instance_line(instance: Instance, net_text: Sequence[str]) -> str:
+    connections = []
+    for pin, bits in _buses(instance.pins).items():
+        nets = [net_text[instance.pins[bit.name]] for bit in bits]
+        value = nets[0] if len(nets) == 1 else "{" + ", ".join(nets) + "}"
+        connections.append(f".{_escaped(pin)}({value})")
+    return f"  {_escaped(instance.cell)}{_escaped(instance.name)}({', '.join(connections)});"
+
+
+def _buses(names: Iterable[str]) -> dict[str, list[_BusBit]]:
+    """Group names into buses. Bits whose subscripts do not run on without a gap are no bus, and each is a scalar."""
+    by_stem: dict[str, list[_BusBit]] = {}
     for name in names:
-        bit = _BIT.fullmatch(name)
-        found.setdefault(bit[1] if bit else name, []).append((int(bit[2]) if bit else None, name))
-    buses: dict[str, list[tuple[int | None, str]]] = {}
-    for bus, bits in found.items():
-        indices = [index for index, _ in bits if index is not None]
-        steps = {later - earlier for earlier, later in pairwise(indices)}
-        is_whole = len(indices) == len(bits) and (steps <= {1} or steps <= {-1})
-        buses |= {bus: bits} if is_whole else {name: [(None, name)] for _, name in bits}
+        if subscripted := _BIT.fullmatch(name):
+            by_stem.setdefault(subscripted["bus"], []).append(_BusBit(name, int(subscripted["index"])))
+        else:
+            by_stem.setdefault(name, []).append(_BusBit(name, None))
+    buses: dict[str, list[_BusBit]] = {}
+    for stem, bits in by_stem.items():
+        subscripts = [bit.subscript for bit in bits if bit.subscript is not None]
+        steps = {later - earlier for earlier, later in pairwise(subscripts)}
+        if len(subscripts) == len(bits) and (steps <= {1} or steps <= {-1}):
+            buses[stem] = bits
+        else:
+            buses |= {bit.name: [_BusBit(bit.name, None)] for bit in bits}
     return buses
-
-
-def _joined(nets: list[str]) -> str:
-    return nets[0] if len(nets) == 1 else f"{{{', '.join(nets)}}}"
