@@ -19,15 +19,17 @@ from charlib.files import StrPath
 from charlib.files.write import write_text
 
 _MODULE = "alu"
+# The example is made up, and so these figures are choices.
 _BITS_PER_CONTROL_BUFFER = 4
 # Every cell takes one slot, which leaves the rows about half empty, for routing.
 _SLOT_WIDTH_UM = 3.36
 _ROW_HEIGHT_UM = 5.04
-# A least-width copper wire between neighbours, at 130 nm.
+# They are meant for a least-width copper wire between neighbours, at 130 nm.
 _OHM_PER_UM = 0.4
 _PF_PER_UM = 0.00016
 
-_Point = tuple[float, float]
+_Position = tuple[float, float]
+"""x and y, in microns."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,9 @@ def write_example(folder: StrPath, bits: int = 8) -> ExampleFiles:
     """Write an ALU of `bits` bits, about 22 cells each, into `folder`. The same `bits` gives the same files."""
     if bits < 2:
         raise CharlibError(f"the example needs at least 2 bits, not {bits}.")
-    circuit, folder = _alu(bits), Path(folder)
-    files = ExampleFiles(folder / f"{_MODULE}.v", folder / f"{_MODULE}.spef", folder / f"{_MODULE}.sdc")
+    circuit = _alu(bits)
+    stem = Path(folder) / _MODULE
+    files = ExampleFiles(netlist=stem.with_suffix(".v"), spef=stem.with_suffix(".spef"), sdc=stem.with_suffix(".sdc"))
     write_text(files.netlist, "\n".join(_verilog(circuit)) + "\n")
     write_text(files.spef, "\n".join(_spef(circuit)) + "\n")
     write_text(files.sdc, _sdc(bits))
@@ -52,24 +55,26 @@ def write_example(folder: StrPath, bits: int = 8) -> ExampleFiles:
 
 
 @dataclass(frozen=True)
-class _Instance:
+class _ExampleGate:
     name: str
     cell: str
     nets: dict[str, str]
+    """By pin."""
 
 
 @dataclass
-class _Circuit:
+class _ExampleCircuit:
     """Ports with their widths, and gates. Each method that adds gates returns the net that they drive."""
 
     inputs: dict[str, int]
     outputs: dict[str, int]
-    instances: list[_Instance] = field(default_factory=list)
+    instances: list[_ExampleGate] = field(default_factory=list)
 
     def gate(self, cell: str, *inputs: str, output: str | None = None) -> str:
+        """Add one cell with these nets on its pins A, B and C. Its output is a new net unless `output` names one."""
         number = len(self.instances) + 1
         nets = dict(zip("ABC", inputs, strict=False), Y=output or f"n{number}")
-        self.instances.append(_Instance(f"u{number}", cell, nets))
+        self.instances.append(_ExampleGate(f"u{number}", cell, nets))
         return nets["Y"]
 
     def invert(self, net: str) -> str:
@@ -82,40 +87,49 @@ class _Circuit:
         return self.gate("OAI21X1", a, b, self.nand(a, b))
 
     def all_low(self, nets: list[str]) -> str:
-        if len(nets) <= 2:
-            return self.gate("NOR2X1", *nets) if len(nets) == 2 else self.invert(nets[0])
+        """A NOR of any number of nets, as a balanced tree."""
+        if len(nets) == 1:
+            return self.invert(nets[0])
+        if len(nets) == 2:
+            return self.gate("NOR2X1", *nets)
         half = len(nets) // 2
         return self.invert(self.nand(self.all_low(nets[:half]), self.all_low(nets[half:])))
 
 
 def _port_nets(ports: dict[str, int]) -> list[str]:
+    """The name of each bit of these ports."""
     return [name if width == 1 else f"{name}[{bit}]" for name, width in ports.items() for bit in range(width)]
 
 
-def _alu(bits: int) -> _Circuit:
-    """Gates are added a bit slice at a time, because they are placed in this order."""
-    alu = _Circuit(
+def _alu(bits: int) -> _ExampleCircuit:
+    """Build the ALU. Gates are added a bit slice at a time, because they are placed in this order."""
+    alu = _ExampleCircuit(
         inputs={"a": bits, "b": bits, "op": 3, "rotate": 1},
         outputs={"y": bits, "carry": 1, "overflow": 1, "zero": 1, "parity": 1},
     )
     arithmetic = alu.gate("NOR2X1", "op[0]", "op[1]")
-    carry, parity, results = alu.gate("BUFX2", "op[2]"), "b[0]", []
+    carry = alu.gate("BUFX2", "op[2]")
+    parity = "b[0]"
+    results = []
     for bit in range(bits):
         if bit % _BITS_PER_CONTROL_BUFFER == 0:
-            keep_a, keep_b = (alu.gate("INVX2", net) for net in ("rotate", "op[2]"))
-            rotate, use_sum, use_both, use_one = (
-                alu.gate("BUFX2", net) for net in ("rotate", arithmetic, "op[0]", "op[1]")
-            )
+            keep_a = alu.gate("INVX2", "rotate")
+            keep_b = alu.gate("INVX2", "op[2]")
+            rotate = alu.gate("BUFX2", "rotate")
+            use_sum = alu.gate("BUFX2", arithmetic)
+            use_and = alu.gate("BUFX2", "op[0]")
+            use_xor = alu.gate("BUFX2", "op[1]")
         x = alu.nand(alu.nand(f"a[{bit}]", keep_a), alu.nand(f"a[{(bit - 1) % bits}]", rotate))
         w = alu.xnor(f"b[{bit}]", keep_b)
         if bit:
             parity = alu.xnor(parity, f"b[{bit}]")
-        not_both = alu.nand(x, w)
-        not_one = alu.gate("OAI21X1", x, w, not_both)
+        not_generate = alu.nand(x, w)
+        not_propagate = alu.gate("OAI21X1", x, w, not_generate)
         not_carry_in = alu.invert(carry)
-        total = alu.xnor(not_one, carry)
-        carry = alu.gate("OAI21X1", not_carry_in, not_one, not_both)
-        choices = [(total, use_sum), (alu.invert(not_both), use_both), (alu.invert(not_one), use_one)]
+        total = alu.xnor(not_propagate, carry)
+        carry = alu.gate("OAI21X1", not_carry_in, not_propagate, not_generate)
+        # OR needs no gate of its own: it is AND and XOR selected together.
+        choices = [(total, use_sum), (alu.invert(not_generate), use_and), (alu.invert(not_propagate), use_xor)]
         results.append(alu.nand(*(alu.nand(*choice) for choice in choices)))
         alu.gate("BUFX2", results[-1], output=f"y[{bit}]")
     alu.gate("BUFX2", carry, output="carry")
@@ -126,7 +140,8 @@ def _alu(bits: int) -> _Circuit:
     return alu
 
 
-def _verilog(circuit: _Circuit) -> Iterator[str]:
+def _verilog(circuit: _ExampleCircuit) -> Iterator[str]:
+    """The lines of the netlist."""
     yield "// charlib's example circuit, in the cells of the demo process."
     yield f"module {_MODULE} ({', '.join([*circuit.inputs, *circuit.outputs])});"
     for direction, ports in (("input", circuit.inputs), ("output", circuit.outputs)):
@@ -142,11 +157,11 @@ def _verilog(circuit: _Circuit) -> Iterator[str]:
     yield "endmodule"
 
 
-def _place(circuit: _Circuit) -> dict[str, dict[str, _Point]]:
+def _place(circuit: _ExampleCircuit) -> dict[str, dict[str, _Position]]:
     """Where each net's pins are, its port last. Cells snake along the rows of a square, with ports at its sides."""
     columns = math.ceil(math.sqrt(len(circuit.instances) * _ROW_HEIGHT_UM / _SLOT_WIDTH_UM))
     width = columns * _SLOT_WIDTH_UM
-    nets: dict[str, dict[str, _Point]] = defaultdict(dict)
+    nets: dict[str, dict[str, _Position]] = defaultdict(dict)
     for index, instance in enumerate(circuit.instances):
         row, column = divmod(index, columns)
         x = (column + 0.5) * _SLOT_WIDTH_UM
@@ -158,20 +173,23 @@ def _place(circuit: _Circuit) -> dict[str, dict[str, _Point]]:
     return nets
 
 
-def _route(pins: dict[str, _Point]) -> Iterator[tuple[str, str, float]]:
-    """The wires of a rectilinear minimum spanning tree, with their lengths in µm."""
+def _manhattan(one: _Position, other: _Position) -> float:
+    return abs(one[0] - other[0]) + abs(one[1] - other[1])
+
+
+def _route(pins: dict[str, _Position]) -> Iterator[tuple[str, str, float]]:
+    """The wires of a rectilinear minimum spanning tree (Prim), each as its two pins and its length in µm."""
     first, *waiting = pins
     joined = [first]
     while waiting:
-        length, start, end = min(
-            (abs(pins[a][0] - pins[b][0]) + abs(pins[a][1] - pins[b][1]), a, b) for a in joined for b in waiting
-        )
+        length, start, end = min((_manhattan(pins[a], pins[b]), a, b) for a in joined for b in waiting)
         yield start, end, length
         waiting.remove(end)
         joined.append(end)
 
 
-def _spef(circuit: _Circuit) -> Iterator[str]:
+def _spef(circuit: _ExampleCircuit) -> Iterator[str]:
+    """The lines of the SPEF, for the circuit as `_place` and `_route` lay it out."""
     yield from (
         '*SPEF "IEEE 1481-1999"',
         f'*DESIGN "{_MODULE}"',
@@ -199,7 +217,10 @@ def _spef(circuit: _Circuit) -> Iterator[str]:
         yield f"\n*D_NET {net} {sum(length for _, _, length in wires) * _PF_PER_UM:.6g}"
         yield "*CONN"
         for pin in pins:
-            yield f"*P {pin} {ports[pin]}" if pin in ports else f"*I {pin} {'O' if pin.endswith(':Y') else 'I'}"
+            if pin in ports:
+                yield f"*P {pin} {ports[pin]}"
+            else:
+                yield f"*I {pin} {'O' if pin.endswith(':Y') else 'I'}"
         # Each wire is a T section: its capacitance sits between two halves of its resistance.
         yield "*CAP"
         for number, (_, _, length) in enumerate(wires, start=1):
@@ -212,6 +233,7 @@ def _spef(circuit: _Circuit) -> Iterator[str]:
 
 
 def _sdc(bits: int) -> str:
+    """The constraints, with a virtual clock since the circuit has no registers."""
     period_ns = 0.8 + 0.1 * bits  # somewhat more than the carry takes to ripple
     return (
         "# Times in ns, loads in pF.\n"
