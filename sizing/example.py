@@ -24,7 +24,7 @@ _BITS_PER_CONTROL_BUFFER = 4
 # Every cell takes one slot, which leaves the rows about half empty, for routing.
 _SLOT_WIDTH_UM = 3.36
 _ROW_HEIGHT_UM = 5.04
-# They are meant for a least-width copper wire between neighbours, at 130 nm.
+# The wire is meant to be a least-width copper wire between neighbours, at 130 nm.
 _OHM_PER_UM = 0.4
 _PF_PER_UM = 0.00016
 

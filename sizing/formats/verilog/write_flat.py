@@ -12,7 +12,7 @@ from sizing.formats.verilog.netlist import Instance, Netlist
 _BIT = re.compile(r"(?P<bus>.+)\[(?P<index>-?\d+)\]")
 
 
-class _BusBit(NamedTuple):
+class _SubscriptedName(NamedTuple):
     """One bit of a port or pin, by its whole name. A scalar has no subscript."""
 
     name: str
@@ -60,20 +60,20 @@ def _instance_line(instance: Instance, net_text: Sequence[str]) -> str:
     return f"  {_escaped(instance.cell)}{_escaped(instance.name)}({', '.join(connections)});"
 
 
-def _buses(names: Iterable[str]) -> dict[str, list[_BusBit]]:
+def _buses(names: Iterable[str]) -> dict[str, list[_SubscriptedName]]:
     """Group names into buses. Bits whose subscripts do not run on without a gap are no bus, and each is a scalar."""
-    by_stem: dict[str, list[_BusBit]] = {}
+    by_stem: dict[str, list[_SubscriptedName]] = {}
     for name in names:
         if subscripted := _BIT.fullmatch(name):
-            by_stem.setdefault(subscripted["bus"], []).append(_BusBit(name, int(subscripted["index"])))
+            by_stem.setdefault(subscripted["bus"], []).append(_SubscriptedName(name, int(subscripted["index"])))
         else:
-            by_stem.setdefault(name, []).append(_BusBit(name, None))
-    buses: dict[str, list[_BusBit]] = {}
+            by_stem.setdefault(name, []).append(_SubscriptedName(name, None))
+    buses: dict[str, list[_SubscriptedName]] = {}
     for stem, bits in by_stem.items():
         subscripts = [bit.subscript for bit in bits if bit.subscript is not None]
         steps = {later - earlier for earlier, later in pairwise(subscripts)}
         if len(subscripts) == len(bits) and (steps <= {1} or steps <= {-1}):
             buses[stem] = bits
         else:
-            buses |= {bit.name: [_BusBit(bit.name, None)] for bit in bits}
+            buses |= {bit.name: [_SubscriptedName(bit.name, None)] for bit in bits}
     return buses
