@@ -22,7 +22,7 @@ from charlib.cli.output import print_table
 from charlib.liberty.model import Library
 from sizing.design.libraries import merged_liberty
 from sizing.design.sources import Sources
-from sizing.timing.state import STRICT_SETUP
+from sizing.timing.kinds import STRICT_SETUP
 from sizing.timing.timer import Timer
 
 # OpenLane's defaults, which an SDC may read.
@@ -59,14 +59,16 @@ def compare(data: Path, name: str) -> Comparison:
     read = time.process_time()
     timer.update()
     updated = time.process_time()
-    rows, now, ours = timer.allowed_slacks(), timer.rows(), {}
-    pin_slacks = timer.pin_slacks()
-    for row in np.flatnonzero(
-        (rows.kind < STRICT_SETUP) & np.isfinite(now.slack) & (now.slack == pin_slacks[rows.pin, rows.mode])
-    ).tolist():
-        steps = timer.path_to_check(row, now)
-        check = f"{timer.design.pin_name(rows.pin[row])} {('setup', 'hold')[rows.mode[row]]}"
-        ours[check] = float(now.slack[row]), steps[-1].arrival - steps[0].arrival
+    timing = timer.default
+    checks = timer.structure.checks
+    results = timing.check_results()
+    slacks = results["slack"]
+    is_worst_of_pin = slacks == timing.pin_slacks()[checks["pin"], checks["min_max"]]
+    ours = {}
+    for index in np.flatnonzero((checks["kind"] < STRICT_SETUP) & np.isfinite(slacks) & is_worst_of_pin).tolist():
+        steps = timing.path_to_check(index, results)
+        check = f"{timer.design.pin_name(checks['pin'][index])} {('setup', 'hold')[checks['min_max'][index]]}"
+        ours[check] = float(slacks[index]), steps[-1].arrival - steps[0].arrival
     with (data / "opensta" / f"{name}.slack.csv").open() as file:
         lines = list(csv.DictReader(file))
     given = {

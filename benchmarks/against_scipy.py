@@ -21,7 +21,7 @@ def main() -> None:
         problem = problem_of(tables, example.netlist, example.spef, example.sdc, max_variants=8)
         nominal, ours = problem.space.widths.copy(), propose(problem)
         theirs = least_power(problem, [nominal, ours.widths])
-        above = ours.power / theirs - 1
+        above = ours.history[-1][1] / theirs - 1
         print(f"{len(problem.space.family)} cells, {nominal.size} widths: {above:+.2%} of SLSQP's power", flush=True)
 
 

@@ -24,12 +24,12 @@ from common import BUILD, DATA, charlib
 from keep_delay import DESIGNS
 from mapped import constraints, mapped
 from same_delays import toggles_under_the_same_delays
+from small_designs import power_of
 
 from charlib import Pdk, Tables, Workers
 from sizing import ActivitySettings, analyze
 from sizing.design.libraries import library_from_tables, merged_liberty
 from sizing.design.sources import Sources
-from sizing.models import Models
 from sizing.power.glitch.statistical import StatisticalEstimator
 from sizing.verification.whole_circuit import simulate_whole
 
@@ -143,7 +143,7 @@ def correlation_by_net(name: str) -> float:
     """
     library = merged_liberty([OSU])
     design = Sources.read(*files_of(name), None, library).link(library)
-    timer, power = Models(REFERENCE).judged(design)
+    timer, power = power_of(design, REFERENCE, glitches=True)
     estimated = StatisticalEstimator(timer, power.activity, 0.0).glitches()
     is_driven = power.swing_energies() > 0
     correlation = float(np.corrcoef(power.glitches[is_driven], estimated[is_driven])[0, 1])
@@ -163,7 +163,7 @@ def ngspice() -> None:
     corner = replace(corner, process=pdk.process(corner.name, (cell.circuit for cell in corner.cells.values())))
     for name in ("c432", "c880"):
         sources = Sources.read(*files_of(name), None)
-        timer, _ = Models(ActivitySettings()).plain(sources.link(library_from_tables(tables, corner, sources)))
+        timer, _ = power_of(sources.link(library_from_tables(tables, corner, sources)), ActivitySettings())
         circuits = {cell: corner.cells[cell].circuit for cell in sources.cell_names}
         (found,) = simulate_whole([timer], circuits, corner, 96, Workers(), BUILD)
         print(
@@ -176,7 +176,7 @@ def ngspice() -> None:
 def icarus() -> None:
     library = merged_liberty([OSU])
     for name in ("c432", "c880"):
-        timer, _ = Models(ActivitySettings()).plain(Sources.read(*files_of(name), None, library).link(library))
+        timer, _ = power_of(Sources.read(*files_of(name), None, library).link(library), ActivitySettings())
         ours, theirs, logical = toggles_under_the_same_delays(timer, BUILD, 1024)
         print(
             f"{name}: {ours.sum():.0f} toggles, Icarus {theirs.sum():.0f}, {logical.sum():.0f} without delays;"

@@ -32,7 +32,9 @@ def main() -> None:
     times.append(time.process_time())
     timer.update()
     times.append(time.process_time())
-    if not np.allclose(timer.pin_slacks().min(axis=0), single.pin_slacks().min(axis=0), rtol=0, atol=1e-15):
+    if not np.allclose(
+        timer.default.pin_slacks().min(axis=0), single.default.pin_slacks().min(axis=0), rtol=0, atol=1e-15
+    ):
         sys.exit("The copies' slacks are not the original's.")
     link, prepare, update = np.diff(times)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

@@ -35,6 +35,11 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
+def view_kernel(function: Function) -> Function:
+    """Paste a function into the kernels that call it. Unlike a kernel, it may return a tuple with a record."""
+    return _compile(function, inline="always")
+
+
 def numeric_kernel(function: Function) -> Function:
     """Compile an inline kernel whose floating-point operations may be reordered and fused."""
     return _compile(function, forceinline=True, fastmath={"contract", "reassoc", "arcp", "nsz"})

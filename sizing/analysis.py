@@ -14,15 +14,19 @@ import numpy as np
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.lists import listed
+from charlib.progress import step
 from charlib.toolkit.tables import Tables
+from sizing.corner.corner import CornerInputs
 from sizing.design.libraries import liberty_lists, library_from_tables, merged_liberty
 from sizing.design.sources import Sources
 from sizing.formats.flows.openlane import design_files
-from sizing.models import Models
+from sizing.formats.sdc.constraints import LATE
+from sizing.masters.align import CornersDisagree
+from sizing.power.estimator import PowerEstimator
 from sizing.power.groups import GroupPower, power_by_group
 from sizing.power.model import PowerModel
 from sizing.settings.activity import ActivitySettings
-from sizing.timing.kernels import LOAD, SLEW
+from sizing.timing.corner_timing import CornerTiming
 from sizing.timing.report import critical_path, unlisted_failures, worst_paths
 from sizing.timing.timer import Timer
 
@@ -137,14 +141,26 @@ def analyze(
         chosen = [tables.corner(name) for name in corners] or [tables.corner()]
         libraries = {each.name: library_from_tables(tables, each, sources) for each in chosen}
         widths = {name: cell.circuit.total_width for name, cell in chosen[0].cells.items()}
+    settings = activity or ActivitySettings()
     found = {
-        name: summarise(*Models(activity or ActivitySettings()).judged(sources.link(library)), widths, paths)
-        for name, library in libraries.items()
+        timing.name: summarise(timing, PowerEstimator(settings).final_power(timing), widths, paths)
+        for timing in _timed(sources, [CornerInputs(name, library) for name, library in libraries.items()])
     }
     analysis = _over_corners(found, paths) if len(found) > 1 else next(iter(found.values()))
     for warning in analysis.warnings:
         log.warning("%s", warning)
     return analysis
+
+
+def _timed(sources: Sources, corners: Sequence[CornerInputs]) -> list[CornerTiming]:
+    """The design's timing in each corner."""
+    try:
+        designs = [sources.link_corners(corners)]
+    except CornersDisagree:
+        # Sizing needs one timing graph for all corners, but each can still be analyzed alone.
+        designs = [sources.link_corners([corner]) for corner in corners]
+    with step("Timing the design"):
+        return [timing for design in designs for timing in Timer(design).corners]
 
 
 def _over_corners(corners: Mapping[str, Analysis], count: int) -> Analysis:
@@ -176,20 +192,20 @@ def _over_corners(corners: Mapping[str, Analysis], count: int) -> Analysis:
     )
 
 
-def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | None, paths: int = 0) -> Analysis:
+def summarise(timing: CornerTiming, power: PowerModel, widths: Mapping[str, float] | None, paths: int = 0) -> Analysis:
     """`widths` gives each cell's total transistor width. `paths` is how many setup and hold paths to describe."""
-    design = timer.design
+    design = timing.design
     switching, internal, leakage = power.arrays.instances.sum(axis=0).tolist()
-    slacks = timer.pin_slacks()
+    slacks = timing.pin_slacks()
     checked = np.flatnonzero(np.isfinite(slacks).any(axis=1))
     names = map(design.pin_name, checked.tolist())
     pairs = [[x if math.isfinite(x) else None for x in pair] for pair in slacks[checked].tolist()]
     counts = np.bincount(design.graph.instances["master"], minlength=len(design.cells)).tolist()
     warnings = [
         *design.warnings,
-        *timer.warnings,
-        *unlisted_failures(timer),
-        *_extrapolation(timer),
+        *timing.structure.warnings,
+        *unlisted_failures(timing),
+        *_extrapolation(timing),
         *power.activity.warnings,
     ]
     return Analysis(
@@ -197,35 +213,34 @@ def summarise(timer: Timer, power: PowerModel, widths: Mapping[str, float] | Non
         internal=internal,
         leakage=leakage,
         glitch=power.glitch,
-        groups=power_by_group(timer, power),
-        delay=timer.delay,
+        groups=power_by_group(timing, power),
+        delay=timing.delay,
         total_width=sum(n * widths[cell.cell.name] for n, cell in zip(counts, design.cells, strict=True) if n)
         if widths
         else None,
         endpoints={name: (setup, hold) for name, (setup, hold) in zip(names, pairs, strict=True)},
-        critical_path=critical_path(timer),
-        paths=worst_paths(timer, paths),
-        violations={kind: int((value > limit).sum()) for kind, (value, limit) in timer.checks()._asdict().items()},
+        critical_path=critical_path(timing),
+        paths=worst_paths(timing, paths),
+        violations={kind: int((value > limit).sum()) for kind, (value, limit) in timing.all_checks().items()},
         period=power.period,
         activity=power.activity.source,
         activity_coverage=power.activity.coverage,
         cells=sum(count for count, cell in zip(counts, design.cells, strict=True) if cell.outputs),
-        annotated_nets=design.annotated_nets,
+        annotated_nets=design.corners[0].annotated_nets,
         warnings=warnings,
     )
 
 
-def _extrapolation(timer: Timer) -> list[str]:
-    design = timer.design
+def _extrapolation(timing: CornerTiming) -> list[str]:
+    design = timing.design
     tops = [
         [max((getattr(t, axis)[-1] for t in cell.tables), default=0.0) for axis in ("index1", "index2")]
         for cell in design.cells
     ]
-    pins = design.graph.pins[: design.first_port_pin]
+    pins = design.instance_pins
     masters = design.graph.instances["master"][pins["instance"]]
-    is_output = pins["local"] >= design.masters.masters["inputs"][masters]
-    columns = np.where(is_output, LOAD, SLEW)
-    values = np.maximum(timer.state.nets[pins["net"], columns], timer.state.nets[pins["net"], columns + 1])
+    is_output = design.is_output_pin
+    values = np.where(is_output[:, None], timing.load[pins["net"], LATE], timing.slew[pins["net"], LATE]).max(axis=1)
     top = np.array(tops).reshape(-1, 2)[masters, is_output.astype(int)]
     beyond = [design.pin_name(pin) for pin in np.flatnonzero((values > top * (1 + 1e-6)) & (top > 0)).tolist()]
     return [

@@ -17,19 +17,22 @@ from charlib.toolkit.liberty import LibertyCell, Library
 from charlib.toolkit.tables import CornerTables
 from sizing.balance.elements import Element, characterize_elements
 from sizing.balance.windows import wanted_delays
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
 from sizing.design.libraries import as_written
 from sizing.design.sources import Sources
+from sizing.formats.sdc.constraints import LATE, RISE
 from sizing.formats.spef.parasitics import Parasitics
 from sizing.formats.verilog.netlist import Instance, Netlist
+from sizing.indices import NONE
 from sizing.job import Job
-from sizing.models import Models
 from sizing.optimize.against_glitches import swap_against_glitches
+from sizing.optimize.evaluator import Evaluator
 from sizing.optimize.repair import repair
+from sizing.power.estimator import PowerEstimator
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.glitch.gates import gates_of
 from sizing.power.glitch.trial import Trials
-from sizing.timing.state import SLEW
+from sizing.timing.timer import Timer
 
 _PASSES = 2
 
@@ -53,7 +56,7 @@ class _Site(NamedTuple):
 def check_balancing(job: Job, corner: CornerTables | None) -> None:
     if job.sources.parasitics.path:
         raise CharlibError("--balance inserts cells and nets, so it belongs before routing. Leave out the SPEF.")
-    if len(job.liberty) > 1:
+    if len(job.libraries) > 1:
         raise CharlibError("--balance works in one corner. Give only one.")
     if corner is None or not corner.process.models:
         raise CharlibError(
@@ -76,20 +79,21 @@ class Balancer:
 
     def run(self) -> Balanced:
         job, design, graph = self.job, self.design, self.design.graph
-        timer, power = job.optimizer.tracking(design)
-        timer.hold_present_state(job.options.holds_delay or bool(job.options.timing_yield))
-        gates, pins = gates_of(timer, timer.is_clock_net), graph.pins[: design.first_port_pin]
+        evaluator = Evaluator(design, job.optimizer)
+        timing = evaluator.timer.default
+        evaluator.limits.start_from_present(keep_delay=job.options.holds_delay or bool(job.options.timing_yield))
+        gates, pins = gates_of(timing, timing.structure.is_clock_net), graph.pins[: design.first_port_pin]
         own = design.masters.masters[graph.instances["master"][pins["instance"]]]
         # A port's driver is outside, where nobody would count what an element adds to its load.
         driven = graph.pins["instance"][graph.nets["driver"][pins["net"]]] != NONE
         eligible = (
             (gates.first[pins["instance"]] != NONE) & (pins["local"] < own["inputs"]) & (own["inputs"] > 1) & driven
         )
-        eligible &= ~timer.is_clock_net[pins["net"]] & (design.constants[pins["net"]] == NONE)
+        eligible &= ~timing.structure.is_clock_net[pins["net"]] & (design.constants[pins["net"]] == NONE)
         eligible &= ~self.protected[pins["instance"]]
         if not eligible.any():
             return self._with([], 0)
-        loads = design.masters.numbers[graph.instances["block"][pins["instance"]] + 2 * pins["local"]]
+        loads = design.pin_capacitances(pins, RISE)
         used = [self.corner.cells[name] for name in dict.fromkeys(job.sources.cell_names) if name in self.corner.cells]
         least = job.pdk.description.widths.least if job.pdk and job.pdk.description.widths else None
         least = self.corner.width_rules.least if self.corner.width_rules else least
@@ -97,11 +101,11 @@ class Balancer:
         self._elements = characterize_elements(
             [cell for cell in used if cell.arcs], self.corner, least, axis, job.workers
         )
-        slews = timer.state.nets[pins["net"], SLEW : SLEW + 2].mean(axis=1)
+        slews = timing.slew[pins["net"], LATE].mean(axis=1)
         typical, longest = (float(np.median(each[eligible])) for each in (slews, loads)), self._elements[-1]
         most = longest.delay_at(*typical)
         wanted = wanted_delays(
-            timer, power, gates, eligible, longest.capacitance / most, most, self.sigmas, job.options.time_limit
+            evaluator, gates, eligible, longest.capacitance / most, most, self.sigmas, job.options.time_limit
         )
         if wanted is None:
             job.note("The timing windows were not solved within --time-limit, so no delay element is inserted.")
@@ -110,13 +114,14 @@ class Balancer:
         for pin in np.flatnonzero(wanted > 0).tolist():
             delays = [*(each.delay_at(slews[pin], loads[pin]) for each in self._elements), 0.0]
             if (nearest := int(np.abs(np.array(delays) - wanted[pin]).argmin())) < len(self._elements):
-                _, instance, local, _ = pins[pin].tolist()
+                _, instance, local = pins[pin].tolist()
                 sites.append(_Site(int(design.order[instance]), design.cell_of(instance).pin_names[local], nearest))
         kept = self._with(self._worthwhile(sites) if sites else [], len(sites))
         balanced = kept.sources.link(self._library(kept.cells))
         return (
             kept
-            if Models(job.optimizer.settings).tracking(balanced)[1].total < power.total
+            if PowerEstimator(job.optimizer.settings).for_optimizing(Timer(balanced).default).total
+            < evaluator.power.total
             else self._with([], len(sites))
         )
 
@@ -133,28 +138,27 @@ class Balancer:
         )
         allowed: Ints = np.full((len(design.order), none + 1), NONE)
         allowed[place] = [[number[self._name(site._replace(element=k))] for k in range(none + 1)] for site in sites]
-        timer, power = Models(job.optimizer.settings).tracking(design)
+        evaluator = Evaluator(design, PowerEstimator(job.optimizer.settings))
         holds_delay = job.options.holds_delay or bool(job.options.timing_yield)
-        timer.hold_present_state(holds_delay, job.options.margin)
+        evaluator.limits.start_from_present(keep_delay=holds_delay, margin=job.options.margin)
         if holds_delay:
-            timer.set_margin(0.0)  # the present delay has its margin already
+            evaluator.limits.set_margin(0.0)  # the present delay has its margin already
         trials, bare = (
-            Trials(EventSimulator.on_random_vectors(timer, job.optimizer.settings), power),
+            Trials(EventSimulator.on_random_vectors(evaluator.timer.default, job.optimizer.settings), evaluator.power),
             design.graph.instances["master"].copy(),
         )
         proposed, outcomes = bare.copy(), []
         proposed[place] = allowed[place, [site.element for site in sites]]
         for start in (proposed, bare):
             design.assign(start)
-            timer.update()
-            power.update()
-            repair([(timer, power)], allowed, bare, recover=False)
+            evaluator.update()
+            repair(evaluator, allowed, bare, recover=False)
             trials.refresh()
             for _ in range(_PASSES):
-                swap_against_glitches(timer, power, trials, allowed)
+                swap_against_glitches(evaluator, trials, allowed)
                 outcomes.append(
                     (
-                        power.total,
+                        evaluator.power.total,
                         (allowed[place] == design.graph.instances["master"][place, None]).argmax(axis=1).tolist(),
                     )
                 )

@@ -10,20 +10,18 @@ from __future__ import annotations
 import numpy as np
 
 from charlib.arrays import Bools, Floats, summed
-from sizing.design.design import NONE
+from sizing.formats.sdc.constraints import EARLY, LATE, RISE
+from sizing.indices import NONE
+from sizing.optimize.evaluator import Evaluator
 from sizing.optimize.methods.dual_vth.timing_yield import ADDITION
 from sizing.optimize.program import Program
 from sizing.power.glitch.gates import Gates
-from sizing.power.model import PowerModel
-from sizing.timing.state import ARRIVAL
-from sizing.timing.timer import Timer
 
 _FILTERED = 0.5  # of a gate's delay. At the whole of it, a glitch still swings half of the way
 
 
 def wanted_delays(
-    timer: Timer,
-    power: PowerModel,
+    evaluator: Evaluator,
     gates: Gates,
     eligible: Bools,
     farads_per_second: float,
@@ -32,37 +30,38 @@ def wanted_delays(
     seconds: float,
 ) -> Floats | None:
     """By pin, or None if the solver ran out of time. `sigmas` are by master, as shares of its delays."""
-    design, nets, every = timer.design, timer.state.nets, timer.boundary.network.arcs
-    kept = (gates.first[every["instance"]] != NONE) & np.isfinite(nets[every["tail"] >> 1, ARRIVAL])
+    timing = evaluator.timer.default
+    power = evaluator.power
+    design, nets, every = timing.design, timing.design.graph.nets, timing.structure.arcs
+    kept = (gates.first[every["instance"]] != NONE) & np.isfinite(timing.arrival[every["from_net"], LATE, RISE])
     # One link for each input and output of a gate, with the mean delay of its arcs.
     _, first, link = np.unique(
-        every["pin"][kept].astype(np.int64) << 32 | every["output"][kept], return_index=True, return_inverse=True
+        every["from_pin"][kept].astype(np.int64) << 32 | every["to_pin"][kept], return_index=True, return_inverse=True
     )
     arcs, delays = (
         every[kept][first],
-        summed(link, timer.state.times.arc_delay[kept, 0], len(first)) / np.bincount(link),
+        summed(link, timing.arc_delay[kept, LATE], len(first)) / np.bincount(link),
     )
     found = np.zeros(len(design.graph.pins))
     if not len(arcs) or not power.glitches.any():
         return found
-    time, tails, heads = float(np.median(np.abs(delays))), arcs["tail"] >> 1, arcs["head"] >> 1
+    time, tails, heads = float(np.median(np.abs(delays))), arcs["from_net"], arcs["to_net"]
     delays, sigma = np.maximum(delays, 0.0) / time, sigmas[design.graph.instances["master"][arcs["instance"]]]
     inputs, is_output = np.bincount(heads, minlength=len(nets)), np.bincount(heads, minlength=len(nets)) > 0
     late, early = (
-        np.nan_to_num(nets[:, column : column + 2].mean(axis=1) / time, posinf=0, neginf=0)
-        for column in (ARRIVAL, ARRIVAL + 2)
+        np.nan_to_num(timing.arrival[:, min_max].mean(axis=1) / time, posinf=0, neginf=0) for min_max in (LATE, EARLY)
     )
     watts = power.glitches * power.swing_energies() / power.period
     unit, program = float(watts[is_output].mean()) or 1.0, Program()
 
     price = power.arrays.watts_per_farad[tails] * farads_per_second * time / unit
-    added = program.variables(len(arcs), 0, eligible[arcs["pin"]] * longest / time, price)
+    added = program.variables(len(arcs), 0, eligible[arcs["from_pin"]] * longest / time, price)
     # No net may be later than its slack allows.
     reached = np.zeros(len(nets))
     reached[~is_output] = late[~is_output]
     for k in np.argsort(arcs["instance"], kind="stable").tolist():
         reached[heads[k]] = max(reached[heads[k]], reached[tails[k]] + delays[k])
-    room = np.clip(np.nan_to_num(timer.net_slacks() / time, posinf=1e6), 0.0, 1e6)
+    room = np.clip(np.nan_to_num(evaluator.limits.worst_path_slacks().nets / time, posinf=1e6), 0.0, 1e6)
     edges = []
     for sign, start in ((1.0, late), (-1.0, early)):
         low, high = np.where(is_output, -np.inf, start), np.where(is_output, np.inf, start)
@@ -92,5 +91,5 @@ def wanted_delays(
         program.add(rows, variables, factor)
     if (values := program.solve(seconds).values) is None:
         return None
-    np.maximum.at(found, arcs["pin"], values[added] * time)
+    np.maximum.at(found, arcs["from_pin"], values[added] * time)
     return found

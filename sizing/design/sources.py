@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from charlib.files import StrPath
 from charlib.lists import listed
 from charlib.progress import step
 from charlib.toolkit.liberty import Library
+from sizing.corner.corner import CornerInputs
 from sizing.design.build import build_design
 from sizing.design.design import Design
 from sizing.formats.sdc.constraints import Clock, Constraints, PortDelay
@@ -22,7 +23,7 @@ from sizing.formats.spef.read import read_spef
 from sizing.formats.verilog.netlist import Netlist
 from sizing.formats.verilog.read import read_verilog
 
-_LONGEST_PERIOD = 0.01  # anything longer was meant in nanoseconds
+_LONGEST_PERIOD = 0.01  # seconds: a longer one was surely meant in nanoseconds
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,14 @@ class Sources:
         return list(dict.fromkeys([*(instance.cell for instance in self.netlist.instances), *driving]))
 
     def link(self, library: Library, spare_cells: Iterable[str] = ()) -> Design:
+        """The design in one corner. `spare_cells` get masters too, for instances to change to."""
+        return self.link_corners([CornerInputs("default", library)], spare_cells)
+
+    def link_corners(self, corners: Sequence[CornerInputs], spare_cells: Iterable[str] = ()) -> Design:
+        """The design in all of these corners, of which the first is the default one."""
+        complete = [replace(corner, parasitics=corner.parasitics or self.parasitics) for corner in corners]
         with step("Linking the design"):
-            return build_design(self.netlist, self.parasitics, self.constraints, library, spare_cells)
+            return build_design(self.netlist, self.constraints, complete, spare_cells)
 
 
 def _one_clock(netlist: Netlist, port: str | None, period: float | None) -> Constraints:

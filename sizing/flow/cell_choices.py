@@ -6,13 +6,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from charlib.arrays import Bools, Ints
+from charlib.arrays import Bools
 from charlib.errors import CharlibError
 from charlib.toolkit.liberty import Library
 from charlib.toolkit.tables import Tables
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
 from sizing.flow.fixed import glob_matcher
+from sizing.indices import NONE
 from sizing.job import Job
+from sizing.optimize.problem import CellChoices
 from sizing.power.circuit import output_pins
 from sizing.timing.timer import Timer
 from sizing.variants.alternatives import NAMED_FOR_CLOCKS, NAMED_FOR_DELAY, Families
@@ -38,7 +40,7 @@ def alternatives_of(job: Job, corners: Sequence[Families]) -> dict[str, list[str
     if not options.resize_delay_cells:
         barred |= {*families.delay_cells, *filter(NAMED_FOR_DELAY.search, cells)}
     may_grow = options.allow_wider or job.sources.parasitics.path is None
-    by_threshold = options.method == "dual-vth"
+    by_threshold = options.traits.assigns_thresholds
     alternatives = {}
     for name in (name for name in families.used if name in cells):
         area, siblings = cells[name].area, families.siblings(name)
@@ -62,12 +64,12 @@ def alternatives_of(job: Job, corners: Sequence[Families]) -> dict[str, list[str
 
 def drives_a_clock(timer: Timer) -> Bools:
     outputs = timer.design.graph.pins[output_pins(timer.design)]
-    return np.isin(np.arange(len(timer.design.order)), outputs["instance"][timer.is_clock_net[outputs["net"]]])
+    return np.isin(
+        np.arange(len(timer.design.order)), outputs["instance"][timer.structure.is_clock_net[outputs["net"]]]
+    )
 
 
-def choices_of(
-    design: Design, alternatives: Mapping[str, Sequence[str]], fixed: Bools, on_clock: Bools
-) -> tuple[Ints, Ints]:
+def choices_of(design: Design, alternatives: Mapping[str, Sequence[str]], fixed: Bools, on_clock: Bools) -> CellChoices:
     """Each master has two rows. The first is for the clock tree, where a clock cell stays one, for its even edges."""
     number, count = {cell.cell.name: index for index, cell in enumerate(design.cells)}, len(design.cells)
     choices = np.full((2, count, 1 + max(map(len, alternatives.values()), default=0)), NONE)
@@ -77,4 +79,8 @@ def choices_of(
         for row, own in enumerate((for_clocks, others)):
             choices[row, number[name], 1 : 1 + len(own)] = [number[each] for each in own]
     family = design.graph.instances["master"] + count * ~on_clock
-    return np.where(fixed, NONE, family), choices.reshape(2 * count, choices.shape[2])
+    return CellChoices(
+        family=np.where(fixed, NONE, family),
+        masters=choices.reshape(2 * count, choices.shape[2]),
+        parents=design.assignment(),
+    )

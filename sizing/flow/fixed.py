@@ -60,7 +60,9 @@ def fixed_instances(
         if count := int((timed & ~fixed).sum()):
             notes.append(f"{count} delay cells, and cells in or on a combinational loop, stay as they are.")
         fixed |= timed
-    if not options.resize_unclocked and (count := int(((unclocked := timer.unclocked_instances()) & ~fixed).sum())):
+    if not options.resize_unclocked and (
+        count := int(((unclocked := timer.structure.unclocked_instances(design)) & ~fixed).sum())
+    ):
         notes.append(
             f"{count} cells around registers that no clock reaches stay as they are, since nothing checks them."
         )

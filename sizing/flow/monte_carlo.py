@@ -23,13 +23,14 @@ from sizing.design.design import Design
 from sizing.design.libraries import check_conditions, library_from_tables, merged_liberty
 from sizing.design.sources import Sources
 from sizing.formats.flows.openlane import design_files, is_flow_run
-from sizing.models import Models
+from sizing.power.estimator import PowerEstimator
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.model import LEAKAGE, PowerModel
 from sizing.report.page import monte_carlo_page
 from sizing.run.stored import MONTE_CARLO, StoredRun
 from sizing.settings.activity import EVENT, ActivitySettings
 from sizing.settings.variation import Variation
+from sizing.timing.corner_timing import CornerTiming
 from sizing.timing.timer import Timer
 from sizing.variation.cells import can_vary, spread_of
 from sizing.variation.sampler import ProcessSpread
@@ -149,7 +150,7 @@ def monte_carlo(
         vendor = merged_liberty(liberty) if liberty else None
         sources = Sources.read(source, spef, sdc, top, vendor, clock=clock, period=period, waive=waive)
         library = vendor or library_from_tables(known, cells, sources)  # type: ignore[arg-type]
-        sides = {"design": (sources.link(library), Models(settings))}
+        sides = {"design": (sources.link(library), PowerEstimator(settings))}
     names = [Path(output) / name for name in (MONTE_CARLO, "montecarlo.html")] if output else []
     check_outputs(names, [source, *filter(None, [spef, sdc, known.path if known else None]), *liberty])
     variation = variation or (_USUAL if can_vary(cells) else _USUAL_WITHOUT_MODELS)
@@ -157,12 +158,13 @@ def monte_carlo(
     if known and cells and liberty and variation.of_process:
         check_conditions(sides["design"][0].library, cells, known)
     for name, (design, models) in sides.items():
-        timer, power = models.judged(design)
+        timing = Timer(design).default
+        power = models.final_power(timing)
         if delay_limit is None and run and run.options.holds_delay:
-            delay_limit = run.options.delay_limit(timer.delay)
+            delay_limit = run.options.delay_limit(timing.delay)
         spread = spread_of(design, cells, variation, workers)
         with Progress(f"Sampling {name}", samples, workers.progress) as progress:
-            chips[name] = _sample(timer, power, spread, models.settings, samples, settings.seed, delay_limit, progress)
+            chips[name] = _sample(timing, power, spread, models.settings, samples, settings.seed, delay_limit, progress)
     result = MonteCarlo(design.netlist.top, variation, delay_limit, chips)
     text = json.dumps(data := result.to_json()) + "\n"
     if names:
@@ -173,20 +175,20 @@ def monte_carlo(
     return result
 
 
-def _of_run(run: StoredRun) -> dict[str, tuple[Design, Models]]:
-    library, stored = run.library(), run.models()
+def _of_run(run: StoredRun) -> dict[str, tuple[Design, PowerEstimator]]:
+    library, stored = run.library(), run.power_estimator()
     assert stored.activity is not None
     # A library cell's states may be numbered otherwise than those of the one that it replaces.
     given = None if stored.settings.is_random else replace(stored.activity, state_shares=None)
     sides = {"before": False, "after": True}
     return {
-        name: (run.sources(sized, library).link(library), Models(stored.settings, given))
+        name: (run.sources(sized, library).link(library), PowerEstimator(stored.settings, given))
         for name, sized in sides.items()
     }
 
 
 def _sample(
-    timer: Timer,
+    timing: CornerTiming,
     power: PowerModel,
     spread: ProcessSpread,
     settings: ActivitySettings,
@@ -195,8 +197,8 @@ def _sample(
     delay_limit: float | None,
     progress: Progress,
 ) -> Chips:
-    chip, each_chip = spread.chips(timer, count, seed)
-    own, yields = PowerModel(chip, power.activity, power.period), Yields(timer, delay_limit)
+    chip, each_chip = spread.chips(timing, count, seed)
+    own, yields = PowerModel(chip, power.activity, power.period), Yields(timing, delay_limit)
     own.set_glitches(power.glitches)
     if not yields.has_limit:
         log.warning("Nothing has a setup check, so every chip passes. Give an SDC, or --delay-limit.")
@@ -218,7 +220,7 @@ def _sample(
         dynamic += [own.total - leakage[-1]] * (sample < _POWER_SAMPLES)
         progress.advance()
     leaked = float(power.arrays.instances[:, LEAKAGE].sum())
-    nominal = {"delay": timer.delay, "leakage": leaked, "dynamic": power.total - leaked}
+    nominal = {"delay": timing.delay, "leakage": leaked, "dynamic": power.total - leaked}
     return Chips(
         np.array(delay), np.array(leakage), np.array(dynamic), yields.setup, yields.hold, nominal, yields.left_out
     )

@@ -19,15 +19,15 @@ from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import Tables
 from sizing.design.libraries import liberty_lists, merged_liberty
 from sizing.design.sources import Sources
-from sizing.flow.by_cells import size_cells
-from sizing.flow.by_widths import size_widths
+from sizing.flow.pipeline import run_pipeline
 from sizing.formats.flows.openlane import FlowRun, NoLiberty, design_files, layout_files
-from sizing.job import Job
-from sizing.models import Models
+from sizing.job import Job, LibraryCorner
+from sizing.masters.align import with_pins_as
+from sizing.power.estimator import PowerEstimator
 from sizing.run.folder import earlier_outputs, output_names, write_run
 from sizing.run.result import SizingResult
-from sizing.settings.activity import EVENT, STATISTICAL, ActivitySettings
-from sizing.settings.options import CELL_METHODS, Options
+from sizing.settings.activity import ActivitySettings
+from sizing.settings.options import Options
 
 log = logging.getLogger("charlib")
 
@@ -68,29 +68,49 @@ def size(
     (gds, placement), corners, liberty = layout_files(gds, placement), listed(corners), liberty_lists(liberty)
     if run and not liberty:
         liberty = _liberty_of(run, corners, pdk.root if isinstance(pdk, Pdk) else pdk_root, bool(tables or pdk))
-    if run and not (tables or pdk) and options.method not in CELL_METHODS:
+    if run and not (tables or pdk) and options.traits.makes_cells:
         pdk, pdk_root = _pdk_of(run, pdk_root)
     if pdk_root and not (run or pdk):
         raise CharlibError("--pdk-root needs --pdk.")
     if corners and not (tables or pdk or isinstance(liberty, Mapping)):
         raise CharlibError("--corner chooses among the corners of tables. For Liberty, use --liberty-corner.")
-    files, settings = _files_by_corner(liberty, corners), _suited(settings, options)
-    vendors = [merged_liberty(each) if each else None for each in files.values()]
-    sources = Sources.read(netlist, spef, sdc, top, vendors[0], clock=clock, period=period, waive=waive)
+    files, settings = _files_by_corner(liberty, corners), options.suited(settings)
+    libraries = _read_libraries(files)
+    sources = Sources.read(netlist, spef, sdc, top, libraries[0].vendor, clock=clock, period=period, waive=waive)
     given = tables.path if isinstance(tables, Tables) else tables
     inputs = [*sources.paths.values(), *chain(*files.values()), *filter(None, [given, settings.file, gds, placement])]
     check_outputs([*(Path(output) / name for name in output_names(files)), *earlier_outputs(Path(output))], inputs)
     with step(f"Sizing {sources.netlist.top}"):
         tables = None if tables is None else Tables.of(tables)
         pdk = pdk if pdk is None or isinstance(pdk, Pdk) else Pdk(pdk, pdk_root)
-        job = Job(sources, files, vendors, tables, pdk, options, Models(settings), workers, gds, placement)
-        done = (size_cells if options.method in CELL_METHODS else size_widths)(job)
-    if done.settled.kept_input:
-        job.note("The method found nothing better than the input, so every cell stays as it is.")
-    result = SizingResult.of(sources.netlist.top, Path(output), job.options, done, job.notes)
+        job = Job(
+            sources=sources,
+            libraries=libraries,
+            tables=tables,
+            pdk=pdk,
+            options=options,
+            judge=PowerEstimator(settings),
+            workers=workers,
+            gds=gds,
+            placement=placement,
+        )
+        outcome = run_pipeline(job)
+    result = SizingResult.of(sources.netlist.top, Path(output), job.options, outcome, job.notes)
     with step("Writing the result"):
-        write_run(result, job, done, {"clock": clock, "period": period, "waive": listed(waive)})
+        write_run(result, job, outcome.deliverables, {"clock": clock, "period": period, "waive": listed(waive)})
     return result
+
+
+def _read_libraries(files: Mapping[str | None, Sequence[StrPath]]) -> list[LibraryCorner]:
+    """Each corner's vendor library, with its cells' pins in the order of the first."""
+    corners: list[LibraryCorner] = []
+    for name, paths in files.items():
+        vendor = merged_liberty(paths) if paths else None
+        if vendor and corners and (first := corners[0].vendor):
+            cells = {key: with_pins_as(cell, first.cells.get(key, cell)) for key, cell in vendor.cells.items()}
+            vendor = replace(vendor, cells=cells)
+        corners.append(LibraryCorner(name, paths, vendor))
+    return corners
 
 
 def _liberty_of(
@@ -110,18 +130,6 @@ def _pdk_of(run: FlowRun, root: StrPath | None) -> tuple[str | None, StrPath | N
     name = next((name for name in shipped_pdks() if str(run.settings.get("PDK")).startswith(name)), None)
     recorded = str(run.settings.get("PDK_ROOT") or "")
     return name, root or (recorded if os.path.isdir(recorded) else None)
-
-
-def _suited(settings: ActivitySettings, options: Options) -> ActivitySettings:
-    """A method that works against glitches needs them counted."""
-    if (options.method == "glitch-transistor" or options.balance) and settings.estimator != EVENT:
-        what = "--balance" if options.balance else options.method
-        raise CharlibError(f"{what} needs the event simulator, so it takes no activity file, rate or other --glitches.")
-    if options.method == "glitch-cell" and settings.estimator not in (EVENT, STATISTICAL):
-        if settings.glitches:
-            raise CharlibError("glitch-cell needs glitches counted. Leave out --glitches none.")
-        return replace(settings, glitches=STATISTICAL)
-    return settings
 
 
 def _files_by_corner(

@@ -20,7 +20,7 @@ log = logging.getLogger("charlib")
 
 def tables_for(job: Job, grid: str) -> Tables | None:
     """In "4d" for new cells. In "2d" for library cells: then with their alternatives, or None beside a Liberty."""
-    sources, given, pdk, corners, vendor = job.sources, job.tables, job.pdk, job.corners, job.vendors[0]
+    sources, given, pdk, corners, vendor = job.sources, job.tables, job.pdk, job.library_names, job.vendor
     if pdk is None:
         if given is None and grid == "4d":
             raise CharlibError(
@@ -31,7 +31,7 @@ def tables_for(job: Job, grid: str) -> Tables | None:
             raise CharlibError("sizing needs a library: give --liberty, --tables or --pdk.")
         return given
     differs = vendor and pdk.description.thresholds.model_dump() != vars(vendor.thresholds)
-    template = next(iter(job.liberty.values()))[0] if differs else None
+    template = job.libraries[0].files[0] if differs else None
     corners = corners or [given.corner().name if given else pdk.corners[0]]
     have = [given.corners[name].cells if given and name in given.corners else {} for name in corners]
     known = {name.name.lower(): name.base for name in pdk.cell_names}

@@ -1,80 +1,54 @@
-"""Library cells packed into flat arrays for the kernels.
-
-All of a cell's values are one block of `numbers`, and everything else points into a block by offset. An instance whose
-widths are being varied gets a block of its own, laid out as its master's.
-"""
+"""A Liberty cell, reduced to numbered pins, timing arcs, checks and power terms."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from charlib.arrays import Bools, Floats
-from charlib.errors import CharlibError
-from charlib.jit import inline_kernel
-from charlib.toolkit.interpolation import bilinear, locate
 from charlib.toolkit.liberty import LibertyCell, Table, Timing, parse_expression, truth_table
-from charlib.toolkit.tables import EDGES
-from sizing.masters.terms import add_terms
+from sizing.masters.kinds import (
+    ASYNCHRONOUS,
+    CLOCKED,
+    COMBINATIONAL,
+    EDGE_NAMES,
+    LATCH_DATA,
+    THREE_STATE,
+    UnsupportedCell,
+)
+from sizing.masters.terms import PowerTerm, power_terms
 
-NONE = -1
-_MOST_INPUTS = 12
-_MOST_NAMES = 18
-COMBINATIONAL, CLOCKED, ASYNCHRONOUS, LATCH_DATA, THREE_STATE = range(5)
+# Both limits are choices that keep a truth table to a few thousand, or a few hundred thousand, entries.
+_MOST_INPUTS = 12  # a cell with more is a macro, whose input states are not listed
+_MOST_NAMES = 18  # a condition on more names is taken as able to hold
+
+# These four follow Liberty's `timing_type` and `timing_sense`.
 _ARC_KINDS = {
     **{f"combinational{edge}": COMBINATIONAL for edge in ("", "_rise", "_fall")},
     **{f"three_state_{way}{edge}": THREE_STATE for way in ("enable", "disable") for edge in ("", "_rise", "_fall")},
     **dict.fromkeys(("rising_edge", "falling_edge"), CLOCKED),
     **dict.fromkeys(("clear", "preset"), ASYNCHRONOUS),
 }
-_CHECK_KINDS = {kind: kind for kind in ("setup", "hold", "recovery", "removal", "non_seq_setup", "non_seq_hold")}
-_SELF_CHECKS = {"min_pulse_width": "pulse_width", "minimum_period": "period"}
-_SENSES = {"positive_unate": [0], "negative_unate": [1], "non_unate": [0, 1]}
+_CLOCKED_CHECKS = ("setup", "hold", "recovery", "removal", "non_seq_setup", "non_seq_hold")
+_CHECKS_OF_ONE_PIN = {"min_pulse_width": "pulse_width", "minimum_period": "period"}
+_INVERSIONS = {"positive_unate": [False], "negative_unate": [True], "non_unate": [False, True]}
 
 
-def records(*integers: str, floats: Sequence[str] = ()) -> np.dtype[Any]:
-    return np.dtype([*((name, np.int64) for name in integers), *((name, np.float64) for name in floats)])
+class TimingArc(NamedTuple):
+    """From one edge of a pin to one edge of an output. Pins count in `pin_names`, and tables in `tables`."""
+
+    pin: int
+    output: int
+    input_edge: int
+    output_edge: int
+    delay_table: int
+    slew_table: int
+    kind: int
 
 
-TABLE = records("offset", "axis1", "count1", "axis2", "count2")
-PIN = records("capacitance", floats=("max_transition", "max_capacitance"))
-ARC = records("pin", "output", "input_edge", "output_edge", "delay", "slew", "kind")
-TERM = records("pin", "pin_edge", "output", "output_edge", "table")
-MASTER = records(
-    "inputs", "pins", "first_pin", "arcs", "first_arc", "terms", "first_term", "first_truth", "block", "first_table"
-)
-
-
-class Masters(NamedTuple):
-    masters: Any
-    pins: Any
-    """Inputs first. `capacitance` is the offset of the rising value, with the falling one after it."""
-    arcs: Any
-    terms: Any
-    """Power: an output's energy (both pins), a quiet edge's (`output` -1) or a leakage (both -1)."""
-    tables: Any
-    axes: Floats
-    truth: Bools
-    """Each output's value in each input state."""
-    numbers: Floats
-
-
-@inline_kernel
-def look_up(table: Any, axes: Floats, numbers: Floats, block: int, x: float, y: float) -> float:
-    i0, i1, s = locate(axes, table["axis1"], table["count1"], x)
-    j0, j1, t = locate(axes, table["axis2"], table["count2"], y)
-    low, high = block + table["offset"] + i0 * table["count2"], block + table["offset"] + i1 * table["count2"]
-    return bilinear(numbers[low + j0], numbers[low + j1], numbers[high + j0], numbers[high + j1], s, t)
-
-
-class UnsupportedCell(CharlibError):
-    pass
-
-
-class Check(NamedTuple):
+class LibraryCheck(NamedTuple):
     """A Liberty constraint on an `edge` of `pin`. A pulse starts with `edge` and ends with `clock_edge`."""
 
     kind: str
@@ -83,28 +57,19 @@ class Check(NamedTuple):
     clock_pin: int
     clock_edge: int
     table: int
+    """NONE where only another corner's library has this check."""
 
 
-@dataclass
 class Master:
-    """One cell, ready to pool. Bit i of an input state's number is input i of `state_inputs`."""
+    """A library cell that instances are made of. Its pins are numbered inputs first.
 
-    cell: LibertyCell
-    default_max_transition: float | None = None
-    tables: list[Table] = field(default_factory=list)
-    arcs: list[tuple[int, ...]] = field(default_factory=list)
-    arc_kinds: list[int] = field(default_factory=list)
-    arc_states: list[Bools] = field(default_factory=list)
-    """The input states in which each arc applies."""
-    checks: list[Check] = field(default_factory=list)
-    check_states: list[Bools] = field(default_factory=list)
-    terms: list[tuple[int, ...]] = field(default_factory=list)
-    term_states: list[Bools] = field(default_factory=list)
-    output_terms: dict[tuple[int, int, str | None], list[int]] = field(default_factory=dict)
-    """The terms that share the edges of one (output, edge, supply pin)."""
+    An input state is a number whose bit i is the level of `state_inputs[i]`. Raises `UnsupportedCell`.
+    """
 
-    def __post_init__(self) -> None:
-        pins = self.cell.pins
+    def __init__(self, cell: LibertyCell, default_max_transition: float | None = None) -> None:
+        self.cell = cell
+        self.default_max_transition = default_max_transition
+        pins = cell.pins
         self.inputs = [name for name, pin in pins.items() if pin.direction == "input"]
         self.outputs = [name for name, pin in pins.items() if pin.direction == "output"]
         self.pin_names = self.inputs + self.outputs
@@ -113,130 +78,157 @@ class Master:
         self.has_truth = [self._is_logic(pins[name].function) for name in self.outputs]
         """By output: whether the inputs alone decide it. If not, its `truth` is all false."""
         self.truth = [
-            truth_table((pins[name].function or "0") if known else "0", self.state_inputs)
-            for name, known in zip(self.outputs, self.has_truth, strict=True)
+            truth_table((pins[name].function or "0") if is_logic else "0", self.state_inputs)
+            for name, is_logic in zip(self.outputs, self.has_truth, strict=True)
         ]
-        self.is_latch = any(storage.kind == "latch" for storage in self.cell.storage)
+        """By output: its level in each input state."""
+        self.is_latch = any(storage.kind == "latch" for storage in cell.storage)
+
+        self.tables: list[Table] = []
+        self.arcs: list[TimingArc] = []
+        self.arc_states: list[Bools] = []
+        """By arc: the input states in which it applies."""
+        self.checks: list[LibraryCheck] = []
+        self.check_states: list[Bools] = []
         for index, name in enumerate(self.pin_names):
             for timing in pins[name].timings:
                 self._add_timing(index, timing)
-        add_terms(self)
+
+        self.terms: list[PowerTerm] = []
+        self.term_states: list[Bools] = []
+        self.term_conditions: list[str | None] = []
+        """By term: its `when`. A leakage with none is for the time that the others leave."""
+        self.output_terms: dict[tuple[int, int, str | None], list[int]] = {}
+        """The terms that share the edges of one (output, edge, supply pin)."""
+        self._add_power_terms()
+
+    @property
+    def name(self) -> str:
+        return self.cell.name
+
+    @property
+    def is_combinational(self) -> bool:
+        """Whether all of its arcs are a plain gate's."""
+        return all(arc.kind == COMBINATIONAL for arc in self.arcs)
 
     @property
     def block(self) -> Floats:
+        """All of its values in one run: each pin's rising and falling capacitance, then each table's values."""
         pins = (self.cell.pins[name] for name in self.pin_names)
-        capacitances = [value for pin in pins for value in (pin.rise_capacitance, pin.fall_capacitance)]
+        capacitances = [farads for pin in pins for farads in (pin.rise_capacitance, pin.fall_capacitance)]
         return np.concatenate([capacitances, *(table.values.ravel() for table in self.tables)])
-
-    def _is_logic(self, function: str | None) -> bool:
-        return function is not None and parse_expression(function).names <= set(self.state_inputs)
 
     def states(self, when: str | None) -> Bools:
         """The input states in which a condition can hold, for some value of whatever the cell stores."""
         states = np.arange(2 ** len(self.state_inputs))
-        outputs = [name for name, known in zip(self.outputs, self.has_truth, strict=True) if known]
+        outputs = [name for name, is_logic in zip(self.outputs, self.has_truth, strict=True) if is_logic]
         known = [*self.state_inputs, *outputs]
         free = sorted(parse_expression(when).names.difference(known)) if when else []
         if not when or len(known) + len(free) > _MOST_NAMES:
             return np.ones(len(states), dtype=bool)
         for bit, name in enumerate(outputs, len(self.state_inputs)):
             states = states + (self.truth[self.outputs.index(name)].astype(int) << bit)
-        return np.array(truth_table(when, known + free).reshape(-1, 2 ** len(known))[:, states].any(axis=0))
+        by_free_names = truth_table(when, known + free).reshape(-1, 2 ** len(known))
+        return np.array(by_free_names[:, states].any(axis=0))
 
     def follows(self, pin: int, output: int, inverted: bool) -> Bools:
-        """The states in which the output can follow the pin, or its inverse."""
-        states, truth = np.arange(2 ** len(self.state_inputs)), self.truth[output - len(self.inputs)]
+        """The input states in which the output can follow the pin, or its inverse."""
+        states = np.arange(2 ** len(self.state_inputs))
         if not self.has_truth[output - len(self.inputs)] or pin >= len(self.state_inputs):
             return np.ones(len(states), dtype=bool)
-        return np.array((truth[states | 1 << pin] != inverted) & (truth[states & ~(1 << pin)] == inverted))
+        truth = self.truth[output - len(self.inputs)]
+        with_pin_high = truth[states | 1 << pin]
+        with_pin_low = truth[states & ~(1 << pin)]
+        return np.array((with_pin_high != inverted) & (with_pin_low == inverted))
 
     def related(self, name: str | None) -> int:
+        """The number of a `related_pin`."""
         if name not in self.pin_names:
-            raise UnsupportedCell(f"{self.cell.name} has an arc from {name}, which is not an input or an output")
+            raise UnsupportedCell(f"{self.name} has an arc from {name}, which is not an input or an output")
         return self.pin_names.index(name)
 
-    def add_table(self, table: Table) -> int:
+    def _is_logic(self, function: str | None) -> bool:
+        return function is not None and parse_expression(function).names <= set(self.state_inputs)
+
+    def _add_table(self, table: Table) -> int:
         self.tables.append(table)
         return len(self.tables) - 1
 
-    def _add_timing(self, index: int, timing: Timing) -> None:
-        name = timing.timing_type
-        kind, _, clock_edge = name.rpartition("_")
-        if name in _ARC_KINDS and index >= len(self.inputs):
-            self._add_arcs(index, timing)
-        elif name in _SELF_CHECKS:
-            self._add_checks(index, timing, _SELF_CHECKS[name], None)
-        elif kind in _CHECK_KINDS and clock_edge in ("rising", "falling"):
-            self._add_checks(index, timing, _CHECK_KINDS[kind], int(clock_edge == "falling"))
-        elif not name.endswith("_clock_tree_path"):
-            raise UnsupportedCell(f"{self.cell.name} has a {name} arc, which the timer does not handle")
+    def _add_timing(self, pin: int, timing: Timing) -> None:
+        timing_type = timing.timing_type
+        check, _, clock_edge = timing_type.rpartition("_")
+        if timing_type in _ARC_KINDS and pin >= len(self.inputs):
+            self._add_arcs(pin, timing)
+        elif timing_type in _CHECKS_OF_ONE_PIN:
+            self._add_checks(pin, timing, _CHECKS_OF_ONE_PIN[timing_type], None)
+        elif check in _CLOCKED_CHECKS and clock_edge in ("rising", "falling"):
+            self._add_checks(pin, timing, check, int(clock_edge == "falling"))
+        elif not timing_type.endswith("_clock_tree_path"):
+            raise UnsupportedCell(f"{self.name} has a {timing_type} arc, which the timer does not handle")
 
-    def _add_checks(self, index: int, timing: Timing, kind: str, clock_edge: int | None) -> None:
-        for edge, name in enumerate(EDGES):
-            if table := timing.tables.get(f"{name}_constraint"):
-                ending = edge ^ (kind == "pulse_width") if clock_edge is None else clock_edge
-                clock = index if clock_edge is None else self.related(timing.related_pin)
-                self.checks.append(Check(kind, index, edge, clock, ending, self.add_table(table)))
-                self.check_states.append(self.states(timing.when))
+    def _add_checks(self, pin: int, timing: Timing, kind: str, clock_edge: int | None) -> None:
+        """With no `clock_edge`, the pin is checked against itself."""
+        for edge, edge_name in enumerate(EDGE_NAMES):
+            table = timing.tables.get(f"{edge_name}_constraint")
+            if not table:
+                continue
+            if clock_edge is None:
+                clock_pin = pin
+                closing_edge = 1 - edge if kind == "pulse_width" else edge
+            else:
+                clock_pin = self.related(timing.related_pin)
+                closing_edge = clock_edge
+            self.checks.append(LibraryCheck(kind, pin, edge, clock_pin, closing_edge, self._add_table(table)))
+            self.check_states.append(self.states(timing.when))
 
     def _add_arcs(self, output: int, timing: Timing) -> None:
-        related, kind = self.related(timing.related_pin), _ARC_KINDS[timing.timing_type]
-        if kind == COMBINATIONAL and self.is_latch and not self.has_truth[output - len(self.inputs)]:
-            data = (storage.attributes.get("data_in", "0") for storage in self.cell.storage)
-            kind = LATCH_DATA if any(timing.related_pin in parse_expression(text).names for text in data) else kind
-        inferred = [inverted for inverted in (0, 1) if self.follows(related, output, bool(inverted)).any()]
-        senses = _SENSES.get(timing.timing_sense or "", inferred if kind == COMBINATIONAL else [0, 1])
-        for edge, name in enumerate(EDGES):
-            if f"cell_{name}" not in timing.tables:
+        pin = self.related(timing.related_pin)
+        kind = self._arc_kind(output, timing)
+        inversions = self._inversions(pin, output, timing, kind)
+        for edge, edge_name in enumerate(EDGE_NAMES):
+            if f"cell_{edge_name}" not in timing.tables:
                 continue
-            if f"{name}_transition" not in timing.tables:
-                raise UnsupportedCell(f"{self.cell.name} has a cell_{name} table with no {name}_transition")
-            tables = [self.add_table(timing.tables[key]) for key in (f"cell_{name}", f"{name}_transition")]
-            for inverted in [timing.timing_type == "falling_edge"] if kind == CLOCKED else senses:
+            if f"{edge_name}_transition" not in timing.tables:
+                raise UnsupportedCell(f"{self.name} has a cell_{edge_name} table with no {edge_name}_transition")
+            delay_table = self._add_table(timing.tables[f"cell_{edge_name}"])
+            slew_table = self._add_table(timing.tables[f"{edge_name}_transition"])
+            for inverted in inversions:
                 # The sense of a three-state arc says which edge of the enable causes it.
-                cause = int(inverted) if kind in (CLOCKED, THREE_STATE) else edge ^ inverted
+                input_edge = int(inverted) if kind in (CLOCKED, THREE_STATE) else edge ^ inverted
                 states = self.states(timing.when)
                 if kind == COMBINATIONAL:
-                    states = states & self.follows(related, output, bool(inverted))
-                    if off := self.cell.pins[self.pin_names[output]].three_state:
-                        states = states & self.states(f"!({off})")
-                self.arcs.append((related, output, cause, edge, *tables))
-                self.arc_kinds.append(kind)
+                    states = states & self.follows(pin, output, inverted)
+                    if turned_off := self.cell.pins[self.pin_names[output]].three_state:
+                        states = states & self.states(f"!({turned_off})")
+                self.arcs.append(TimingArc(pin, output, input_edge, edge, delay_table, slew_table, kind))
                 self.arc_states.append(states)
 
+    def _arc_kind(self, output: int, timing: Timing) -> int:
+        kind = _ARC_KINDS[timing.timing_type]
+        if kind != COMBINATIONAL or not self.is_latch or self.has_truth[output - len(self.inputs)]:
+            return kind
+        data_inputs = (parse_expression(storage.attributes.get("data_in", "0")) for storage in self.cell.storage)
+        return LATCH_DATA if any(timing.related_pin in data.names for data in data_inputs) else kind
 
-def pool(masters: Sequence[Master]) -> Masters:
-    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in ("masters", "pins", "arcs", "terms", "tables")}
-    axes: list[float] = []
-    axis_starts: dict[bytes, int] = {}
-    truth: list[bool] = []
-    blocks, block_start = [np.zeros(0)], 0
+    def _inversions(self, pin: int, output: int, timing: Timing, kind: int) -> Sequence[bool]:
+        """Whether each arc of a timing group inverts. Without a `timing_sense`, a gate's function says."""
+        if kind == CLOCKED:
+            return [timing.timing_type == "falling_edge"]
+        if timing.timing_sense in _INVERSIONS:
+            return _INVERSIONS[timing.timing_sense]
+        if kind == COMBINATIONAL:
+            return [inverted for inverted in (False, True) if self.follows(pin, output, inverted).any()]
+        return [False, True]
 
-    def axis(points: Floats) -> tuple[int, int]:
-        if points.tobytes() not in axis_starts:
-            axis_starts[points.tobytes()] = len(axes)
-            axes.extend(points.tolist())
-        return axis_starts[points.tobytes()], len(points)
-
-    for master in masters:
-        pins = len(master.inputs), len(master.pin_names), len(rows["pins"])
-        ranges = len(master.arcs), len(rows["arcs"]), len(master.terms), len(rows["terms"])
-        rows["masters"].append((*pins, *ranges, len(truth), block_start, len(rows["tables"])))
-        for index, pin in enumerate(master.cell.pins[name] for name in master.pin_names):
-            limit = pin.max_transition or master.default_max_transition or np.inf
-            rows["pins"].append((2 * index, limit, pin.max_capacitance or np.inf))
-        first, offset = len(rows["tables"]), 2 * len(master.pin_names)
-        for table in master.tables:
-            rows["tables"].append((offset, *axis(table.index1), *axis(table.index2)))
-            offset += table.values.size
-        rows["arcs"] += [
-            (*arc[:4], first + arc[4], first + arc[5], kind)
-            for arc, kind in zip(master.arcs, master.arc_kinds, strict=True)
-        ]
-        rows["terms"] += [(*term[:4], first + term[4]) for term in master.terms]
-        truth += [value for column in master.truth for value in column.tolist()]
-        blocks.append(master.block)
-        block_start += offset
-    kinds = (MASTER, PIN, ARC, TERM, TABLE)
-    arrays = [np.array(values, dtype=kind) for values, kind in zip(rows.values(), kinds, strict=True)]
-    return Masters._make([*arrays, np.array(axes, dtype=float), np.array(truth, dtype=bool), np.concatenate(blocks)])
+    def _add_power_terms(self) -> None:
+        for table, uses in power_terms(self.cell, self.inputs, self.outputs, [arc[:4] for arc in self.arcs]):
+            number = self._add_table(table)
+            for use in uses:
+                term = use.term._replace(table=number)
+                if term.output >= 0:
+                    self.output_terms.setdefault((term.output, term.output_edge, use.supply), []).append(
+                        len(self.terms)
+                    )
+                self.terms.append(term)
+                self.term_states.append(use.states)
+                self.term_conditions.append(use.when)

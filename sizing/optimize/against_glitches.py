@@ -6,39 +6,37 @@ import numpy as np
 
 from charlib.arrays import Ints
 from charlib.jit import kernel
-from sizing.design.design import NONE, Graph
-from sizing.masters.master import Masters
-from sizing.optimize.swaps import assign
+from sizing.indices import NONE
+from sizing.optimize.evaluator import Evaluator, keep_change, set_master, try_change
+from sizing.optimize.violation import LimitArrays
 from sizing.power.glitch.trial import Trial, Trials, glitch_change, take_back
-from sizing.power.model import Power, PowerModel, keep_power, power_growth
-from sizing.timing.kernels import Boundary, State, keep, retime, undo
-from sizing.timing.timer import Timer
+from sizing.power.model import PowerArrays, power_growth
+from sizing.timing.access import TimerArrays
+from sizing.timing.incremental import undo
 
 _WORTHWHILE = 1e-3  # of an average instance's power
 
 
-def swap_against_glitches(timer: Timer, power: PowerModel, trials: Trials, allowed: Ints) -> None:
+def swap_against_glitches(evaluator: Evaluator, trials: Trials, allowed: Ints) -> None:
     """From the inputs on, give each instance the best of `allowed[instance]` that makes no check worse."""
-    worthwhile, options = _WORTHWHILE * power.total / max(len(allowed), 1), allowed.astype(np.int64)
+    worthwhile, options = _WORTHWHILE * evaluator.power.total / max(len(allowed), 1), allowed.astype(np.int64)
     for instance in np.flatnonzero((allowed != NONE).any(axis=1)).tolist():
-        _improve(*timer.arguments, power.arrays, trials.arrays, instance, options[instance], worthwhile)
-    timer.update()
+        _improve(*evaluator.arrays, trials.arrays, instance, options[instance], worthwhile)
+    evaluator.update_timing()
     trials.refresh()
 
 
 @kernel
 def _improve(
-    graph: Graph,
-    masters: Masters,
-    boundary: Boundary,
-    state: State,
-    power: Power,
+    timer: TimerArrays,
+    limits: LimitArrays,
+    power: PowerArrays,
     trial: Trial,
     instance: int,
     options: Ints,
     worthwhile: float,
 ) -> None:
-    present = best = graph.instances[instance]["master"]
+    present = best = timer.graph.instances[instance]["master"]
     least = -worthwhile
     for option in options:
         growth = np.inf
@@ -46,21 +44,18 @@ def _improve(
         for nearby in (True, False):
             if option in (NONE, present) or not (nearby or growth < least):
                 break
-            assign(graph, masters, instance, option)
-            fits = retime(graph, masters, boundary, state, instance, nearby) <= 0
+            set_master(timer.graph.instances, timer.libraries, instance, option)
+            fits = try_change(timer, limits, instance, nearby) <= 0
             if fits and nearby:
-                growth = power_growth(graph, masters, state, power) + glitch_change(
-                    graph, masters, state, trial, instance
-                )
+                growth = power_growth(timer, power) + glitch_change(timer, trial, instance)
                 take_back(trial)
             elif fits:
                 best, least = option, growth
-            assign(graph, masters, instance, present)
-            undo(graph, masters, state, instance)
+            set_master(timer.graph.instances, timer.libraries, instance, present)
+            undo(timer, instance)
     if best != present:
-        assign(graph, masters, instance, best)
-        retime(graph, masters, boundary, state, instance, bool(0))
-        if glitch_change(graph, masters, state, trial, instance) == np.inf:
+        set_master(timer.graph.instances, timer.libraries, instance, best)
+        try_change(timer, limits, instance, bool(0))
+        if glitch_change(timer, trial, instance) == np.inf:
             take_back(trial)
-        keep_power(graph, masters, state, power)
-        keep(state)
+        keep_change(timer, limits, power)

@@ -14,10 +14,10 @@ from scipy.interpolate import RegularGridInterpolator
 
 from charlib.arrays import Floats, Ints
 from charlib.toolkit.liberty import Table
-from sizing.design.design import NONE
+from sizing.formats.sdc.constraints import LATE, RISE
+from sizing.indices import NONE
 from sizing.masters.master import Master
-from sizing.timing.state import LOAD, SLEW
-from sizing.timing.timer import Timer
+from sizing.timing.corner_timing import CornerTiming
 
 _SLEW_INTO_DELAY = 0.25  # what the next gate's delay gains of its input's slew
 
@@ -33,11 +33,12 @@ class Efforts(NamedTuple):
     """Internal energy per drive, as a capacitance."""
 
 
-def fit_efforts(timer: Timer, families: Ints) -> Efforts:
+def fit_efforts(timing: CornerTiming, families: Ints) -> Efforts:
     """At the design's typical slew and load. Each row of `families` starts with the master that it is fitted for."""
-    design, nets = timer.design, timer.state.nets
+    design = timing.design
     slew, load = (
-        float(np.median(own[own > 0])) if (own > 0).any() else 1e-15 for own in (nets[:, SLEW], nets[:, LOAD])
+        float(np.median(own[own > 0])) if (own > 0).any() else 1e-15
+        for own in (timing.slew[:, LATE, RISE], timing.load[:, LATE, RISE])
     )
     drive, capacitance, energy = np.array([_figures(cell, slew, load) for cell in design.cells]).reshape(-1, 3).T
     efforts = Efforts(drive, capacitance / drive, np.zeros(len(drive)))
@@ -53,8 +54,10 @@ def _figures(cell: Master, slew: float, load: float) -> tuple[float, float, floa
     def slope(table: Table) -> float:
         return (_at(table, slew, 3 * load) - _at(table, slew, load)) / (2 * load)
 
-    resistances = [slope(cell.tables[arc[4]]) + _SLEW_INTO_DELAY * slope(cell.tables[arc[5]]) for arc in cell.arcs]
-    energies = [_at(cell.tables[term[4]], slew, load) for term in cell.terms if term[2] != NONE]
+    resistances = [
+        slope(cell.tables[arc.delay_table]) + _SLEW_INTO_DELAY * slope(cell.tables[arc.slew_table]) for arc in cell.arcs
+    ]
+    energies = [_at(cell.tables[term.table], slew, load) for term in cell.terms if term.output != NONE]
     capacitances = [cell.cell.pins[name].rise_capacitance for name in cell.inputs]
     resistance, capacitance, energy = (float(np.mean(each or [0.0])) for each in (resistances, capacitances, energies))
     return 1 / max(resistance, 1.0), capacitance, energy

@@ -1,4 +1,4 @@
-"""Lagrangian relaxation: the prices of the checks rise while they fail and fall while they pass."""
+"""Lagrangian relaxation: each check's multiplier, in each corner, rises while it fails and falls while it passes."""
 
 from __future__ import annotations
 
@@ -8,67 +8,89 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints
 from charlib.progress import Progress
-from sizing.design.design import NONE
-from sizing.optimize.lagrangian import Prices, start_sweep, sweep
-from sizing.power.model import PowerModel
-from sizing.timing.state import SLEW
-from sizing.timing.timer import Timer
+from sizing.formats.sdc.constraints import LATE
+from sizing.indices import NONE
+from sizing.optimize.evaluator import Evaluator
+from sizing.optimize.lagrangian import Lagrangian, Multipliers, set_slew_room, sweep
+from sizing.optimize.problem import History
 
-_FIRST_PRICE = 0.02  # of an average instance's power, for each of its delays that a check fails by
-_EXCESS_PRICE = 30.0  # the same, for a slew over its limit
-_MOST_EXCESS_PRICE = 1e4  # some slews cannot be brought within their margin
-_MOST_GAIN = 10.0
-_SHARE_RATE = 2.0  # how much faster flow moves among arcs than prices move
-_NEGLIGIBLE = 1e-3  # of the first price
+# These are tuning choices. They change how much is saved and how soon, and never whether a result meets its checks.
+# The first three are in units of an average instance's power for each of its delays.
+_FIRST_MULTIPLIER = 0.02  # of a check that has begun to fail
+_EXCESS_SLEW_MULTIPLIER = 30.0  # of a slew over its limit
+_MOST_EXCESS_SLEW_MULTIPLIER = 1e4  # some slews cannot be brought within their margin
+_EXCESS_SLEW_GROWTH = 1.5  # in each round in which it is still over
+_NEGLIGIBLE = 1e-3  # of the first multiplier: below this a check has none
+_NEAR_CRITICAL = 0.2  # of its budget: a setup check with less slack has a multiplier from the start
+_FIRST_STEP = 4.0  # factors of e by which a multiplier moves, for a check that fails by its whole budget
+_COOLING = 0.2  # the share of that step which is left at the end
+_LOG_RANGE = 12.0  # how far a multiplier's logarithm must be able to move in all the rounds
+_LEAST_LOG_STEP = 0.1  # how far it may always move in one
+_GAIN_UP, _GAIN_DOWN = 1.25, 0.6  # for a check that moves as it did last round, and for one that turns
+_LEAST_GAIN, _MOST_GAIN = 0.3, 10.0
+_SHARE_RATE = 2.0  # how much faster flow moves among arcs than multipliers move
 _LEAST_ROUNDS = 30
 _WORK = 3e5  # rounds times instances, beyond the least rounds
-_VIGOUR = 4.0
-_COOLING = 0.2  # the share of that which is left at the end
-_PRICE_RANGE = 12.0  # how far a price's logarithm must be able to move in all the rounds
 _REPAIR_COST = 0.3  # shares of the power, per share of the delay that checks fail by in all, for ranking rounds
-_GLITCH_ESTIMATES = 8
+_GLITCH_ESTIMATES = 8  # in all the rounds
 
 
 class Relaxation:
-    def __init__(self, timer: Timer, power: PowerModel) -> None:
-        self._timer, self._power = timer, power
-        graph = timer.design.graph
-        nets, arcs = len(graph.nets), len(graph.live_arcs)
-        slews = timer.state.nets[:, SLEW : SLEW + 2].max(axis=1)
-        stage_delay = float(np.median(slews[slews > 0])) if (slews > 0).any() else 1e-10
-        self._unit = power.total / max(len(graph.instances), 1) / stage_delay
-        self.prices = Prices(
-            flow=np.zeros((nets, 2, 2)),
-            shares=np.ones((arcs, 2), dtype=np.float32),
-            weights=np.zeros(arcs, dtype=np.float32),
-            of_slew=np.zeros((nets, 2)),
-            of_load=np.zeros((nets, 2)),
-            loads=np.zeros((nets, 2)),
-            slews=np.zeros((nets, 2)),
-            slew_room=np.full(nets, np.inf),
-            excess_price=np.full(nets, _EXCESS_PRICE * self._unit),
-            passes_flow=np.isnan(timer.boundary.network.ideal_slew[:, 0]),
-        )
-        self.costs = np.zeros((len(graph.instances), 2))
-        """For each instance, the cost of its master and of the next best."""
-        checks = timer.allowed_slacks()
-        # From too low a start everything shrinks at once, and the prices that undo it overshoot for good.
-        near = timer.is_data_end & (checks.slack < 0.2 * checks.budget)
-        self._checks = np.where(near, power.total / max(checks.budget[near].sum(), 1e-15), 0.0)
-        self._trend: Floats = np.zeros(len(self._checks))
-        self._gain = np.ones(len(self._checks))
-        self._pace = _VIGOUR, 0.1
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        design = evaluator.design
+        structure = evaluator.timer.structure
+        corners = len(design.corners)
+        nets = len(design.graph.nets)
+        arcs = len(design.graph.live_arcs)
+        instances = len(design.graph.instances)
 
-    def rounds(self, most: int, history: list[tuple[str, float]], shown: bool) -> Iterator[tuple[int, int]]:
+        slews = evaluator.timer.default.slew[:, LATE].max(axis=1)
+        stage_delay = float(np.median(slews[slews > 0])) if (slews > 0).any() else 1e-10
+        self._unit = evaluator.power.total / max(instances, 1) / stage_delay
+        self.lagrangian = Lagrangian(
+            graph=design.graph,
+            libraries=design.libraries,
+            library_of_corner=np.array([corner.library_index for corner in design.corners], dtype=np.int64),
+            power=evaluator.power.arrays,
+            multipliers=Multipliers(
+                of_arrival=np.zeros((corners, nets, 2, 2)),
+                shares=np.ones((corners, arcs, 2), dtype=np.float32),
+                of_delay=np.zeros((corners, arcs), dtype=np.float32),
+                of_slew=np.zeros((corners, nets, 2)),
+                of_load=np.zeros((corners, nets, 2)),
+                of_excess_slew=np.full((corners, nets), _EXCESS_SLEW_MULTIPLIER * self._unit),
+                slew_room=np.full((corners, nets), np.inf),
+                slews=np.zeros((corners, nets, 2)),
+                loads=np.zeros((corners, nets, 2)),
+                passes_flow=~structure.is_ideal_clock_net,
+            ),
+            last_costs=np.zeros(corners),
+            best_costs=np.zeros(corners),
+        )
+        self.costs = np.zeros((instances, 2))
+        """For each instance, the cost of its master and of the next best, in the last `step`."""
+
+        # From too low a start everything shrinks at once, and the multipliers that undo it overshoot for good.
+        budgets = evaluator.limits.budgets
+        is_near = structure.is_setup_check & (self._slacks() < _NEAR_CRITICAL * budgets)
+        self._of_checks = np.where(is_near, evaluator.power.total / max(budgets[is_near].sum(), 1e-15), 0.0)
+        """The multipliers, (corner, check)."""
+        self._trend: Floats = np.zeros(budgets.shape)
+        self._gain = np.ones(budgets.shape)
+        self._step_size = _FIRST_STEP
+        self._most_log_step = _LEAST_LOG_STEP
+
+    def rounds(self, most: int, history: History, shown: bool) -> Iterator[tuple[int, int]]:
         """Each round's number, and how many there are. The caller takes a `step`; timing and power then catch up."""
-        timer, power = self._timer, self._power
+        power = self._evaluator.power
         count = int(np.clip(_WORK / max(len(self.costs), 1), _LEAST_ROUNDS, most))
+        self._most_log_step = max(_LOG_RANGE / count, _LEAST_LOG_STEP)
         with Progress("Sizing", count, shown) as progress:
             for turn in range(count):
-                self._pace = _VIGOUR * _COOLING ** (turn / count), max(_PRICE_RANGE / count, 0.1)
+                self._step_size = _FIRST_STEP * _COOLING ** (turn / count)
                 yield turn, count
-                timer.update()
-                power.update()
+                self._evaluator.update()
                 if turn % (count // _GLITCH_ESTIMATES) == 1:
                     power.refresh_glitches()
                 history.append((f"round {turn + 1}", power.watts))
@@ -76,51 +98,74 @@ class Relaxation:
 
     @property
     def merit(self) -> float:
-        """The power, and a guess at what repairing the checks that fail will add."""
-        timer = self._timer
-        lateness = timer.violation / max(timer.delay, 1e-15) / np.sqrt(max(len(self.costs), 1) / 100)
-        return float(self._power.total * (1 + _REPAIR_COST * lateness))
+        """In watts: the power, and a guess at what repairing the checks that fail will add."""
+        evaluator = self._evaluator
+        lateness = evaluator.violation / max(evaluator.timer.delay, 1e-15) / np.sqrt(max(len(self.costs), 1) / 100)
+        return float(evaluator.power.total * (1 + _REPAIR_COST * lateness))
 
     @property
-    def highest_price(self) -> float:
+    def highest_multiplier(self) -> float:
         """Of any one check, in watts per second."""
-        return float(self._checks.max(initial=_FIRST_PRICE * self._unit))
+        return float(self._of_checks.max(initial=_FIRST_MULTIPLIER * self._unit))
 
-    def step(self, family: Ints, options: Ints) -> int:
-        """Move the prices, then the instances among their `options`. The timer must be up to date, and is left stale.
+    def step(self, family: Ints, options: Ints) -> None:
+        """Update the multipliers, then give each instance the cheapest of the masters `options[family]`.
 
-        A price changes by a factor of e for each 1/`vigour` of its check's budget that the check fails or passes by,
-        and its logarithm by at most `most_change`.
+        The evaluator must be up to date, and is left stale.
         """
-        timer, prices, graph = self._timer, self.prices, self._timer.design.graph
-        checks, (vigour, most_change) = timer.allowed_slacks(), self._pace
-        late_by = -checks.slack / checks.budget
-        # A price that keeps moving one way is far from its level, and one that swings is near it.
-        self._gain = np.clip(self._gain * np.where(np.sign(late_by) == self._trend, 1.25, 0.6), 0.3, _MOST_GAIN)
+        self._update_check_multipliers()
+        self._seed_endpoints()
+        self._take_slews_and_loads()
+        limits = self._evaluator.limits
+        arc_slacks = np.zeros(self.lagrangian.multipliers.shares.shape)
+        for corner in np.flatnonzero(self._of_checks.any(axis=1)).tolist():
+            arc_slacks[corner] = limits.path_slacks(corner).arcs
+        budgets = limits.budgets[self._of_checks != 0]
+        rate = _SHARE_RATE * self._step_size / np.median(budgets) if len(budgets) else 0.0
+        sweep(self.lagrangian, arc_slacks, float(rate), family, options, self.costs)
+
+    def _slacks(self) -> Floats:
+        """(corner, check)"""
+        return np.array([self._evaluator.limits.slacks(corner) for corner in range(len(self._evaluator.timer.corners))])
+
+    def _update_check_multipliers(self) -> None:
+        late_by = -self._slacks() / self._evaluator.limits.budgets
+        # A multiplier that keeps moving one way is far from its level, and one that swings is near it.
+        keeps_going = np.sign(late_by) == self._trend
+        self._gain = np.clip(self._gain * np.where(keeps_going, _GAIN_UP, _GAIN_DOWN), _LEAST_GAIN, _MOST_GAIN)
         self._trend = np.sign(late_by)
-        self._checks *= np.exp(np.clip(vigour * self._gain * late_by, -most_change, most_change))
-        first = _FIRST_PRICE * self._unit
-        self._checks = np.where(late_by > 0, np.maximum(self._checks, first), self._checks)
-        self._checks[self._checks < _NEGLIGIBLE * first] = 0.0
-        priced = np.flatnonzero(self._checks)
-        prices.flow[:] = 0.0
-        np.add.at(
-            prices.flow,
-            (graph.pins["net"][checks.pin[priced]], checks.mode[priced], checks.edge[priced]),
-            self._checks[priced],
-        )
+        log_step = np.clip(self._step_size * self._gain * late_by, -self._most_log_step, self._most_log_step)
+        self._of_checks *= np.exp(log_step)
+        first = _FIRST_MULTIPLIER * self._unit
+        self._of_checks = np.where(late_by > 0, np.maximum(self._of_checks, first), self._of_checks)
+        self._of_checks[self._of_checks < _NEGLIGIBLE * first] = 0.0
+
+    def _seed_endpoints(self) -> None:
+        """Put each check's multiplier on the arrival of its data, and on that of its clock."""
+        multipliers = self.lagrangian.multipliers
+        pin_nets = self.lagrangian.graph.pins["net"]
+        corners, indices = np.nonzero(self._of_checks)
+        checks = self._evaluator.timer.structure.checks[indices]
+        values = self._of_checks[corners, indices]
+        multipliers.of_arrival[:] = 0.0
+        np.add.at(multipliers.of_arrival, (corners, pin_nets[checks["pin"]], checks["min_max"], checks["edge"]), values)
         # What makes the data late enough or early enough does the opposite at the capturing clock.
-        clocked = priced[checks.clock_pin[priced] != NONE]
-        at_clock = graph.pins["net"][checks.clock_pin[clocked]], 1 - checks.mode[clocked], checks.clock_edge[clocked]
-        np.add.at(prices.flow, at_clock, self._checks[clocked])
-        prices.flow[~prices.passes_flow] = 0.0
-        slew, slew_limit, _, _ = timer.allowed_rules()
-        prices.excess_price[(slew > slew_limit) & (prices.excess_price < _MOST_EXCESS_PRICE * self._unit)] *= 1.5
-        masters, power = timer.design.masters, self._power.arrays
-        start_sweep(graph, masters, timer.state, prices, slew_limit - slew)
-        slacks, rate = (
-            (timer.arc_slacks(), _SHARE_RATE * vigour / np.median(checks.budget[priced]))
-            if len(priced)
-            else (np.zeros((0, 2)), 0.0)
-        )
-        return sweep(graph, masters, power, prices, slacks, float(rate), family, options, self.costs)
+        is_clocked = checks["clock_pin"] != NONE
+        clocked = checks[is_clocked]
+        at_clock = corners[is_clocked], pin_nets[clocked["clock_pin"]], 1 - clocked["min_max"], clocked["clock_edge"]
+        np.add.at(multipliers.of_arrival, at_clock, values[is_clocked])
+        multipliers.of_arrival[:, ~multipliers.passes_flow] = 0.0
+
+    def _take_slews_and_loads(self) -> None:
+        """Start the sweep from the timer's values, and raise the multiplier of each slew that is over its limit."""
+        multipliers = self.lagrangian.multipliers
+        spare_slew = np.zeros(multipliers.slew_room.shape)
+        for corner, timing in enumerate(self._evaluator.timer.corners):
+            multipliers.slews[corner] = timing.slew[:, LATE]
+            multipliers.loads[corner] = timing.load[:, LATE]
+            rules = self._evaluator.limits.net_rules(corner)
+            spare_slew[corner] = rules.slew_limit - rules.slew
+        can_grow = multipliers.of_excess_slew < _MOST_EXCESS_SLEW_MULTIPLIER * self._unit
+        multipliers.of_excess_slew[(spare_slew < 0) & can_grow] *= _EXCESS_SLEW_GROWTH
+        multipliers.of_slew[:] = 0.0
+        set_slew_room(self.lagrangian, spare_slew)

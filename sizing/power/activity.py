@@ -9,7 +9,8 @@ import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
 from charlib.errors import CharlibError, some_of
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE
 from sizing.power.circuit import logics_of
 from sizing.power.simulator import LANES, ONES, Simulator, packed
 

@@ -11,11 +11,12 @@ from charlib.arrays import Bools, Floats, Ints
 from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.files.read import opened, opened_text
 from charlib.units import format_quantity
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
 from sizing.formats.activity.dump import Dump, Scope
 from sizing.formats.activity.fst import HEADER, WRAPPER, read_fst
 from sizing.formats.activity.saif import read_saif
 from sizing.formats.activity.vcd import read_vcd
+from sizing.indices import NONE
 from sizing.masters.logic import Logic
 from sizing.power.activity import Activity
 from sizing.power.circuit import output_pins, repeaters

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from charlib.arrays import Bools, Ints
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE, records
 from sizing.masters.logic import MOST_VARIABLES, Logic, logic_of
-from sizing.masters.master import records
 
 CELL = records("inputs", "outputs", "stored", "bits", "three_state")
 PROGRAM = records("first_node", "nodes", "first_root")
@@ -73,9 +73,7 @@ def circuit_of(design: Design, logics: Sequence[Logic]) -> LogicCircuit:
 
 def output_pins(design: Design) -> Ints:
     """The output pins of all instances."""
-    pins = design.graph.pins[: design.first_port_pin]
-    inputs = design.masters.masters["inputs"][design.graph.instances["master"]]
-    return np.flatnonzero(pins["local"] >= inputs[pins["instance"]])
+    return np.flatnonzero(design.is_output_pin)
 
 
 def input_nets(design: Design) -> dict[str, int]:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from charlib.arrays import Bools, Floats
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE
 from sizing.masters.logic import Logic
 from sizing.power.circuit import input_nets, output_pins, repeaters
-from sizing.timing.timer import Timer
+from sizing.timing.corner_timing import CornerTiming
 
 _DEFAULT_PERIOD = 10e-9
 
@@ -41,15 +42,15 @@ class Clocking(NamedTuple):
         return np.isfinite(self.net_periods)
 
 
-def cycle_period(timer: Timer) -> float:
-    return timer.constraints_period or _DEFAULT_PERIOD
+def cycle_period(timing: CornerTiming) -> float:
+    return timing.structure.shortest_period or _DEFAULT_PERIOD
 
 
-def clocking_of(timer: Timer, logics: Sequence[Logic]) -> Clocking:
-    design, period = timer.design, cycle_period(timer)
+def clocking_of(timing: CornerTiming, logics: Sequence[Logic]) -> Clocking:
+    design, period = timing.design, cycle_period(timing)
     if not design.constraints.clocks:
         return guess_clocking(design, logics, period)
-    periods = np.where(timer.is_clock_net, timer.clock_period_of_net, np.inf)
+    periods = np.where(timing.structure.is_clock_net, timing.structure.clock_period_of_net, np.inf)
     ports = input_nets(design)
     # A clock that a gate or a divider makes from another is simulated. One from a macro or an oscillator is not.
     pins, outputs, masters = design.graph.pins, output_pins(design), design.graph.instances["master"]
@@ -59,9 +60,9 @@ def clocking_of(timer: Timer, logics: Sequence[Logic]) -> Clocking:
     is_fed &= ~np.array([bool(logic.opaque) for logic in logics], dtype=bool)[masters] & ~design.loop_instances
     nets = np.setdiff1d(pins["net"][roots], pins["net"][roots[is_fed[pins["instance"][roots]]]])
     sources = {net: Wave(float(periods[net]), 0.0, float(periods[net]) / 2) for net in nets.tolist()}
-    for clock in sorted(timer.clocks, key=lambda clock: -clock.period):
+    for clock in sorted(timing.structure.clocks, key=lambda clock: -clock.period):
         sources |= {ports[name]: Wave(clock.period, *clock.waveform) for name in clock.ports if name in ports}
-    waves = {clock.name: Wave(clock.period, *clock.waveform) for clock in timer.clocks}
+    waves = {clock.name: Wave(clock.period, *clock.waveform) for clock in timing.structure.clocks}
     return Clocking(period, periods, sources, waves, [])
 
 

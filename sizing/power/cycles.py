@@ -11,7 +11,8 @@ import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
 from charlib.errors import some_of
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE
 from sizing.masters.logic import Logic
 from sizing.power.activity import Activity
 from sizing.power.circuit import LogicCircuit, input_nets, output_pins

@@ -9,25 +9,26 @@ import numpy as np
 
 from charlib.errors import some_of
 from charlib.units import format_quantity
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE
 from sizing.power.activity import Activity
 from sizing.power.annotation import annotate
 from sizing.power.circuit import logics_of
 from sizing.power.clocks import Clocking, clocking_of
 from sizing.power.cycles import simulate_cycles
 from sizing.settings.activity import ActivitySettings
-from sizing.timing.timer import Timer
+from sizing.timing.corner_timing import CornerTiming
 
 
-def estimate_activity(timer: Timer, settings: ActivitySettings) -> Activity:
+def estimate_activity(timing: CornerTiming, settings: ActivitySettings) -> Activity:
     """Toggles are for a cycle of `cycle_period`."""
-    design = timer.design
+    design = timing.design
     logics = logics_of(design)
-    clocking = clocking_of(timer, logics)
+    clocking = clocking_of(timing, logics)
     if settings.file is not None:
         return annotate(design, logics, clocking, Path(settings.file), settings)
     if settings.rate is not None:
-        activity = _uniform(timer, clocking, settings.rate)
+        activity = _uniform(timing, clocking, settings.rate)
     else:
         activity = simulate_cycles(design, logics, clocking, settings)
     period, warnings = format_quantity(clocking.period, "s"), list(activity.warnings)
@@ -43,11 +44,10 @@ def estimate_activity(timer: Timer, settings: ActivitySettings) -> Activity:
     return replace(activity, source=f"{activity.source}, in cycles of {period}", warnings=tuple(warnings))
 
 
-def _uniform(timer: Timer, clocking: Clocking, rate: float) -> Activity:
-    design, nodes, periods = timer.design, timer.boundary.network.nodes, clocking.net_periods.copy()
+def _uniform(timing: CornerTiming, clocking: Clocking, rate: float) -> Activity:
+    design = timing.design
     # As in OpenSTA, a clock net runs at the fastest clock that reaches it, even one that only launches data into it.
-    launches = [np.inf if tag.launch.clock == NONE else timer.clocks[tag.launch.clock].period for tag in timer.tags]
-    np.minimum.at(periods, nodes["site"] >> 1, np.array(launches)[nodes["tag"]])
+    periods = np.minimum(clocking.net_periods, timing.structure.launching_periods())
     toggles = np.where(clocking.is_clock, 2 * clocking.period / periods, rate)
     is_free = design.constants == NONE
     duties = np.where(is_free, 0.5, design.constants)

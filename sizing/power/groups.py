@@ -9,7 +9,7 @@ import numpy as np
 from sizing.power.circuit import logics_of, output_pins
 from sizing.power.clocks import clocking_of
 from sizing.power.model import PowerModel
-from sizing.timing.timer import Timer
+from sizing.timing.corner_timing import CornerTiming
 
 
 class GroupPower(NamedTuple):
@@ -27,11 +27,11 @@ class GroupPower(NamedTuple):
         return {f"{name}_w": getattr(self, name) for name in ("power", *self._fields)}
 
 
-def power_by_group(timer: Timer, power: PowerModel) -> dict[str, GroupPower]:
+def power_by_group(timing: CornerTiming, power: PowerModel) -> dict[str, GroupPower]:
     """A clock cell drives nothing but clocks. A sequential one is any other that stores a bit or has timing checks."""
-    design, masters = timer.design, timer.design.graph.instances["master"]
+    design, masters = timing.design, timing.design.graph.instances["master"]
     outputs = design.graph.pins[output_pins(design)]
-    drives_clock = clocking_of(timer, logics_of(design)).is_clock[outputs["net"]]
+    drives_clock = clocking_of(timing, logics_of(design)).is_clock[outputs["net"]]
     clock = np.zeros(len(masters), dtype=bool)
     clock[outputs["instance"][drives_clock]] = True
     clock[outputs["instance"][~drives_clock]] = False

@@ -14,22 +14,36 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints
 from charlib.jit import inline_kernel, kernel
-from sizing.design.design import NONE, Graph
-from sizing.masters.master import Masters, look_up
-from sizing.netlist.order import spans
+from sizing.corner.libraries import Masters, look_up
+from sizing.formats.sdc.constraints import FALL, LATE, RISE
+from sizing.indices import NONE, spans
+from sizing.netlist.graph import Graph
 from sizing.power.activity import Activity
 from sizing.power.circuit import output_pins
-from sizing.power.weights import term_weights
-from sizing.timing.kernels import LOAD, LOGGED_INSTANCES, SLEW, State
-from sizing.timing.timer import Timer
+from sizing.power.weights import first_terms, term_weights
+from sizing.timing.access import (
+    DEFAULT_CORNER,
+    TimerArrays,
+    TimingState,
+    changed_instance,
+    changed_instances,
+    late_load,
+    late_slew,
+    log_of,
+    masters_of,
+    state_of,
+)
+from sizing.timing.corner_timing import CornerTiming
 
 SWITCHING, INTERNAL, LEAKAGE = 0, 1, 2
 _SELDOM = 1e-12  # toggles a cycle: a net that the logic never switches can still glitch
 
 
-class Power(NamedTuple):
+class PowerArrays(NamedTuple):
     weights: Floats
     """For each instance's terms: edges per second for an energy, the share of time for a leakage."""
+    first_term: Ints
+    """By instance: where its terms start in `weights`."""
     watts_per_farad: Floats
     """By net."""
     instances: Floats
@@ -39,16 +53,21 @@ class Power(NamedTuple):
 class PowerModel:
     """Call `update` after the timer's."""
 
-    def __init__(self, timer: Timer, activity: Activity, period: float) -> None:
-        self._timer, self.activity, self.period = timer, activity, period
-        design, nets = timer.design, len(activity.toggles)
+    def __init__(self, timing: CornerTiming, activity: Activity, period: float) -> None:
+        self._timing, self.activity, self.period = timing, activity, period
+        design, nets = timing.design, len(activity.toggles)
         self._squared = np.full(nets, design.library.voltage**2 / 2)
         if activity.is_uniform:
             # A uniform rate is one of each pin, as in OpenSTA, so every driver of a bus pays for all of it.
             self._squared *= np.maximum(np.bincount(design.graph.pins["net"][output_pins(design)], minlength=nets), 1)
         rates = activity.toggles / period
         weights = term_weights(design, activity, rates)
-        self.arrays = Power(weights, rates * self._squared, np.zeros((len(design.graph.instances), 3)))
+        self.arrays = PowerArrays(
+            weights=weights,
+            first_term=first_terms(design),
+            watts_per_farad=rates * self._squared,
+            instances=np.zeros((len(design.graph.instances), 3)),
+        )
         self.glitches: Floats = np.zeros(nets)
         """By net: whole swings in a cycle, beyond those of `activity`."""
         self.estimate_glitches: Callable[[], Floats] | None = None
@@ -56,7 +75,7 @@ class PowerModel:
         self.update()
 
     def update(self) -> None:
-        _update_all(self._timer.design.graph, self._timer.design.masters, self._timer.state, self.arrays)
+        _update_all(self._timing.design.graph, self._timing.design.masters, self._timing.state, self.arrays)
 
     @property
     def total(self) -> float:
@@ -96,17 +115,17 @@ class PowerModel:
 
     def swing_energies(self) -> Floats:
         """By net: the joules of one more edge, in its driver, its load and the cells that read it."""
-        graph, state = self._timer.design.graph, self._timer.state
+        graph, state = self._timing.design.graph, self._timing.state
         drivers = graph.nets["driver"]
         is_paid = (drivers != NONE) & (graph.pins["instance"][drivers] != NONE)
-        energies: Floats = self._squared * state.nets[:, LOAD : LOAD + 2].mean(axis=1) * is_paid
-        _add_energies(graph, self._timer.design.masters, state, *self._terms, energies)
+        energies: Floats = self._squared * self._timing.load[:, LATE].mean(axis=1) * is_paid
+        _add_energies(graph, self._timing.design.masters, state, self.arrays.first_term, *self._terms, energies)
         return energies
 
     @cached_property
     def _terms(self) -> tuple[Floats, Ints]:
         """Each term's weight for one edge a second, and the net of those edges; NONE for a leakage."""
-        design = self._timer.design
+        design = self._timing.design
         own = design.masters.masters[design.graph.instances["master"]]
         terms = design.masters.terms[spans(own["first_term"], own["terms"])]
         local = np.where(terms["output"] == NONE, terms["pin"], terms["output"])
@@ -116,28 +135,30 @@ class PowerModel:
 
 
 @inline_kernel
-def _energy(graph: Graph, masters: Masters, state: State, instance: Any, term: Any) -> float:
+def _energy(graph: Graph, masters: Masters, state: TimingState, instance: Any, term: Any) -> float:
     first, load = instance["first_pin"], 0.0
-    slew = state.nets[graph.pins[first + term["pin"]]["net"], SLEW + term["pin_edge"]]
+    slew = late_slew(state, graph.pins[first + term["pin"]]["net"], term["pin_edge"])
     if term["output"] != NONE:
-        load = state.nets[graph.pins[first + term["output"]]["net"], LOAD + term["output_edge"]]
+        load = late_load(state, graph.pins[first + term["output"]]["net"], term["output_edge"])
     return look_up(masters.tables[term["table"]], masters.axes, masters.numbers, instance["block"], slew, load)
 
 
 @kernel
-def _add_energies(graph: Graph, masters: Masters, state: State, shares: Floats, nets: Ints, energies: Floats) -> None:
+def _add_energies(
+    graph: Graph, masters: Masters, state: TimingState, first_term: Ints, shares: Floats, nets: Ints, energies: Floats
+) -> None:
     for index in range(len(graph.instances)):
         instance = graph.instances[index]
         master = masters.masters[instance["master"]]
         for k in range(master["terms"]):
-            at, term = instance["first_term"] + k, masters.terms[master["first_term"] + k]
+            at, term = first_term[index] + k, masters.terms[master["first_term"] + k]
             if nets[at] != NONE and shares[at] > 0:
                 energies[nets[at]] += shares[at] * _energy(graph, masters, state, instance, term)
 
 
 @kernel
 def instance_power(
-    graph: Graph, masters: Masters, state: State, power: Power, index: int
+    graph: Graph, masters: Masters, state: TimingState, power: PowerArrays, index: int
 ) -> tuple[float, float, float]:
     instance = graph.instances[index]
     master, first = masters.masters[instance["master"]], instance["first_pin"]
@@ -145,9 +166,9 @@ def instance_power(
     for local in range(master["inputs"], master["pins"]):
         net = graph.pins[first + local]["net"]
         if graph.nets[net]["driver"] == first + local:
-            switching += power.watts_per_farad[net] * (state.nets[net, LOAD] + state.nets[net, LOAD + 1]) / 2
+            switching += power.watts_per_farad[net] * (late_load(state, net, RISE) + late_load(state, net, FALL)) / 2
     for k in range(master["terms"]):
-        term, weight = masters.terms[master["first_term"] + k], power.weights[instance["first_term"] + k]
+        term, weight = masters.terms[master["first_term"] + k], power.weights[power.first_term[index] + k]
         if term["pin"] == NONE:
             leakage += weight * masters.numbers[instance["block"] + masters.tables[term["table"]]["offset"]]
         elif weight > 0:
@@ -156,32 +177,38 @@ def instance_power(
 
 
 @kernel
-def _store(graph: Graph, masters: Masters, state: State, power: Power, index: int) -> None:
+def _store(graph: Graph, masters: Masters, state: TimingState, power: PowerArrays, index: int) -> None:
     parts = instance_power(graph, masters, state, power, index)
     for part in range(3):
         power.instances[index, part] = parts[part]
 
 
 @kernel
-def _update_all(graph: Graph, masters: Masters, state: State, power: Power) -> None:
+def _update_all(graph: Graph, masters: Masters, state: TimingState, power: PowerArrays) -> None:
     for index in range(len(graph.instances)):
         _store(graph, masters, state, power, index)
 
 
-@kernel
-def power_growth(graph: Graph, masters: Masters, state: State, power: Power) -> float:
-    """How much the last `retime` adds to the total."""
+@inline_kernel
+def power_growth(timer: TimerArrays, power: PowerArrays) -> float:
+    """How many watts the timer's trial change adds to the total."""
+    masters = masters_of(timer, DEFAULT_CORNER)
+    state = state_of(timer, DEFAULT_CORNER)
+    log = log_of(timer, DEFAULT_CORNER)
     growth = 0.0
-    for k in range(state.counts[LOGGED_INSTANCES]):
-        index = state.instance_log[k]
-        parts = instance_power(graph, masters, state, power, index)
+    for k in range(changed_instances(log)):
+        index = changed_instance(log, k)
+        parts = instance_power(timer.graph, masters, state, power, index)
         for part in range(3):
             growth += parts[part] - power.instances[index, part]
     return growth
 
 
-@kernel
-def keep_power(graph: Graph, masters: Masters, state: State, power: Power) -> None:
-    """Store what the last `retime` changed. Call it before the timer's `keep`."""
-    for k in range(state.counts[LOGGED_INSTANCES]):
-        _store(graph, masters, state, power, state.instance_log[k])
+@inline_kernel
+def keep_power(timer: TimerArrays, power: PowerArrays) -> None:
+    """Store what the timer's trial change does to the power. Call it before the timer's `keep`."""
+    masters = masters_of(timer, DEFAULT_CORNER)
+    state = state_of(timer, DEFAULT_CORNER)
+    log = log_of(timer, DEFAULT_CORNER)
+    for k in range(changed_instances(log)):
+        _store(timer.graph, masters, state, power, changed_instance(log, k))

@@ -10,7 +10,8 @@ import numpy as np
 
 from charlib.arrays import Bools, Ints
 from charlib.jit import inline_kernel, kernel
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE
 from sizing.masters.logic import Logic
 from sizing.power.circuit import LogicCircuit, Programs, compile_tables
 

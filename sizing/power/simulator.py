@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import inline_kernel, kernel
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE
 from sizing.masters.logic import MOST_VARIABLES, Logic
 from sizing.power.circuit import LogicCircuit, Programs, circuit_of, compile_tables
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints
 from charlib.toolkit.liberty import Expression, parse_expression, truth_table
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE, starts_of
 from sizing.masters.logic import Logic
 from sizing.masters.master import Master
-from sizing.masters.terms import term_conditions
 from sizing.power.activity import Activity
 from sizing.power.circuit import logics_of
 
@@ -21,10 +21,16 @@ _MOST_NAMES = 8
 _UNLIKELY = 1e-30
 
 
+def first_terms(design: Design) -> Ints:
+    """By instance: where its terms start among all instances' terms."""
+    return starts_of(design.masters.masters["terms"][design.graph.instances["master"]])
+
+
 def term_weights(design: Design, activity: Activity, rates: Floats) -> Floats:
     """`rates` are each net's toggles per second."""
     instances, logics = design.graph.instances, logics_of(design)
     weights = np.zeros(design.masters.masters["terms"][instances["master"]].sum())
+    first_term = first_terms(design)
     causes, shared = np.zeros(len(rates)), []
     for master, members in batches(design, logics):
         cell, logic = design.cells[master], logics[master]
@@ -33,7 +39,7 @@ def term_weights(design: Design, activity: Activity, rates: Floats) -> Floats:
             own = _macro_shares(cell, activity.duties[nets])
         else:
             own = state_shares(logic, activity, members, nets) @ np.array(cell.term_states, dtype=float).T
-        pin, places = np.array(cell.terms)[:, 0], instances["first_term"][members, None] + np.arange(len(cell.terms))
+        pin, places = np.array(cell.terms)[:, 0], first_term[members, None] + np.arange(len(cell.terms))
         own[:, pin != NONE] *= rates[nets[:, pin[pin != NONE]]] / 2
         # An output's edges are shared among its arcs, by how often each input toggles while the output follows it.
         for local in range(len(cell.inputs), len(cell.pin_names)):
@@ -90,7 +96,7 @@ def _macro_shares(cell: Master, pin_duties: Floats) -> Floats:
     """(instance, term): the share of time in which each condition holds."""
     duties, count = dict(zip(cell.pin_names, pin_duties.T, strict=True)), len(pin_duties)
     shares, left = np.ones((count, len(cell.terms))), np.ones(count)
-    for k, when in enumerate(term_conditions(cell)):
+    for k, when in enumerate(cell.term_conditions):
         if when:
             shares[:, k] = _chance(when, duties, count)
         if cell.terms[k][0] == NONE:

@@ -14,7 +14,7 @@ from charlib.arrays import Floats
 from charlib.toolkit.pages import as_text
 
 if TYPE_CHECKING:
-    from sizing.signoff.settle import Settled
+    from sizing.signoff.sign_off import SignedOff
 
 INSTANCES = "instances.csv"
 _BINS = 24
@@ -31,9 +31,9 @@ class InstanceRow(NamedTuple):
     slack_after_ns: float
 
 
-def instances_csv(settled: Settled) -> str:
+def instances_csv(signed: SignedOff) -> str:
     """Of the first corner, from the greatest saving down."""
-    (old, new), instances, text = settled.corners[0], settled.design.netlist.instances, io.StringIO()
+    (old, new), instances, text = signed.default, signed.design.netlist.instances, io.StringIO()
     writer, added = csv.writer(text, lineterminator="\n"), len(new.cells) - len(old.cells)
     writer.writerow(InstanceRow._fields)
     was, powers, slacks = (
@@ -57,11 +57,11 @@ def read_instances(text: str) -> Iterator[InstanceRow]:
         yield InstanceRow._make([*words, *(float(value or "inf") for value in row[3:])])
 
 
-def histograms(settled: Settled) -> dict[str, Any]:
+def histograms(signed: SignedOff) -> dict[str, Any]:
     """Counts of instances before and after, by setup slack and, where it is known, by transistor width."""
-    both = settled.corners[0]
+    both = signed.default
     found = {"slack_ns": _counted([each.slacks[np.isfinite(each.slacks)] * 1e9 for each in both], False)}
-    if known := settled.widths:
+    if known := signed.total_widths:
         widths = (np.array([known.get(name, 0.0) for name in each.cells]) * np.isfinite(each.powers) for each in both)
         found["width_um"] = _counted([own[own > 0] * 1e6 for own in widths], True)
     return found

@@ -20,7 +20,7 @@ from charlib.toolkit.tables import Tables, file_image, origin
 from sizing.job import Job
 from sizing.report.instances import INSTANCES, histograms, instances_csv, read_instances
 from sizing.report.page import report_page
-from sizing.run.result import Done, SizingResult
+from sizing.run.result import Deliverables, SizingResult
 from sizing.run.stored import (
     ACTIVITY,
     COPIES,
@@ -32,7 +32,7 @@ from sizing.run.stored import (
     liberty_names,
     vendor_names,
 )
-from sizing.signoff.settle import Settled
+from sizing.signoff.sign_off import SignedOff
 
 log = logging.getLogger("charlib")
 
@@ -58,20 +58,20 @@ def cell_files(
     return files | ({"cells.h5": file_image(tables)} if tables else {})
 
 
-def write_run(result: SizingResult, job: Job, done: Done, reading: Mapping[str, Any]) -> None:
+def write_run(result: SizingResult, job: Job, delivered: Deliverables, reading: Mapping[str, Any]) -> None:
     """`reading` has the keyword arguments that the sources were read with."""
-    vendors = [vendor_names(k, len(files)) for k, files in enumerate(job.liberty.values())]
+    vendors = [vendor_names(k, len(each.files)) for k, each in enumerate(job.libraries)]
     copies = {COPIES[kind]: path for kind, path in job.sources.paths.items()}
-    for names, paths in zip(vendors, job.liberty.values(), strict=True):
-        copies |= dict(zip(names, map(Path, paths), strict=True))
+    for names, library in zip(vendors, job.libraries, strict=True):
+        copies |= dict(zip(names, map(Path, library.files), strict=True))
     assert job.judge.activity is not None
-    files = {**done.files, ACTIVITY: activity_bytes(job.judge.activity)}
+    files = {**delivered.files, ACTIVITY: activity_bytes(job.judge.activity)}
     files |= {name: gzip.compress(read_text(path).encode(), compresslevel=3, mtime=0) for name, path in copies.items()}
     settings = job.judge.settings
     activity = asdict(settings) | {"file": settings.file and Path(settings.file).name}
     read = {kind: COPIES[kind] for kind in job.sources.paths} | {"liberty": vendors, "activity": activity, **reading}
     earlier, had_layout = earlier_outputs(result.folder), (result.folder / LAYOUT).exists()
-    write_outcome(result.folder, result.to_json() | {"inputs": read}, done.settled, files)
+    write_outcome(result.folder, result.to_json() | {"inputs": read}, delivered.signed, files)
     for path in set(earlier) - {result.folder / name for name in files}:
         path.unlink(missing_ok=True)
     if had_layout:
@@ -98,11 +98,11 @@ def layout_outputs(folder: Path) -> list[Path]:
     return [path for path in paths if path.resolve().is_relative_to(folder.resolve()) and path.is_file()]
 
 
-def write_outcome(folder: Path, report: Mapping[str, Any], settled: Settled, more: Mapping[str, str | bytes]) -> None:
+def write_outcome(folder: Path, report: Mapping[str, Any], signed: SignedOff, more: Mapping[str, str | bytes]) -> None:
     """The netlist and its reports, with `more` files. What was found of an earlier netlist is withdrawn."""
-    report, table = {**report, "histograms": histograms(settled)}, instances_csv(settled)
+    report, table = {**report, "histograms": histograms(signed)}, instances_csv(signed)
     files = {
-        "sized.v": settled.verilog(),
+        "sized.v": signed.verilog(),
         INSTANCES: table,
         "report.html": report_page(report, read_instances(table), {}, folder),
         "report.json": json.dumps(report, indent=1) + "\n",

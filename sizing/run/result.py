@@ -11,18 +11,16 @@ from typing import Any
 from charlib.version import __version__
 from sizing.analysis import Analysis
 from sizing.settings.options import Options
-from sizing.signoff.settle import Settled
+from sizing.signoff.sign_off import SignedOff
 
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True)
-class Done:
-    """What either kind of sizing gives back."""
+@dataclass(frozen=True, kw_only=True)
+class Deliverables:
+    """A result that has been signed off, with what describes its cells."""
 
-    settled: Settled
-    corners: Sequence[str]
-    history: Sequence[tuple[str, float]]
+    signed: SignedOff
     files: Mapping[str, str | bytes]
     """The cells' own files, by their names in the run's folder."""
     facts: Mapping[str, Any]
@@ -30,8 +28,17 @@ class Done:
     variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     least_share: float | None = None
     """The power at the least widths, as a share of the original's."""
-    sweep: Sequence[tuple[float, float]] = ()
-    """Each growth of the delay, with the power as such a share."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SizingOutcome:
+    """All that the pipeline gives back."""
+
+    deliverables: Deliverables
+    history: Sequence[tuple[str, float]]
+    sweep: Sequence[tuple[float, float]]
+    """Each growth of the delay, with the method's estimate of the power as a share of the original's."""
+    method_facts: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -58,31 +65,31 @@ class SizingResult:
     """The other keys of `report.json`, such as `optimality` and `timing_yield`."""
 
     @classmethod
-    def of(cls, name: str, folder: Path, options: Options, done: Done, notes: Sequence[str]) -> SizingResult:
-        corners = analyses_by_corner(done.corners, done.settled)
-        before, after = corners[done.corners[0]]
-        # The method has other vectors than the report, and perhaps another corner.
-        scale = before.power / done.history[0][1] if done.history[0][1] else 1.0
-        steps = [(step, watts * scale) for step, watts in done.history]
-        steps += [("at sign-off", before.power * done.settled.proposed_share), ("repaired", after.power)]
-        sweep = [(growth, before.power * share) for growth, share in done.sweep]
-        least = None if done.least_share is None else before.power * done.least_share
-        warnings = list(dict.fromkeys([*before.warnings, *after.warnings, *notes]))
-        swaps = swaps_of(done.settled)
+    def of(
+        cls, name: str, folder: Path, options: Options, outcome: SizingOutcome, notes: Sequence[str]
+    ) -> SizingResult:
+        delivered = outcome.deliverables
+        corners = analyses_by_corner(delivered.signed)
+        before, after = next(iter(corners.values()))
+        # The method has other vectors than the report.
+        first_estimate = outcome.history[0][1]
+        scale = before.power / first_estimate if first_estimate else 1.0
+        history = [(step, watts * scale) for step, watts in outcome.history]
+        history += [("at sign-off", before.power * delivered.signed.proposed_share), ("repaired", after.power)]
         return cls(
-            name,
-            folder,
-            options,
-            before,
-            after,
-            done.variants,
-            steps,
-            least,
-            sweep,
-            corners,
-            warnings,
-            swaps,
-            done.facts,
+            design=name,
+            folder=folder,
+            options=options,
+            before=before,
+            after=after,
+            variants=delivered.variants,
+            history=history,
+            least_power=None if delivered.least_share is None else before.power * delivered.least_share,
+            sweep=[(growth, before.power * share) for growth, share in outcome.sweep],
+            corners=corners,
+            warnings=list(dict.fromkeys([*before.warnings, *after.warnings, *notes])),
+            swaps=swaps_of(delivered.signed),
+            details={**delivered.facts, **outcome.method_facts},
         )
 
     @property
@@ -117,17 +124,17 @@ class SizingResult:
         }
 
 
-def swaps_of(settled: Settled) -> dict[str, dict[str, int]]:
+def swaps_of(signed: SignedOff) -> dict[str, dict[str, int]]:
     swaps: dict[str, dict[str, int]] = {}
-    old, new = settled.corners[0]
+    old, new = signed.default
     for (was, now), count in sorted(Counter(zip(old.cells, new.cells, strict=False)).items()):
         if was != now:
             swaps.setdefault(was, {})[now] = count
     return swaps
 
 
-def analyses_by_corner(names: Sequence[str], settled: Settled) -> dict[str, tuple[Analysis, Analysis]]:
-    return {name: (old.analysis, new.analysis) for name, (old, new) in zip(names, settled.corners, strict=True)}
+def analyses_by_corner(signed: SignedOff) -> dict[str, tuple[Analysis, Analysis]]:
+    return {name: (old.analysis, new.analysis) for name, (old, new) in signed.corners.items()}
 
 
 def outcome_json(corners: Mapping[str, tuple[Analysis, Analysis]]) -> dict[str, Any]:

@@ -21,8 +21,8 @@ from charlib.toolkit.liberty import Library
 from charlib.toolkit.pdk import Process
 from sizing.design.libraries import merged_liberty
 from sizing.design.sources import Sources
-from sizing.models import Models
 from sizing.power.activity import Activity
+from sizing.power.estimator import PowerEstimator
 from sizing.report.instances import INSTANCES, read_instances
 from sizing.report.page import report_page
 from sizing.run.result import FORMAT_VERSION
@@ -103,9 +103,9 @@ class StoredRun:
         units = library if self.has_vendor else None
         return Sources.read(netlist, paths.get("spef"), paths.get("sdc"), self.report["design"], units, **reading)
 
-    def models(self) -> Models:
+    def power_estimator(self) -> PowerEstimator:
         """With the activity that the run's report has."""
-        return Models(ActivitySettings(**self.report["inputs"]["activity"]), self._activity())
+        return PowerEstimator(ActivitySettings(**self.report["inputs"]["activity"]), self._activity())
 
     def _activity(self) -> Activity:
         try:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from charlib.errors import CharlibError
 from charlib.toolkit.engines import check_engine
+from sizing.settings.activity import EVENT, STATISTICAL, ActivitySettings
+from sizing.settings.methods import TRAITS, MethodTraits
 from sizing.settings.variation import Variation
 
 if TYPE_CHECKING:
     from sizing.analysis import Analysis
-    from sizing.power.model import PowerModel
-    from sizing.timing.timer import Timer
 
-WIDTH_METHODS = ("transistor", "sensitivity", "glitch-transistor")
+WIDTH_METHODS = tuple(name for name, traits in TRAITS.items() if traits.makes_cells)
 """They make new cells."""
-CELL_METHODS = ("cell", "path", "glitch-cell", "dual-vth")
+CELL_METHODS = tuple(name for name, traits in TRAITS.items() if not traits.makes_cells)
 """They choose among the library's."""
 METHODS = (*WIDTH_METHODS, *CELL_METHODS)
 DEFAULT_METHOD = METHODS[0]
@@ -116,6 +116,10 @@ class Options:
             raise CharlibError("a sweep is a list of shares by which the delay may grow, such as 0%, 10% and 25%.")
 
     @property
+    def traits(self) -> MethodTraits:
+        return TRAITS[self.method]
+
+    @property
     def holds_delay(self) -> bool:
         return self.keep_delay or self.relax is not None
 
@@ -128,7 +132,7 @@ class Options:
         """Of leakage."""
         if self.leakage_weight is not None:
             return self.leakage_weight
-        return _LEAKAGE_ALONE if self.method == "dual-vth" and not (self.drive_strengths or self.balance) else 1.0
+        return _LEAKAGE_ALONE if self.traits.assigns_thresholds and not (self.drive_strengths or self.balance) else 1.0
 
     def delay_limit(self, delay: float) -> float:
         """For a design that came with this delay."""
@@ -137,7 +141,15 @@ class Options:
     def cost(self, analysis: Analysis) -> float:
         return analysis.power + (self.weight - 1) * analysis.leakage
 
-    def impose(self, timer: Timer, power: PowerModel) -> None:
-        """Make the models' limits and objective those of this run. The design must be as it came."""
-        timer.hold_present_state(self.holds_delay, self.margin, self.growth)
-        power.weigh_leakage(self.weight)
+    def suited(self, activity: ActivitySettings) -> ActivitySettings:
+        """The activity settings to run with. A method that works against glitches needs them counted."""
+        if (self.traits.simulates_glitches or self.balance) and activity.estimator != EVENT:
+            what = "--balance" if self.balance else self.method
+            raise CharlibError(
+                f"{what} needs the event simulator, so it takes no activity file, rate or other --glitches."
+            )
+        if self.traits.counts_glitches and activity.estimator not in (EVENT, STATISTICAL):
+            if activity.glitches:
+                raise CharlibError(f"{self.method} needs glitches counted. Leave out --glitches none.")
+            return replace(activity, glitches=STATISTICAL)
+        return activity

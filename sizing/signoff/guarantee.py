@@ -1,17 +1,21 @@
-"""The promise of every result: no check that passed now fails, and none that failed gets worse."""
+"""The guarantee of every result: no check that passed now fails, and none that failed gets worse."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from charlib.arrays import Ints
+from charlib.arrays import Floats, Ints
 from charlib.errors import CharlibError, some_of
-from sizing.design.design import NONE, Design
-from sizing.timing.timer import Checks, Timer
+from sizing.design.design import Design
+from sizing.indices import NONE
+from sizing.timing.corner_timing import CAPACITANCE, TRANSITION, CornerTiming, Measured
 
-_TIME_ROUNDING, _LOAD_ROUNDING = 1e-15, 1e-21
+# Far below anything physical, and far above the error of summing in another order.
+_TIME_ROUNDING = 1e-15  # seconds
+_LOAD_ROUNDING = 1e-21  # farads
 
 
 class GuaranteeBroken(CharlibError):
@@ -20,40 +24,53 @@ class GuaranteeBroken(CharlibError):
         self.checks = checks
 
 
-class Promise(NamedTuple):
-    """An input's checks, and the latest that any endpoint may be."""
+@dataclass(frozen=True)
+class Guarantee:
+    """The checks of a design as it came, in one corner. It knows nothing of the limits that guided the optimizer."""
 
-    checks: Checks
+    checks: Mapping[str, Measured]
     delay_limit: float
-    names: tuple[Ints, Ints]
-    """A number for each pin and for each net's driver, which a netlist with more instances gives them too."""
+    """The latest that any endpoint may be, in seconds."""
+    identities: Mapping[str, Ints]
+    """For each design rule, a number for each of its pins, which a netlist with more instances gives them too."""
 
     @classmethod
-    def of(cls, timer: Timer, delay_limit: float) -> Promise:
-        return cls(timer.checks(), delay_limit, _names(timer.design))
+    def of(cls, before: CornerTiming, delay_limit: float) -> Guarantee:
+        return cls(before.all_checks(), delay_limit, _identities(before.design))
 
-    def check(self, timer: Timer) -> None:
-        """Compare a fresh timer of the result, apart from the bookkeeping that guided sizing."""
-        broken, names = (
-            [],
-            dict(zip(("transition", "capacitance"), zip(self.names, _names(timer.design), strict=True), strict=True)),
-        )
-        for kind, (old, old_limit), (new, limit) in zip(Checks._fields, self.checks, timer.checks(), strict=True):
-            failing = np.where(old > old_limit, old, -np.inf)
-            if kind in names:
-                _, theirs, ours = np.intersect1d(*names[kind], return_indices=True)
-                failing, earlier = np.full(len(new), -np.inf), failing
-                failing[ours] = earlier[theirs]
-            rounding = _LOAD_ROUNDING if kind == "capacitance" else _TIME_ROUNDING
-            for index in np.flatnonzero(new > np.maximum(failing, limit) + rounding).tolist():
-                broken.append(f"{kind} at {timer.check_name(kind, index)}")
-        if timer.delay > self.delay_limit + _TIME_ROUNDING:
+    def broken_by(self, after: CornerTiming) -> list[str]:
+        """The checks that a result makes fail, or fail by more, each as a phrase such as `hold at u1/D`."""
+        identities = _identities(after.design)
+        broken = []
+        for kind, (value, limit) in after.all_checks().items():
+            came_failing = self._failing_values(kind, identities.get(kind))
+            rounding = _LOAD_ROUNDING if kind == CAPACITANCE else _TIME_ROUNDING
+            worse = np.flatnonzero(value > np.maximum(came_failing, limit) + rounding)
+            broken += [f"{kind} at {after.check_name(kind, index)}" for index in worse.tolist()]
+        if after.delay > self.delay_limit + _TIME_ROUNDING:
             broken.append("the circuit's delay")
-        if broken:
+        return broken
+
+    def require(self, after: CornerTiming) -> None:
+        """Raise `GuaranteeBroken` unless a result keeps the guarantee."""
+        if broken := self.broken_by(after):
             raise GuaranteeBroken(broken)
 
+    def _failing_values(self, kind: str, identities: Ints | None) -> Floats:
+        """The value of each check that came failing, and minus infinity for the others, in the result's order."""
+        value, limit = self.checks[kind]
+        failing = np.where(value > limit, value, -np.inf)
+        if identities is None:
+            return failing
+        _, before, after = np.intersect1d(self.identities[kind], identities, return_indices=True)
+        reordered = np.full(len(identities), -np.inf)
+        reordered[after] = failing[before]
+        return reordered
 
-def _names(design: Design) -> tuple[Ints, Ints]:
-    pins, drivers = design.graph.pins, design.graph.nets["driver"]
-    numbers = np.append(design.order + 1, 0)[pins["instance"]] * 2**32 + pins["local"]
-    return numbers, np.where(drivers == NONE, NONE, numbers[drivers])
+
+def _identities(design: Design) -> dict[str, Ints]:
+    pins = design.graph.pins
+    drivers = design.graph.nets["driver"]
+    place_in_netlist = np.append(design.order + 1, 0)[pins["instance"]]  # zero for a port
+    of_pins = place_in_netlist * 2**32 + pins["local"]
+    return {TRANSITION: of_pins, CAPACITANCE: np.where(drivers == NONE, NONE, of_pins[drivers])}

@@ -1,4 +1,4 @@
-"""Following an arrival back to where its path starts."""
+"""Following an arrival back to its startpoint."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from charlib.jit import kernel
-from sizing.design.design import NONE, Design, Graph
-from sizing.formats.sdc.constraints import NET_DELAY
-from sizing.masters.master import CLOCKED
-from sizing.timing.propagate import link_terms
-from sizing.timing.state import LAUNCHES, SLEW, SPREAD, Boundary, State
-from sizing.timing.wires import wire_time
+from sizing.formats.sdc.constraints import EARLY
+from sizing.indices import NONE
+from sizing.masters.kinds import CLOCKED
+from sizing.timing.arrays import LAUNCHES, CornerArrays
+from sizing.timing.arrivals import link_delay
+from sizing.timing.delay_calc import derated_wire_delay
 
-_TIE = 1e-16  # seconds
+_TIE = 1e-16  # seconds: of two arrivals that are equal but for rounding, the one with the same origin is the cause
 
 
 class Step(NamedTuple):
-    """A path's arrival at an instance's output, through its arc number `arc`; or at the port or clock pin it leaves."""
+    """A path's arrival at an instance's output, through its master's arc `arc`; or at its startpoint, with no arc."""
 
     pin: int
     edge: int
@@ -27,54 +27,69 @@ class Step(NamedTuple):
     arc: int = NONE
 
 
-def wire_to(boundary: Boundary, state: State, pin: int, site: int, mode: int, is_clock: int) -> float:
-    """`propagate.to_pin` for Python, to which passing the whole state costs more than the work."""
-    slew = state.nets[site >> 1, SLEW + 2 * mode + site % 2]
-    delay = wire_time(slew, state.wire_delay[pin], boundary.settings[SPREAD])
-    return float(delay * boundary.derates[mode, NET_DELAY, is_clock])
-
-
 @kernel
-def _cause(graph: Graph, boundary: Boundary, state: State, node: int, mode: int, launch: int) -> tuple[int, int]:
-    """The link, and the arrival at its source, that gave one of a node's arrivals."""
-    network, arrival, origin = boundary.network, state.times.arrival, state.times.origin
-    nearest, best = np.inf, (network.first_link[node], 0)
-    for number in range(network.first_link[node], network.first_link[node + 1]):
-        link = network.links[number]
-        delay, most = link_terms(graph, boundary, state, node, link, mode)
-        for k in range(LAUNCHES):
-            time = min(delay if link["source"] == NONE else delay + arrival[link["source"], mode, k], most)
-            distance = abs(time - arrival[node, mode, launch])
-            if link["source"] != NONE and origin[link["source"], mode, k] != origin[node, mode, launch]:
+def _cause(corner: CornerArrays, node: int, min_max: int, launch: int) -> tuple[int, int]:
+    """The link, and the launch at its source, that gave one of a node's arrivals."""
+    timing_graph = corner.timing_graph
+    times = corner.state.nodes
+    nearest = np.inf
+    cause = timing_graph.first_link[node], 0
+    for number in range(timing_graph.first_link[node], timing_graph.first_link[node + 1]):
+        link = timing_graph.links[number]
+        source = link["source"]
+        delay, latest = link_delay(corner, node, link, min_max)
+        for earlier in range(LAUNCHES):
+            time = min(delay if source == NONE else delay + times[source]["arrival"][min_max, earlier], latest)
+            distance = abs(time - times[node]["arrival"][min_max, launch])
+            if source != NONE and times[source]["origin"][min_max, earlier] != times[node]["origin"][min_max, launch]:
                 distance += _TIE
             if distance < nearest:
-                nearest, best = distance, (number, k)
-    return best
+                nearest = distance
+                cause = number, earlier
+    return cause
 
 
-def trace(design: Design, boundary: Boundary, state: State, node: int, mode: int, launch: int = 0) -> list[Step]:
-    """Before a latch that the path borrows through, times are moved into the cycle of the path's end."""
-    graph, network, sign = design.graph, boundary.network, -1.0 if mode else 1.0
-    steps: list[Step] = []
-    moved, seen = 0.0, set()
-    while np.isfinite(time := sign * float(state.times.arrival[node, mode, launch])):
-        net, edge = divmod(int(network.nodes["site"][node]), 2)
-        step = Step(int(graph.nets["driver"][net]), edge, time + moved, float(state.nets[net, SLEW + 2 * mode + edge]))
-        number, launch = _cause(graph, boundary, state, node, mode, launch)
-        source, arc, shift, _ = network.links[number].tolist()
-        if arc == NONE or node in seen:
-            return [step, *reversed(steps)]
+def trace(corner: CornerArrays, node: int, min_max: int, launch: int = 0) -> list[Step]:
+    """The path to one of a node's arrivals, from its startpoint. It is empty if no signal arrives.
+
+    Before a latch that the path borrows through, times are moved into the cycle of the path's end.
+    """
+    timing_graph = corner.timing_graph
+    sign = -1.0 if min_max == EARLY else 1.0
+    backward: list[Step] = []
+    shifted = 0.0
+    seen = set()
+    while np.isfinite(time := sign * float(corner.state.nodes["arrival"][node, min_max, launch])):
+        net = int(timing_graph.nodes["net"][node])
+        edge = int(timing_graph.nodes["edge"][node])
+        slew = float(corner.state.nets["slew"][net, min_max, edge])
+        step = Step(int(corner.graph.nets["driver"][net]), edge, time + shifted, slew)
+        number, launch = _cause(corner, node, min_max, launch)
+        link = timing_graph.links[number]
+        if link["arc"] == NONE or node in seen:
+            return [step, *reversed(backward)]
         seen.add(node)
-        index, instance, pin, output, tail, _, kind = network.arcs[arc].tolist()
-        steps.append(step._replace(pin=output, arc=index - int(graph.instances["first_arc"][instance])))
-        moved += float(network.shifts[shift, mode])
-        if kind == CLOCKED:
-            column = 2 * mode + tail % 2
-            slew = network.ideal_slew[tail // 2, column]
-            if source != NONE:
-                moved += sign * state.times.arrival[source, mode, 0]
-                moved += wire_to(boundary, state, pin, tail, mode, 0)
-            slew = state.nets[tail // 2, SLEW + column] if np.isnan(slew) else slew
-            return [Step(pin, tail % 2, float(moved), float(slew)), *reversed(steps)]
-        node = source
+        arc = timing_graph.arcs[link["arc"]]
+        in_master = int(arc["index"]) - int(corner.graph.instances["first_arc"][arc["instance"]])
+        backward.append(step._replace(pin=int(arc["to_pin"]), arc=in_master))
+        shifted += float(timing_graph.shifts["time"][link["shift"], min_max])
+        if arc["kind"] == CLOCKED:
+            return [_at_clock_pin(corner, int(number), min_max, shifted), *reversed(backward)]
+        node = int(link["source"])
     return []
+
+
+def _at_clock_pin(corner: CornerArrays, link_number: int, min_max: int, shifted: float) -> Step:
+    """The startpoint of a path that a register launches through this link."""
+    link = corner.timing_graph.links[link_number]
+    arc = corner.timing_graph.arcs[link["arc"]]
+    pin, net, edge = int(arc["from_pin"]), int(arc["from_net"]), int(arc["from_edge"])
+    time = shifted
+    if link["source"] != NONE:
+        sign = -1.0 if min_max == EARLY else 1.0
+        time += sign * corner.state.nodes["arrival"][link["source"], min_max, 0]
+        time += derated_wire_delay(corner.conditions, corner.state, pin, net, min_max, edge, 0)
+    slew = corner.timing_graph.ideal_slew[net, min_max, edge] * corner.conditions["slew_derate"]
+    if np.isnan(slew):
+        slew = corner.state.nets["slew"][net, min_max, edge]
+    return Step(pin, edge, float(time), float(slew))

@@ -84,7 +84,7 @@ class Families:
         delays: dict[str, dict[str, float]] = defaultdict(dict)
         for name, master in self._masters.items():
             if master and master.arcs and [each.tolist() for each in master.truth] == [[False, True]]:
-                quickest = [master.tables[arc[4]].values[0, 0] for arc in master.arcs]
+                quickest = [master.tables[arc.delay_table].values[0, 0] for arc in master.arcs]
                 delays[self.flavors[name]][name] = float(np.mean(quickest))
         limits = {flavor: _SLOW_BUFFER * np.percentile(list(own.values()), 25) for flavor, own in delays.items()}
         return {name for flavor, own in delays.items() for name, delay in own.items() if delay > limits[flavor]}
@@ -120,4 +120,4 @@ def _in_order(cell: LibertyCell) -> LibertyCell:
 
 def structure_of(master: Master) -> Hashable:
     states = (*master.arc_states, *master.check_states, *master.term_states)
-    return repr((master.arcs, master.arc_kinds, master.checks, master.terms)), b"|".join(s.tobytes() for s in states)
+    return repr((master.arcs, master.checks, master.terms)), b"|".join(s.tobytes() for s in states)

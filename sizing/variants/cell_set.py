@@ -97,7 +97,7 @@ class CellSet:
         drawn = self.layouts.cells.get(name) if self.layouts and self.has_vendor else None
         return drawn.circuit if drawn else self.tables[name].circuit
 
-    def layout(self, name: str) -> BlockLayout:
+    def block_layout(self, name: str) -> BlockLayout:
         """A cell's values as its master's block. Packing a cell that holds its own places says where each goes."""
         tables, cell = self.tables[name], self.library.cells[name]
         source = (

@@ -11,9 +11,11 @@ import numpy as np
 from charlib.arrays import Floats, Ints
 from charlib.jit import kernel
 from charlib.toolkit.tables import CellTables, Sensitivities, Values
-from sizing.design.design import NONE, Design
+from sizing.design.design import Design
+from sizing.indices import NONE, spans
 from sizing.masters.master import Master
 from sizing.settings.variation import Variation
+from sizing.timing.corner_timing import CornerTiming
 from sizing.timing.timer import Timer
 from sizing.variants.vendor_cell import VendorCellModel, filled
 
@@ -37,21 +39,23 @@ class ProcessSpread:
         self.delay_sigmas, self.leakage_factors = np.array(factors).reshape(-1, 2).T
         """By master: its delays' local deviation as a share of them, and its mean leakage over the nominal one."""
 
-    def chips(self, timer: Timer, count: int, seed: int) -> tuple[Timer, Iterator[None]]:
-        """A copy of `timer`, and an iterator that makes it each chip in turn.
+    def chips(self, timing: CornerTiming, count: int, seed: int) -> tuple[CornerTiming, Iterator[None]]:
+        """The timing of a copy of the design in the same corner, and an iterator that makes it each chip in turn.
 
         The same seed gives each instance and net the same draws in any netlist that starts with the same ones.
         """
-        design, v = timer.design.with_own_blocks(), self.variation
-        graph = design.graph._replace(nets=design.graph.nets.copy(), nodes=design.graph.nodes.copy())
-        chip, nominal = timer.copy_for(replace(design, graph=graph)), timer.design.graph
+        v = self.variation
+        nominal = timing.design.wires
+        wire_sets = timing.design.wire_sets
+        wire_sets = wire_sets._replace(nets=wire_sets.nets.copy(), nodes=wire_sets.nodes.copy())
+        design = replace(timing.design.with_own_blocks(), wire_sets=wire_sets)
+        chip = Timer(design, timing.structure)
+        graph = design.graph
+        wires = design.wires
         starts = design.masters.masters["block"][graph.instances["master"]]
-        spans = np.column_stack([starts, graph.instances["block"], self.sizes[graph.instances["master"]]])
-        owner = np.repeat(np.arange(len(graph.nets)), graph.nets["nodes"])
-        nodes = np.repeat(
-            graph.nets["first_node"] - np.cumsum(graph.nets["nodes"]) + graph.nets["nodes"], graph.nets["nodes"]
-        )
-        nodes += np.arange(len(owner))
+        blocks = np.column_stack([starts, graph.instances["block"], self.sizes[graph.instances["master"]]])
+        owner = np.repeat(np.arange(len(graph.nets)), wires.nets["nodes"])
+        nodes = spans(wires.nets["first_node"], wires.nets["nodes"])
         loaded = np.array(list(design.constraints.net_loads), dtype=np.int64)
 
         def each_chip() -> Iterator[None]:
@@ -61,29 +65,29 @@ class ProcessSpread:
                 _vary(
                     design.masters.numbers,
                     self.slopes,
-                    spans,
+                    blocks,
                     moves + draws[0] * [v.global_length, v.global_threshold, 0],
                 )
                 if v.wires:
                     scales = np.maximum(
                         np.random.default_rng([seed, sample, 1]).normal(1.0, v.wires, len(graph.nets)), 0.0
                     )
-                    graph.nodes["capacitance"][nodes] = nominal.nodes["capacitance"][nodes] * scales[owner]
+                    wires.nodes["capacitance"][nodes] = nominal.nodes["capacitance"][nodes] * scales[owner]
                     for key in ("late_load", "early_load"):
-                        graph.nets[key][loaded] = nominal.nets[key][loaded] * scales[loaded]
+                        wires.nets[key][loaded] = nominal.nets[key][loaded] * scales[loaded]
                 chip.update()
                 yield
 
-        return chip, each_chip()
+        return chip.default, each_chip()
 
 
 def _slopes(master: Master, tables: CellTables | None) -> Floats:
     starts = 2 * len(master.pin_names) + np.cumsum([0, *(table.values.size for table in master.tables)])
     block = master.block
     slopes = np.zeros((len(block), 5))
-    for table in (table for arc in master.arcs for table in arc[4:]):
+    for table in (table for arc in master.arcs for table in (arc.delay_table, arc.slew_table)):
         slopes[starts[table] : starts[table + 1], BY_DELAY] = block[starts[table] : starts[table + 1]]
-    leakages = starts[[term[4] for term in master.terms if term[0] == NONE]]
+    leakages = starts[[term.table for term in master.terms if term.pin == NONE]]
     slopes[leakages, IS_LEAKAGE] = 1.0
     if tables is None or tables.sensitivities is None:
         return slopes
@@ -121,14 +125,14 @@ def _factors(master: Master, slopes: Floats, v: Variation) -> tuple[float, float
 
 
 @kernel
-def _vary(numbers: Floats, slopes: Floats, spans: Ints, moves: Floats) -> None:
-    """A row of `spans` is an instance's master's block, its own, and their size."""
-    for index in range(len(spans)):
+def _vary(numbers: Floats, slopes: Floats, blocks: Ints, moves: Floats) -> None:
+    """A row of `blocks` is an instance's master's block, its own, and their size."""
+    for index in range(len(blocks)):
         length, volts, delay = moves[index, 0], moves[index, 1], moves[index, 2]
-        for k in range(spans[index, 2]):
-            at = spans[index, 0] + k
+        for k in range(blocks[index, 2]):
+            at = blocks[index, 0] + k
             change = slopes[at, BY_LENGTH] * length + slopes[at, BY_THRESHOLD] * volts
             if slopes[at, IS_LEAKAGE]:
-                numbers[spans[index, 1] + k] = numbers[at] * math.exp(change + slopes[at, CURVATURE] * length * length)
+                numbers[blocks[index, 1] + k] = numbers[at] * math.exp(change + slopes[at, CURVATURE] * length * length)
             else:
-                numbers[spans[index, 1] + k] = numbers[at] + change + slopes[at, BY_DELAY] * delay
+                numbers[blocks[index, 1] + k] = numbers[at] + change + slopes[at, BY_DELAY] * delay

@@ -16,9 +16,10 @@ from charlib.toolkit.liberty import POWER_TYPES
 from charlib.toolkit.pdk import Process
 from charlib.toolkit.simulation import Arrays, SimulationFailed, Workers, preamble, pwl, session
 from charlib.toolkit.tables import CornerTables
-from sizing.design.design import NONE
-from sizing.timing.state import LOAD, SLEW
-from sizing.timing.timer import Step, Timer
+from sizing.formats.sdc.constraints import LATE, RISE
+from sizing.indices import NONE
+from sizing.timing.corner_timing import CornerTiming
+from sizing.timing.paths import Step
 
 _OPTIONS = ("trtol=3 chgtol=2e-15", "method=gear itl1=500 itl4=100")
 _QUICKEST_RAMP = 1e-12
@@ -74,9 +75,9 @@ def run_decks(jobs: Sequence[DeckJob], label: str, workers: Workers, folder: Pat
 class DeckBuilder:
     """`circuits` has the transistors of the cells of `corner`."""
 
-    def __init__(self, timer: Timer, circuits: Mapping[str, Circuit], corner: CornerTables) -> None:
+    def __init__(self, timing: CornerTiming, circuits: Mapping[str, Circuit], corner: CornerTables) -> None:
         self._corner, process = corner, corner.process
-        self._timer, self._design, self._circuits, self._process = timer, timer.design, circuits, process
+        self._timing, self._design, self._circuits, self._process = timing, timing.design, circuits, process
         # A delay element has no tables, and the supplies of the first gate.
         self._any_gate = next((name for name, cell in corner.cells.items() if cell.arcs), "")
 
@@ -91,7 +92,7 @@ class DeckBuilder:
         entries = {}
         for step, pin in zip(through, pins[1:], strict=True):
             cell = design.cell_of(pin["instance"])
-            entry = graph.instances["first_pin"][pin["instance"]] + cell.arcs[step.arc][0]
+            entry = graph.instances["first_pin"][pin["instance"]] + cell.arcs[step.arc].pin
             entries[int(entry)] = int(np.argmax(cell.arc_states[step.arc])), step.pin
         cards, used = [], []
         for driver in pins:
@@ -114,7 +115,7 @@ class DeckBuilder:
 
     def circuit(self, levels: Bools, period: float) -> DeckJob:
         """Everything, with lumped wires. Each column of `levels` (net, vector) has a period, the first to settle."""
-        design, supply, nets = self._design, self._process.supply, self._timer.state.nets
+        design, supply, slews = self._design, self._process.supply, self._timing.slew
         cards = []
         for instance in range(len(design.graph.instances)):
             cards.append(self._instance(f"x{instance}", instance, [f"n{net}" for net in design.nets_of(instance)]))
@@ -127,7 +128,10 @@ class DeckBuilder:
                 points = [(0.0, supply * levels[net, 0])]
                 for vector in np.flatnonzero(np.diff(levels[net])).tolist():
                     old, begins = levels[net, vector], (vector + 1) * period
-                    points += [(begins, supply * old), (begins + self._ramp(nets[net, SLEW + old]), supply * (not old))]
+                    points += [
+                        (begins, supply * old),
+                        (begins + self._ramp(slews[net, LATE, int(old)]), supply * (not old)),
+                    ]
                 cards.append(
                     f"v{net} n{net} 0 pwl({pwl(points)})" if points[1:] else f"v{net} n{net} 0 {points[0][1]:g}"
                 )
@@ -143,7 +147,8 @@ class DeckBuilder:
         )
 
     def _node(self, pin: int) -> str:
-        net, _, _, node = self._design.graph.pins[pin].tolist()
+        net = self._design.graph.pins["net"][pin]
+        node = self._design.wires.pin_node[pin]
         return f"n{net}" if node == NONE else f"w{node}"
 
     def _simulated_sinks(self, net: int) -> list[int]:
@@ -155,16 +160,14 @@ class DeckBuilder:
 
     def _own_pins(self, net: int) -> float:
         """The capacitance of a net's cell pins that the deck has as transistors."""
-        graph = self._design.graph
-        pins = graph.pins[self._simulated_sinks(net)]
-        offsets = graph.instances["block"][pins["instance"]] + 2 * pins["local"]
-        return float(self._design.masters.numbers[offsets].sum())
+        pins = self._design.graph.pins[self._simulated_sinks(net)]
+        return float(self._design.pin_capacitances(pins, RISE).sum())
 
     def _wire_load(self, net: int) -> float:
-        return max(float(self._timer.state.nets[net, LOAD]) - self._own_pins(net), 0.0)
+        return max(float(self._timing.load[net, LATE, RISE]) - self._own_pins(net), 0.0)
 
     def _wire(self, net: int) -> list[str]:
-        record, nodes = self._design.graph.nets[net], self._design.graph.nodes
+        record, nodes = self._design.wires.nets[net], self._design.wires.nodes
         if not record["nodes"]:
             return [f"c{net} n{net} 0 {self._wire_load(net):.6g}"]
         own = range(record["first_node"], record["first_node"] + record["nodes"])
@@ -174,11 +177,11 @@ class DeckBuilder:
 
     def _driven_cell(self, sink: int, state: int, next_on_path: int) -> list[str]:
         """The cell of one sink, with its other inputs in `state`; by default one in which it switches."""
-        _, instance, local, _ = self._design.graph.pins[sink].tolist()
+        _, instance, local = self._design.graph.pins[sink].tolist()
         cell, first = self._design.cell_of(instance), sink - local
         if state == NONE:
             state = next(
-                (int(np.argmax(on)) for arc, on in zip(cell.arcs, cell.arc_states, strict=True) if arc[0] == local), 0
+                (int(np.argmax(on)) for arc, on in zip(cell.arcs, cell.arc_states, strict=True) if arc.pin == local), 0
             )
         nodes = [
             self._node(sink) if bit == local else "vdd" if state >> bit & 1 else "0" for bit in range(len(cell.inputs))
@@ -187,7 +190,7 @@ class DeckBuilder:
         for pin in range(first + len(cell.inputs), first + len(cell.pin_names)):
             nodes.append(self._node(pin) if pin == next_on_path else f"o{sink}_{pin}")
             if pin != next_on_path:
-                load = self._timer.state.nets[self._design.graph.pins["net"][pin], LOAD]
+                load = self._timing.load[self._design.graph.pins["net"][pin], LATE, RISE]
                 cards.append(f"c{nodes[-1]} {nodes[-1]} 0 {load:.6g}")
         return [*cards, self._instance(f"x{sink}", instance, nodes)]
 

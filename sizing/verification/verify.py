@@ -19,10 +19,12 @@ from charlib.toolkit.cells import Circuit
 from charlib.toolkit.simulation import Workers, last_crossing
 from charlib.toolkit.tables import CornerTables, Tables
 from charlib.units import format_quantity
-from sizing.masters.master import COMBINATIONAL, Master
+from sizing.masters.master import Master
 from sizing.run.stored import VERIFICATION, StoredRun
-from sizing.signoff.guarantee import GuaranteeBroken, Promise
-from sizing.timing.timer import Step, Timer
+from sizing.signoff.guarantee import Guarantee
+from sizing.timing.corner_timing import CornerTiming
+from sizing.timing.paths import Step
+from sizing.timing.timer import Timer
 from sizing.verification.decks import DeckBuilder, run_decks
 from sizing.verification.whole_circuit import simulate_whole
 
@@ -107,21 +109,19 @@ def verify(
     ):
         raise CharlibError(
             "ngspice needs the cells' transistors and their models, which this run was not given. Size with --pdk or"
-            " with 4D tables, or check sized.v with your own timer.",
+            " with 4D tables, or check sized.v with your own timing.",
             run.folder,
         )
     library = run.library()
     original, sized = run.sources(False, library), run.sources(True, library)
     run.check_netlist(original, sized)
-    before, after = (Timer(each.link(library)) for each in (original, sized))
+    before, after = (Timer(each.link(library)).default for each in (original, sized))
     circuits = {name: cell.circuit for name, cell in corner.cells.items()} | run.new_circuits(corner.process)
     checker = _Checker(run, before, after, circuits, corner, workers)
     if edited := [name for name, cell in corner.cells.items() if _sizes(circuits[name]) != _sizes(cell.circuit)]:
         checker.problems.append(f"sized.spice has other transistors than sized.lib was made from: {some_of(edited)}.")
-    try:
-        Promise.of(before, run.options.delay_limit(before.delay)).check(after)
-    except GuaranteeBroken as broken:
-        checker.problems.append(f"By sized.lib, these checks are worse than before: {some_of(broken.checks)}.")
+    if broken := Guarantee.of(before, run.options.delay_limit(before.delay)).broken_by(after):
+        checker.problems.append(f"By sized.lib, these checks are worse than before: {some_of(broken)}.")
     masters = after.design.graph.instances["master"]
     kinds = [after.design.cells[master] for master in np.unique(masters).tolist()]
     is_logic = all(_is_plain(kind, circuits) for kind in kinds) and not after.design.loop_instances.any()
@@ -145,16 +145,16 @@ def verify(
 
 def _is_plain(cell: Master, circuits: Mapping[str, Circuit]) -> bool:
     """Whether a deck can pass a signal through it by holding its other inputs."""
-    return cell.cell.name in circuits and all(kind == COMBINATIONAL for kind in cell.arc_kinds)
+    return cell.cell.name in circuits and cell.is_combinational
 
 
-def _worst_rows(timer: Timer) -> dict[str, int]:
+def _worst_rows(timing: CornerTiming) -> dict[str, int]:
     """By setup endpoint: the row of its worst check."""
-    checks, now = timer.boundary.checks.rows, timer.rows()
-    rows = np.flatnonzero(timer.is_data_end & np.isfinite(now.arrival))
+    checks, now = timing.structure.checks, timing.check_results()
+    rows = np.flatnonzero(timing.structure.is_setup_check & np.isfinite(now["arrival"]))
     worst: dict[str, int] = {}
-    for row in rows[np.lexsort((-now.arrival[rows], now.slack[rows]))].tolist():
-        worst.setdefault(timer.design.pin_name(checks["pin"][row]), row)
+    for row in rows[np.lexsort((-now["arrival"][rows], now["slack"][rows]))].tolist():
+        worst.setdefault(timing.design.pin_name(checks["pin"][row]), row)
     return worst
 
 
@@ -175,46 +175,56 @@ class _Checker:
     def __init__(
         self,
         run: StoredRun,
-        before: Timer,
-        after: Timer,
+        before: CornerTiming,
+        after: CornerTiming,
         circuits: Mapping[str, Circuit],
         corner: CornerTables,
         workers: Workers,
     ) -> None:
         self._run, self._process, self._workers = run, corner.process, workers
-        self._timers, self._corner = (before, after), corner
+        self._timings, self._corner = (before, after), corner
         self._circuits = circuits
-        self._builders = [DeckBuilder(timer, circuits, corner) for timer in self._timers]
+        self._builders = [DeckBuilder(timing, circuits, corner) for timing in self._timings]
         self.problems: list[str] = []
         self.notes: list[str] = []
 
-    def _last_gates(self, timer: Timer, steps: Sequence[Step]) -> Sequence[Step]:
+    def _last_gates(self, timing: CornerTiming, steps: Sequence[Step]) -> Sequence[Step]:
         """The end of a path, from the output of its last register, three-state driver or macro."""
-        owners = timer.design.graph.pins["instance"][[step.pin for step in steps]].tolist()
+        owners = timing.design.graph.pins["instance"][[step.pin for step in steps]].tolist()
         starts = [
-            k for k, owner in enumerate(owners) if not k or not _is_plain(timer.design.cell_of(owner), self._circuits)
+            k for k, owner in enumerate(owners) if not k or not _is_plain(timing.design.cell_of(owner), self._circuits)
         ]
         return steps[starts[-1] :] if steps else []
 
     def _endpoints(self, count: int) -> list[tuple[str, float, list[tuple[int, float, Sequence[Step]]]]]:
         """The most critical: each one's name and allowed arrival, and its pin, arrival and path before and after."""
-        timings = [(timer, timer.rows(), _worst_rows(timer)) for timer in self._timers]
-        latest = self._run.options.delay_limit(self._timers[0].delay)
+        timings = [(timing, timing.check_results(), _worst_rows(timing)) for timing in self._timings]
+        latest = self._run.options.delay_limit(self._timings[0].delay)
         (_, was, old_rows), (_, now, new_rows) = timings
         # A check that failed may fail by as much again.
-        slacks = {name: now.slack[row] - min(was.slack[old_rows[name]], 0.0) for name, row in new_rows.items()}
-        slacks = {name: min(slacks[name], latest - now.arrival[row]) for name, row in new_rows.items()}
+        slacks = {name: now["slack"][row] - min(was["slack"][old_rows[name]], 0.0) for name, row in new_rows.items()}
+        slacks = {name: min(slacks[name], latest - now["arrival"][row]) for name, row in new_rows.items()}
         found = []
+        left_out = []
         for name in sorted(slacks, key=slacks.__getitem__):
             sides = []
-            for timer, times, rows in timings:
-                pin = int(timer.boundary.checks.rows["pin"][rows[name]])
-                steps = self._last_gates(timer, timer.path_to_check(rows[name], times))
-                sides.append((pin, steps[-1].arrival + float(timer.state.wire_delay[pin]) if steps else 0.0, steps))
+            for timing, times, rows in timings:
+                pin = int(timing.structure.checks["pin"][rows[name]])
+                steps = self._last_gates(timing, timing.path_to_check(rows[name], times))
+                sides.append((pin, steps[-1].arrival + float(timing.wire_delay[pin]) if steps else 0.0, steps))
             if all(len(steps) > 1 for _, _, steps in sides):
                 found.append((name, sides[1][1] + float(slacks[name]), sides))
+            else:
+                left_out.append(name)
             if len(found) == count:
                 break
+        why = (
+            f"no gate that can be simulated stands after the last register or port on the paths to {some_of(left_out)}"
+        )
+        if not found:
+            self.problems.append(f"No path was simulated: {why if left_out else 'no signal reaches an endpoint'}.")
+        elif left_out:
+            self.notes.append(f"{len(left_out)} endpoints were left out, since {why}.")
         return found
 
     def paths(self, count: int, tolerance: float) -> list[PathCheck]:
@@ -247,7 +257,7 @@ class _Checker:
         return checks
 
     def circuit(self, count: int) -> CircuitCheck:
-        old, new = simulate_whole(self._timers, self._circuits, self._corner, count, self._workers, self._run.folder)
+        old, new = simulate_whole(self._timings, self._circuits, self._corner, count, self._workers, self._run.folder)
         wrong = old.wrong_outputs, new.wrong_outputs
         check = CircuitCheck(count, sum(wrong), old.ngspice, new.ngspice, old.model, new.model)
         for name, errors in zip(("original", "sized"), wrong, strict=True):

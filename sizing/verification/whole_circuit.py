@@ -11,12 +11,12 @@ import numpy as np
 from charlib.toolkit.cells import Circuit
 from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import CornerTables
+from sizing.formats.sdc.constraints import LATE
 from sizing.power.activity import net_levels, random_vectors, simulate_activity
 from sizing.power.clocks import cycle_period
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.model import LEAKAGE, PowerModel
-from sizing.timing.state import SLEW
-from sizing.timing.timer import Timer
+from sizing.timing.corner_timing import CornerTiming
 from sizing.verification.decks import DeckBuilder, run_decks
 
 _VECTORS_IN_A_JOB = 12
@@ -34,22 +34,22 @@ class Whole(NamedTuple):
 
 
 def simulate_whole(
-    timers: Sequence[Timer],
+    timings: Sequence[CornerTiming],
     circuits: Mapping[str, Circuit],
     corner: CornerTables,
     count: int,
     workers: Workers,
     folder: Path,
 ) -> list[Whole]:
-    """The designs of `timers` have the same ports. A deck that fails is left in `folder`."""
-    vectors, supply = random_vectors(timers[0].design, count + 1, _SEED), corner.process.supply
-    levels = [net_levels(timer.design, vectors) for timer in timers]
+    """The designs of `timings` have the same ports. A deck that fails is left in `folder`."""
+    vectors, supply = random_vectors(timings[0].design, count + 1, _SEED), corner.process.supply
+    levels = [net_levels(timing.design, vectors) for timing in timings]
     # Inputs all change at once, and each vector has just the time to settle.
-    window = _LEAST_WINDOW + max(1.2 * timer.delay + 3 * timer.state.nets[:, SLEW : SLEW + 2].max() for timer in timers)
+    window = _LEAST_WINDOW + max(1.2 * timing.delay + 3 * timing.slew[:, LATE].max() for timing in timings)
     starts = range(0, count, _VECTORS_IN_A_JOB)
     chunks = [(k, own[:, start : start + _VECTORS_IN_A_JOB + 1]) for k, own in enumerate(levels) for start in starts]
-    jobs = [DeckBuilder(timers[k], circuits, corner).circuit(chunk, window) for k, chunk in chunks]
-    energy, wrong = [0.0] * len(timers), [0] * len(timers)
+    jobs = [DeckBuilder(timings[k], circuits, corner).circuit(chunk, window) for k, chunk in chunks]
+    energy, wrong = [0.0] * len(timings), [0] * len(timings)
     results = run_decks(jobs, "Simulating the circuit", workers, folder)
     for (k, chunk), job, (time, current, *outputs) in zip(chunks, jobs, results, strict=True):
         energy[k] -= supply * float(np.trapezoid(current[time >= window], time[time >= window]))
@@ -57,10 +57,10 @@ def simulate_whole(
             settled = np.interp(window * np.arange(2, chunk.shape[1] + 1), time, voltage) / supply
             wrong[k] += int((np.abs(settled - chunk[int(node[1:]), 1:]) > 0.2).sum())
     found = []
-    for k, timer in enumerate(timers):
-        model = PowerModel(timer, simulate_activity(timer.design, vectors, ""), cycle_period(timer))
+    for k, timing in enumerate(timings):
+        model = PowerModel(timing, simulate_activity(timing.design, vectors, ""), cycle_period(timing))
         # The simulation leaks for its own window, and the design for its period.
         rest, plain = (1 - window / model.period) * float(model.arrays.instances[:, LEAKAGE].sum()), model.total
-        model.set_glitches(EventSimulator.on_levels(timer, levels[k]).glitches())
+        model.set_glitches(EventSimulator.on_levels(timing, levels[k]).glitches())
         found.append(Whole(energy[k] / count / model.period + rest, model.total, plain, wrong[k]))
     return found

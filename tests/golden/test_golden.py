@@ -18,5 +18,8 @@ def flattened(value, path=""):
 @pytest.mark.parametrize("case", golden.CASES)
 def test_results_have_not_moved(case, tmp_path):
     found = golden.CASES[case](tmp_path)
+    expected = dict(RESULTS[case])
+    digests = found.pop("netlist_sha256", None), expected.pop("netlist_sha256", None)
     # Simulated cells go through Liberty text, whose last digit may differ from one processor to another.
-    assert flattened(found) == pytest.approx(flattened(RESULTS[case]), rel=1e-5, abs=1e-16)
+    assert flattened(found) == pytest.approx(flattened(expected), rel=1e-5, abs=1e-16)
+    assert digests[0] == digests[1]

@@ -4,9 +4,10 @@ import os
 from functools import cache
 from unittest import mock
 
+from small_designs import power_of
+
 from charlib.liberty.read import read_liberty
 from sizing.design.sources import Sources
-from sizing.models import Models
 from sizing.power.groups import power_by_group
 from sizing.settings.activity import ActivitySettings
 
@@ -42,6 +43,6 @@ def theirs(data, name):
 def ours(data, name):
     """As `theirs`, from the design's VCD if it has one, and otherwise at a rate of 0.1."""
     dump = next(folder_of(data, name).glob("*.vcd.gz"), None)
-    timer, power = Models(ActivitySettings(file=dump, rate=None if dump else 0.1)).plain(linked(data, name))
+    timer, power = power_of(linked(data, name), ActivitySettings(file=dump, rate=None if dump else 0.1))
     groups = {key: (x.internal, x.switching, x.leakage, x.power) for key, x in power_by_group(timer, power).items()}
     return groups | {"total": tuple(map(sum, zip(*groups.values(), strict=True)))}

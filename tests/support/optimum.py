@@ -5,10 +5,12 @@ from scipy.optimize import minimize
 
 from charlib.tables.compose import compose
 from sizing.design.sources import Sources
-from sizing.models import Models
-from sizing.optimize.problem import Problem, make_space
+from sizing.optimize.problem import Problem
+from sizing.power.estimator import PowerEstimator
 from sizing.settings.activity import ActivitySettings
+from sizing.settings.options import Options
 from sizing.variants.cell_set import CellSet
+from sizing.variants.make_space import make_space
 
 
 def problem_of(tables, netlist, spef, sdc, max_variants):
@@ -17,24 +19,23 @@ def problem_of(tables, netlist, spef, sdc, max_variants):
     cells = CellSet(tables, tables.corner(), sources, None)
     design = sources.link(cells.library)
 
-    def models(design):
-        timer, power = Models(ActivitySettings()).plain(design)
-        timer.hold_present_state(True)
-        return timer, power
-
-    space = make_space(design, cells, design.library.voltage / 4, np.zeros(len(design.graph.instances), dtype=bool))
-    return Problem(design, models, space, max_variants, cells.rules.grid, False)
+    options = Options(keep_delay=True, margin=0.0, max_variants=max_variants)
+    space = make_space(design, [cells], 0.25, np.zeros(len(design.graph.instances), dtype=bool))
+    space = space._replace(least_step=cells.rules.grid)
+    return Problem(design, space, options, PowerEstimator(ActivitySettings(glitches="none")))
 
 
 def least_power(problem, starts):
     """The best that SLSQP reaches from each of `starts`, which are widths."""
     space, design = problem.space, problem.design.with_own_blocks()
-    timer, power = problem.models(design)
+    evaluator = problem.evaluator(design)
+    limits = evaluator.limits
+    power = evaluator.power
     stages, first = space.stages, power.total
     ends = [np.stack([stages[f"{end}_p"], stages[f"{end}_n"]], axis=1) for end in ("first", "last")]
     low, high = (np.log(space.choices[each]).ravel() for each in ends)
     spans = [slice(a, b + 1) for a, b in zip(ends[0].ravel(), ends[1].ravel(), strict=True)]
-    scale, seen = timer.delay, {}
+    scale, seen = evaluator.timer.delay, {}
 
     def evaluate(x):
         if (key := x.tobytes()) not in seen:
@@ -49,10 +50,9 @@ def least_power(problem, starts):
                     design.masters.numbers,
                     block,
                 )
-            timer.update()
-            power.update()
-            slew, limit, _, _ = timer.allowed_rules()
-            room = np.concatenate([timer.allowed_slacks().slack, limit - slew]) / scale
+            evaluator.update()
+            slew, limit, _, _ = limits.net_rules(0)
+            room = np.concatenate([limits.slacks(0), limit - slew]) / scale
             needed = [
                 np.interp(w, space.choices[s], space.opposite[s]) for w, s in zip(widths.ravel(), spans, strict=True)
             ]

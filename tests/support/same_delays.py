@@ -3,7 +3,8 @@
 import numpy as np
 from icarus import simulate
 
-from sizing.design.design import NONE
+from sizing.formats.sdc.constraints import LATE
+from sizing.indices import NONE
 from sizing.power.activity import net_levels, random_vectors
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.glitch.waves import CROSSINGS
@@ -12,15 +13,18 @@ from sizing.timing.timer import Timer
 _PERIOD_FS = 10**9
 
 
-def toggles_under_the_same_delays(timer, folder, count):
+def toggles_under_the_same_delays(timing, folder, count):
     """By driven net: our toggles, Icarus's, and those with no delays. Each gate keeps its mean rise and fall delay."""
-    design, random = timer.design.with_own_blocks(), np.random.default_rng(3)
-    graph, masters, timed = design.graph, design.masters, timer.boundary.network.arcs
+    design, random = timing.design.with_own_blocks(), np.random.default_rng(3)
+    graph, masters, timed = design.graph, design.masters, timing.structure.arcs
     lines, driven = [], []
     for index in range(len(graph.instances)):
         cell, nets = design.cell_of(index), design.nets_of(index)
         for output, truth in enumerate(cell.truth, len(cell.inputs)):
-            own = [timer.state.times.arc_delay[timed["head"] == 2 * nets[output] + edge, 0] for edge in (0, 1)]
+            own = [
+                timing.arc_delay[(timed["to_net"] == nets[output]) & (timed["to_edge"] == edge), LATE]
+                for edge in (0, 1)
+            ]
             # Odd femtoseconds keep two events from coinciding, where a simulator may take either first.
             delays = [
                 int(max(each.mean(), 1e-11) * 1e15) + int(random.integers(999)) if len(each) else 1 for each in own
@@ -56,7 +60,7 @@ def toggles_under_the_same_delays(timer, folder, count):
     ]
     lines += [*(f'$display("%0d", c{net});' for net in driven), "end"]
     theirs = np.array(simulate(folder, "\n".join(head + lines)), dtype=float)
-    fixed = Timer(design)
+    fixed = Timer(design).default
     fixed.state.wire_delay[:] = 0.0
     simulator = EventSimulator.on_levels(fixed, levels)
     simulator.glitches()

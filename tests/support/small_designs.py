@@ -4,6 +4,8 @@ import numpy as np
 
 from charlib.liberty.read import read_liberty
 from sizing.design.sources import Sources
+from sizing.power.estimator import PowerEstimator
+from sizing.timing.timer import Timer
 
 
 def clocked(period, *more):
@@ -84,10 +86,23 @@ def on_planes(folder, ports, body, sdc=None, spef=None):
     return Sources.read(*write_design(folder, ports, body, sdc, spef), None, library).link(library)
 
 
-def at_output(timer):
-    """The first output's arrivals by 2 * mode + edge, and its setup and hold slack, in ns."""
-    design, rows = timer.design, timer.boundary.checks.rows
+def timed(design):
+    """The timing of a design in its default corner."""
+    return Timer(design).default
+
+
+def power_of(design, settings, glitches=False):
+    """Its timing and its power model."""
+    timing = timed(design)
+    estimator = PowerEstimator(settings)
+    return timing, estimator.final_power(timing) if glitches else estimator.without_glitches(timing)
+
+
+def at_output(timing):
+    """The first output's late and then early arrivals, each rising and falling, and its two slacks, in ns."""
+    design = timing.design
+    checks = timing.structure.checks
     pin = design.first_port_pin + [port.direction for port in design.netlist.ports].index("output")
-    own = rows["pin"] == pin
-    arrivals = timer.rows().arrival[own][np.argsort(2 * rows["mode"][own] + rows["edge"][own])]
-    return 1e9 * arrivals, 1e9 * timer.pin_slacks()[pin]
+    own = checks["pin"] == pin
+    arrivals = timing.check_results()["arrival"][own][np.lexsort([checks["edge"][own], checks["min_max"][own]])]
+    return 1e9 * arrivals, 1e9 * timing.pin_slacks()[pin]

@@ -4,39 +4,41 @@ from __future__ import annotations
 
 import numpy as np
 
-from sizing.optimize.problem import CellProblem, Choice
+from sizing.optimize.evaluator import Evaluator
+from sizing.optimize.problem import History, Problem, Proposal
 from sizing.optimize.relaxation import Relaxation
 from sizing.optimize.repair import repair
-from sizing.power.model import PowerModel
-from sizing.timing.timer import Timer
 
-_MOST_ROUNDS = 120
+_MOST_ROUNDS = 120  # a choice, of time against saving
 
 
-def propose(problem: CellProblem) -> Choice:
-    timer, power = problem.models(problem.design)
-    history = [("start", power.watts)]
-    relax(problem, timer, power, history)
-    return Choice(timer.design.graph.instances["master"].copy(), history)
+def propose(problem: Problem) -> Proposal:
+    evaluator = problem.evaluator()
+    history = [("start", evaluator.power.watts)]
+    relax(problem, evaluator, history)
+    return Proposal(masters=evaluator.design.assignment(), history=history)
 
 
-def relax(problem: CellProblem, timer: Timer, power: PowerModel, history: list[tuple[str, float]]) -> None:
-    """Leave the design at the best round."""
-    relaxation, masters = Relaxation(timer, power), timer.design.graph.instances["master"]
-    least, best = np.inf, masters.copy()
-    for turn, count in relaxation.rounds(_MOST_ROUNDS, history, problem.progress):
+def relax(problem: Problem, evaluator: Evaluator, history: History) -> None:
+    """Run the relaxation, and leave the design at its best round. That may still miss some checks by a little."""
+    design = evaluator.design
+    relaxation = Relaxation(evaluator)
+    least_merit = np.inf
+    best = design.assignment()
+    for turn, rounds in relaxation.rounds(_MOST_ROUNDS, history, problem.progress):
         # An early round can look cheap while it is too late for any repair.
-        if (not turn or 2 * turn >= count) and (merit := relaxation.merit) < least:
-            least, best = merit, masters.copy()
-        relaxation.step(problem.family, problem.choices)
-    timer.design.assign(masters.copy() if relaxation.merit < least else best)
-    timer.update()
-    power.update()
-    power.refresh_glitches()
+        if turn == 0 or 2 * turn >= rounds:
+            merit = relaxation.merit
+            if merit < least_merit:
+                least_merit = merit
+                best = design.assignment()
+        relaxation.step(problem.cells.family, problem.cells.masters)
+    evaluator.assign(design.assignment() if relaxation.merit < least_merit else best)
+    evaluator.power.refresh_glitches()
 
 
-def relax_and_repair(problem: CellProblem, timer: Timer, power: PowerModel, history: list[tuple[str, float]]) -> None:
-    """The design then meets its checks."""
-    relax(problem, timer, power, history)
-    repair([(timer, power)], problem.allowed, problem.parents, recover=True)
-    history.append(("repaired", power.watts))
+def relax_and_repair(problem: Problem, evaluator: Evaluator, history: History) -> None:
+    """`relax`, and then make the design meet its checks."""
+    relax(problem, evaluator, history)
+    repair(evaluator, problem.cells.allowed, problem.cells.parents, recover=True)
+    history.append(("repaired", evaluator.power.watts))

@@ -12,14 +12,17 @@ import numpy as np
 from charlib.arrays import Ints, summed
 from charlib.jit import kernel
 from charlib.progress import Progress
-from sizing.design.design import NONE, Graph
-from sizing.masters.master import Masters
-from sizing.optimize.problem import Problem, Proposal, Space, copy_choices, move_stage, resize
+from sizing.indices import NONE
+from sizing.optimize.evaluator import keep_change, try_change
+from sizing.optimize.problem import Problem, Proposal
+from sizing.optimize.violation import LimitArrays
 from sizing.power.circuit import output_pins
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.glitch.trial import Trial, Trials, glitch_change, take_back
-from sizing.power.model import Power, keep_power, power_growth
-from sizing.timing.kernels import Boundary, State, keep, retime, undo
+from sizing.power.model import PowerArrays, power_growth
+from sizing.timing.access import TimerArrays
+from sizing.timing.incremental import undo
+from sizing.variants.width_space import WidthSpace, copy_choices, move_stage, resize
 
 _RATIOS = (1.8, 1.5, 1.3)
 _MOVES = ((-1, 0), (0, -1), (-1, -1), (1, -1), (-1, 1), (1, 1))
@@ -28,23 +31,27 @@ _CYCLES = 4
 
 
 def propose(problem: Problem) -> Proposal:
-    space, design = problem.space, problem.design.with_own_blocks()
-    timer, power = problem.models(design)
-    trials = Trials(EventSimulator.on_random_vectors(timer, problem.activity, _CYCLES), power)
-    history, graph = [("start", power.watts)], design.graph
+    space, design = problem.widths, problem.design.with_own_blocks()
+    evaluator = problem.evaluator(design)
+    trials = Trials(
+        EventSimulator.on_random_vectors(evaluator.timer.default, problem.activity, _CYCLES), evaluator.power
+    )
+    history, graph = [("start", evaluator.power.watts)], design.graph
     outputs = graph.pins[output_pins(design)]
-    scratch = np.zeros((3, space.model.cells["stages"].max(initial=0), 2), dtype=np.int64)
+    scratch = np.zeros((3, space.stage_counts.max(initial=0), 2), dtype=np.int64)
 
     def improved(instance: int, ratio: float) -> bool:
         if instance == NONE or space.family[instance] == NONE or instance in tried:
             return False
         tried.add(instance)
-        return _improve(*timer.arguments, power.arrays, space, trials.arrays, instance, ratio, scratch)
+        return _improve(*evaluator.arrays, space, trials.arrays, instance, ratio, scratch)
 
     with Progress("Sizing", len(_RATIOS), problem.progress) as progress:
         for ratio in _RATIOS:
             costs = summed(
-                outputs["instance"], (power.glitches * power.swing_energies())[outputs["net"]], len(space.family)
+                outputs["instance"],
+                (evaluator.power.glitches * evaluator.power.swing_energies())[outputs["net"]],
+                len(space.family),
             )
             order, tried = np.argsort(-costs, kind="stable"), set[int]()
             count = min(np.searchsorted(np.cumsum(costs[order]), _GLITCHES_TRIED * costs.sum()) + 1, (costs > 0).sum())
@@ -54,20 +61,18 @@ def propose(problem: Problem) -> Proposal:
                     for driver in graph.pins["instance"][drivers[drivers != NONE]].tolist():
                         improved(driver, ratio)
                 progress.advance(1 / count)
-            timer.update()
+            evaluator.update_timing()
             trials.refresh()
-            history.append((f"steps of {ratio:g} times", power.watts))
-    return Proposal(space.widths.copy(), power.watts, history, recover=False)
+            history.append((f"steps of {ratio:g} times", evaluator.power.watts))
+    return Proposal(masters=problem.design.assignment(), widths=space.widths.copy(), history=history, recover=False)
 
 
 @kernel
 def _improve(
-    graph: Graph,
-    masters: Masters,
-    boundary: Boundary,
-    state: State,
-    power: Power,
-    space: Space,
+    timer: TimerArrays,
+    limits: LimitArrays,
+    power: PowerArrays,
+    space: WidthSpace,
     trial: Trial,
     instance: int,
     ratio: float,
@@ -83,26 +88,25 @@ def _improve(
         move_stage(space, space.family[instance], first, new, stage, _MOVES[move % len(_MOVES)], ratio)
         if new[stage, 0] == old[stage, 0] and new[stage, 1] == old[stage, 1]:
             continue
-        resize(graph, masters, space, instance, new)
+        resize(space, timer.graph.instances, timer.libraries.numbers, instance, new)
         # The small simulation needs only the neighbours' loads. Only a move that gains is timed to the outputs.
         growth = np.inf
-        if retime(graph, masters, boundary, state, instance, bool(1)) <= 0:
-            growth = power_growth(graph, masters, state, power) + glitch_change(graph, masters, state, trial, instance)
+        if try_change(timer, limits, instance, bool(1)) <= 0:
+            growth = power_growth(timer, power) + glitch_change(timer, trial, instance)
             take_back(trial)
         if growth < least:
-            resize(graph, masters, space, instance, old)
-            undo(graph, masters, state, instance)
-            resize(graph, masters, space, instance, new)
-            if retime(graph, masters, boundary, state, instance, bool(0)) <= 0:
+            resize(space, timer.graph.instances, timer.libraries.numbers, instance, old)
+            undo(timer, instance)
+            resize(space, timer.graph.instances, timer.libraries.numbers, instance, new)
+            if try_change(timer, limits, instance, bool(0)) <= 0:
                 least = growth
                 copy_choices(new, best, count)
-        resize(graph, masters, space, instance, old)
-        undo(graph, masters, state, instance)
+        resize(space, timer.graph.instances, timer.libraries.numbers, instance, old)
+        undo(timer, instance)
     if least < 0:
-        resize(graph, masters, space, instance, best)
-        retime(graph, masters, boundary, state, instance, bool(0))
-        if glitch_change(graph, masters, state, trial, instance) == np.inf:
+        resize(space, timer.graph.instances, timer.libraries.numbers, instance, best)
+        try_change(timer, limits, instance, bool(0))
+        if glitch_change(timer, trial, instance) == np.inf:
             take_back(trial)
-        keep_power(graph, masters, state, power)
-        keep(state)
+        keep_change(timer, limits, power)
     return least < 0

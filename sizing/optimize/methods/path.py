@@ -16,15 +16,15 @@ from scipy.optimize import brentq
 from charlib.arrays import Floats, Ints
 from charlib.jit import kernel
 from charlib.progress import Progress
-from sizing.design.design import NONE, Design
-from sizing.masters.master import COMBINATIONAL
-from sizing.netlist.order import instance_arcs
+from sizing.design.design import Design
+from sizing.formats.sdc.constraints import LATE
+from sizing.indices import NONE
+from sizing.masters.kinds import COMBINATIONAL
 from sizing.optimize.effort import Efforts, fit_efforts
-from sizing.optimize.problem import CellProblem, Choice
-from sizing.optimize.swaps import swap_masters
-from sizing.power.model import PowerModel
-from sizing.timing.state import LOAD
-from sizing.timing.timer import Timer
+from sizing.optimize.evaluator import Evaluator
+from sizing.optimize.greedy import swap_masters
+from sizing.optimize.problem import Problem, Proposal
+from sizing.timing.corner_timing import CornerTiming
 
 UNFIX, SUBFIX, FIX = range(3)
 _ROUNDING = 1e-15
@@ -40,31 +40,37 @@ class _Routes(NamedTuple):
     output_net: Ints
 
 
-def propose(problem: CellProblem) -> Choice:
-    design, (timer, power) = problem.design, problem.models(problem.design)
-    masters, history = design.graph.instances["master"], [("start", power.watts)]
-    efforts = fit_efforts(timer, problem.choices)
-    weaker = np.where(efforts.drive[problem.allowed] <= efforts.drive[problem.parents, None], problem.allowed, NONE)
-    is_gate = np.array([all(kind == COMBINATIONAL for kind in cell.arc_kinds) for cell in design.cells])[masters]
-    swap_masters(timer, power, np.where(is_gate[:, None], NONE, weaker), np.inf)
-    history.append(("registers", power.watts))
-    on_data = ~timer.is_clock_net[_routes(timer).output_net]
+def propose(problem: Problem) -> Proposal:
+    design = problem.design
+    evaluator = problem.evaluator()
+    tightest = evaluator.timer.corners[evaluator.timer.tightest_corner()]
+    masters, history = design.graph.instances["master"], [("start", evaluator.power.watts)]
+    efforts = fit_efforts(tightest, problem.cells.masters)
+    weaker = np.where(
+        efforts.drive[problem.cells.allowed] <= efforts.drive[problem.cells.parents, None], problem.cells.allowed, NONE
+    )
+    is_gate = np.array([cell.is_combinational for cell in design.cells])[masters]
+    swap_masters(evaluator, np.where(is_gate[:, None], NONE, weaker), np.inf)
+    history.append(("registers", evaluator.power.watts))
+    on_data = ~evaluator.timer.structure.is_clock_net[_routes(evaluator).output_net]
     states = np.where(is_gate & on_data & ((weaker != NONE).sum(axis=1) > 1), UNFIX, FIX)
     with Progress("Sizing", (states == UNFIX).sum(), problem.progress) as progress:
         while waiting := int((states == UNFIX).sum()):
-            _one_pass(timer, power, efforts, weaker, states)
-            history.append((f"pass {len(history) - 1}", power.watts))
+            _one_pass(evaluator, tightest, efforts, weaker, states)
+            history.append((f"pass {len(history) - 1}", evaluator.power.watts))
             progress.advance(waiting - int((states == UNFIX).sum()))
-    _repair_transitions(timer, efforts, weaker, problem.parents)
-    power.update()
-    return Choice(masters.copy(), [*history, ("transitions repaired", power.watts)], recover=False)
+    _repair_transitions(evaluator, efforts, weaker, problem.cells.parents)
+    evaluator.power.update()
+    return Proposal(
+        masters=masters.copy(), history=[*history, ("transitions repaired", evaluator.power.watts)], recover=False
+    )
 
 
-def _routes(timer: Timer) -> _Routes:
-    design, graph = timer.design, timer.design.graph
-    owner, arcs = instance_arcs(design.masters, graph.instances["master"])
+def _routes(evaluator: Evaluator) -> _Routes:
+    design, graph = evaluator.design, evaluator.design.graph
+    owner, arcs = design.instance_arcs()
     tails, heads = (graph.pins["net"][graph.instances["first_pin"][owner] + arcs[end]] for end in ("pin", "output"))
-    slacks, count = timer.arc_slacks()[:, 0], len(graph.instances)
+    slacks, count = evaluator.limits.worst_path_slacks().arcs[:, LATE], len(graph.instances)
     slack, input_net, output_net = (
         np.full(count, np.inf),
         np.zeros(count, dtype=np.int64),
@@ -85,8 +91,8 @@ def _routes(timer: Timer) -> _Routes:
     )
 
 
-def _one_pass(timer: Timer, power: PowerModel, efforts: Efforts, weaker: Ints, states: Ints) -> None:
-    design, routes = timer.design, _routes(timer)
+def _one_pass(evaluator: Evaluator, tightest: CornerTiming, efforts: Efforts, weaker: Ints, states: Ints) -> None:
+    design, routes = evaluator.design, _routes(evaluator)
     masters, before, after = design.graph.instances["master"], routes.before.tolist(), routes.after.tolist()
     old, new, sized = masters.copy(), masters.copy(), []
     unfixed = np.flatnonzero(states == UNFIX)
@@ -103,7 +109,7 @@ def _one_pass(timer: Timer, power: PowerModel, efforts: Efforts, weaker: Ints, s
         free = own[states[own] == UNFIX]
         if not (states[own] == SUBFIX).any():
             new[free] = _sized_path(
-                timer, power, efforts, routes, own, states[own] == UNFIX, weaker, routes.slack[gate]
+                evaluator, tightest, efforts, routes, own, states[own] == UNFIX, weaker, routes.slack[gate]
             )
             sized.append(free)
         states[free] = SUBFIX
@@ -112,18 +118,17 @@ def _one_pass(timer: Timer, power: PowerModel, efforts: Efforts, weaker: Ints, s
     for free in sized:
         states[free] = FIX
     design.assign(new)
-    timer.update()
-    late = _routes(timer).slack < floors
+    evaluator.update_timing()
+    late = _routes(evaluator).slack < floors
     for free in (free for free in sized if late[free].any()):
         new[free] = old[free]
     design.assign(new)
-    timer.update()
-    power.update()
+    evaluator.update()
 
 
 def _sized_path(
-    timer: Timer,
-    power: PowerModel,
+    evaluator: Evaluator,
+    tightest: CornerTiming,
     efforts: Efforts,
     routes: _Routes,
     path: Ints,
@@ -132,7 +137,7 @@ def _sized_path(
     slack: float,
 ) -> Ints:
     """The masters of the path's `free` gates. Its branches, wires and fixed gates are loads that do not change."""
-    graph = timer.design.graph
+    graph = evaluator.design.graph
     own, options = graph.instances["master"][path], weaker[path[free]]
     present, drives = efforts.drive[own], np.where(options == NONE, np.inf, efforts.drive[options])
     if slack <= 0:
@@ -140,8 +145,8 @@ def _sized_path(
     least = present.copy()
     least[free] = drives.min(axis=1)
     effort, nets = efforts.effort[own], routes.output_net[path]
-    fixed_load = timer.state.nets[nets, LOAD : LOAD + 2].mean(axis=1) - np.append(effort[1:] * present[1:], 0.0)
-    per_farad = power.arrays.watts_per_farad
+    fixed_load = tightest.load[nets, LATE].mean(axis=1) - np.append(effort[1:] * present[1:], 0.0)
+    per_farad = evaluator.power.arrays.watts_per_farad
     cost = effort * per_farad[routes.input_net[path]] + efforts.parasitic[own] * per_farad[nets] + 1e-30
 
     def delay(sizes: Floats) -> float:
@@ -183,13 +188,12 @@ def _descend(
             sizes[k] = min(max(np.sqrt(price * max(load, 0.0) / burden), least[k]), most[k])
 
 
-def _repair_transitions(timer: Timer, efforts: Efforts, weaker: Ints, parents: Ints) -> None:
+def _repair_transitions(evaluator: Evaluator, efforts: Efforts, weaker: Ints, parents: Ints) -> None:
     """Strengthen the driver of each net that is too slow or too loaded; or, if it is as it was, its own drivers."""
-    design = timer.design
+    design = evaluator.design
     masters = design.graph.instances["master"]
     while True:
-        slew, slew_limit, load, load_limit = timer.allowed_rules()
-        gates = _drivers(design, np.flatnonzero((slew > slew_limit) | (load > load_limit)))
+        gates = _drivers(design, np.flatnonzero(evaluator.limits.nets_breaking_rules()))
         whole = [net for gate in gates[masters[gates] == parents[gates]].tolist() for net in design.nets_of(gate)]
         gates = np.union1d(gates, _drivers(design, np.array(whole, dtype=np.int64)))
         if not len(gates := gates[masters[gates] != parents[gates]]):
@@ -199,7 +203,7 @@ def _repair_transitions(timer: Timer, efforts: Efforts, weaker: Ints, parents: I
         new = masters.copy()
         new[gates] = np.where(np.isinf(above.min(axis=1)), parents[gates], weaker[gates, above.argmin(axis=1)])
         design.assign(new)
-        timer.update()
+        evaluator.update_timing()
 
 
 def _drivers(design: Design, nets: Ints) -> Ints:

@@ -12,34 +12,37 @@ import numpy as np
 from charlib.arrays import Floats, Ints
 from charlib.jit import kernel
 from charlib.progress import Progress
-from sizing.design.design import NONE, Graph
-from sizing.masters.master import Masters
-from sizing.optimize.problem import Problem, Proposal, Space, copy_choices, keeps_noise_margin, make_buildable, resize
-from sizing.power.model import Power, keep_power, power_growth
-from sizing.timing.kernels import Boundary, State, keep, retime, undo
+from sizing.indices import NONE
+from sizing.optimize.evaluator import keep_change, try_change
+from sizing.optimize.problem import Problem, Proposal
+from sizing.optimize.violation import LimitArrays
+from sizing.power.model import PowerArrays, power_growth
+from sizing.timing.access import TimerArrays
+from sizing.timing.incremental import undo
+from sizing.variants.width_space import WidthSpace, copy_choices, keeps_noise_margin, make_drawable, resize
 
 _ROUNDING = 1e-12  # metres
 
 
 def propose(problem: Problem) -> Proposal:
-    space, (timer, power) = problem.space, problem.models(problem.design.with_own_blocks())
-    arguments = (*timer.arguments, power.arrays, space)
-    history = [("start", power.watts)]
+    space = problem.widths
+    evaluator = problem.evaluator(problem.design.with_own_blocks())
+    arguments = (*evaluator.arrays, space)
+    history = [("start", evaluator.power.watts)]
     steps = [space.widths.max(initial=0.0) / 2]
-    while steps[-1] > problem.least_step:
-        steps.append(max(steps[-1] / 2, problem.least_step))
+    while steps[-1] > space.least_step:
+        steps.append(max(steps[-1] / 2, space.least_step))
     with Progress("Sizing", 2 * len(steps), problem.progress) as progress:
         for together in (True, False):
             for step in steps:
                 while _one_pass(arguments, _moves(space, step, together)):
-                    timer.update()
-                    power.update()
-                history.append((f"{'together' if together else 'apart'}, {step * 1e6:.3g} um", power.watts))
+                    evaluator.update()
+                history.append((f"{'together' if together else 'apart'}, {step * 1e6:.3g} um", evaluator.power.watts))
                 progress.advance()
-    return Proposal(space.widths.copy(), power.watts, history)
+    return Proposal(masters=problem.design.assignment(), widths=space.widths.copy(), history=history)
 
 
-def _moves(space: Space, step: float, together: bool) -> Ints:
+def _moves(space: WidthSpace, step: float, together: bool) -> Ints:
     """Rows of (stage, new PMOS choice, new NMOS choice), with NONE for a side that stays."""
     stages = space.stages
     first, last = (np.stack([stages[f"{end}_p"], stages[f"{end}_n"]], axis=1) for end in ("first", "last"))
@@ -68,9 +71,9 @@ def _nearest(choices: Floats, first: Ints, present: Ints, wanted: Floats, new: I
         new[k] = index
 
 
-def _one_pass(arguments: tuple[Graph, Masters, Boundary, State, Power, Space], moves: Ints) -> int:
+def _one_pass(arguments: tuple[TimerArrays, LimitArrays, PowerArrays, WidthSpace], moves: Ints) -> int:
     savings = np.zeros(len(moves))
-    old, new = np.zeros((2, arguments[-1].model.cells["stages"].max(initial=0), 2), dtype=np.int64)
+    old, new = np.zeros((2, arguments[-1].stage_counts.max(initial=0), 2), dtype=np.int64)
     _try_moves(*arguments, np.ascontiguousarray(moves), False, savings, old, new)
     best_first = np.argsort(-savings, kind="stable")[: np.count_nonzero(savings > 0)]
     savings = np.zeros(len(best_first))
@@ -80,12 +83,10 @@ def _one_pass(arguments: tuple[Graph, Masters, Boundary, State, Power, Space], m
 
 @kernel
 def _try_moves(
-    graph: Graph,
-    masters: Masters,
-    boundary: Boundary,
-    state: State,
-    power: Power,
-    space: Space,
+    timer: TimerArrays,
+    limits: LimitArrays,
+    power: PowerArrays,
+    space: WidthSpace,
     moves: Ints,
     make: bool,
     savings: Floats,
@@ -104,13 +105,12 @@ def _try_moves(
         copy_choices(space.chosen[first:], old, space.first_stage[instance + 1] - first)
         copy_choices(old, new, space.first_stage[instance + 1] - first)
         new[stage - first, 0], new[stage - first, 1] = p, n
-        make_buildable(space, space.family[instance], first, new, stage - first)
-        resize(graph, masters, space, instance, new)
-        if retime(graph, masters, boundary, state, instance, not make) <= 0:
-            savings[k] = max(-power_growth(graph, masters, state, power), 0.0)
+        make_drawable(space, space.family[instance], first, new, stage - first)
+        resize(space, timer.graph.instances, timer.libraries.numbers, instance, new)
+        if try_change(timer, limits, instance, not make) <= 0:
+            savings[k] = max(-power_growth(timer, power), 0.0)
         if make and savings[k] > 0:
-            keep_power(graph, masters, state, power)
-            keep(state)
+            keep_change(timer, limits, power)
         else:
-            resize(graph, masters, space, instance, old)
-            undo(graph, masters, state, instance)
+            resize(space, timer.graph.instances, timer.libraries.numbers, instance, old)
+            undo(timer, instance)

@@ -18,7 +18,7 @@ from sizing.power.glitch.gates import Gates, gates_of
 from sizing.power.glitch.waves import GLITCHES, Waves, simulate
 from sizing.power.simulator import LANES, Words, packed
 from sizing.settings.activity import ActivitySettings
-from sizing.timing.timer import Timer
+from sizing.timing.corner_timing import CornerTiming
 
 Step = tuple[Words, Words]
 """Every net's levels before and after one clock edge."""
@@ -30,9 +30,9 @@ _USUAL_CYCLES = 8
 class EventSimulator:
     """Simulates its `steps` at whatever sizes and loads the timer has now."""
 
-    def __init__(self, timer: Timer, gates: Gates, steps: Sequence[Step], vectors: int) -> None:
-        self._timer, self.gates, self.vectors = timer, gates, vectors
-        nets = len(timer.design.graph.nets)
+    def __init__(self, timing: CornerTiming, gates: Gates, steps: Sequence[Step], vectors: int) -> None:
+        self._timing, self.gates, self.vectors = timing, gates, vectors
+        nets = len(timing.design.graph.nets)
         before, after = (np.array([step[k] for step in steps], dtype=np.uint64).reshape(-1, nets) for k in (0, 1))
         self.waves = Waves(
             before,
@@ -48,19 +48,21 @@ class EventSimulator:
         )
 
     @classmethod
-    def on_random_vectors(cls, timer: Timer, settings: ActivitySettings, cycles: int | None = None) -> EventSimulator:
+    def on_random_vectors(
+        cls, timing: CornerTiming, settings: ActivitySettings, cycles: int | None = None
+    ) -> EventSimulator:
         """Each cycle is 64 vectors."""
-        stimulus = _Stimulus(timer, settings)
+        stimulus = _Stimulus(timing, settings)
         count = stimulus.whole(cycles or stimulus.usual)
-        simulator = cls(timer, stimulus.gates, [step for _, step in stimulus.steps(count)], count * LANES)
+        simulator = cls(timing, stimulus.gates, [step for _, step in stimulus.steps(count)], count * LANES)
         simulator.skew(settings.skew, np.random.default_rng(settings.seed))
         return simulator
 
     @classmethod
-    def on_levels(cls, timer: Timer, levels: Bools) -> EventSimulator:
+    def on_levels(cls, timing: CornerTiming, levels: Bools) -> EventSimulator:
         """`levels` are (net, vector), of a design with no clock."""
         steps = zip(packed(levels[:, :-1]).T, packed(levels[:, 1:]).T, strict=True)
-        return cls(timer, gates_of(timer, np.zeros(len(levels), dtype=bool)), list(steps), levels.shape[1] - 1)
+        return cls(timing, gates_of(timing, np.zeros(len(levels), dtype=bool)), list(steps), levels.shape[1] - 1)
 
     def skew(self, sigma: float, random: np.random.Generator, each_block: bool = True) -> None:
         """Move each source's time at random."""
@@ -76,8 +78,8 @@ class EventSimulator:
         """By net: whole swings for each vector, beyond those of the logic."""
         while True:
             self.waves.counts[:], self.waves.spent[:] = 0.0, 0.0
-            design = self._timer.design
-            if simulate(design.graph, design.masters, self._timer.state, self.gates, self.waves):
+            design = self._timing.design
+            if simulate(design.graph, design.masters, self._timing.state, self.gates, self.waves):
                 return np.maximum(self.waves.counts[:, GLITCHES], 0.0) / self.vectors
             self.grow()
 
@@ -89,10 +91,10 @@ class Judgement(NamedTuple):
     """As a share of the power, at the confidence asked for."""
 
 
-def judge(timer: Timer, settings: ActivitySettings, energies: Floats, per_cycle: float) -> Judgement:
+def judge(timing: CornerTiming, settings: ActivitySettings, energies: Floats, per_cycle: float) -> Judgement:
     """Run vectors until the error is small enough. `energies` are joules a swing; `per_cycle` has no glitches."""
-    stimulus, nets = _Stimulus(timer, settings), len(energies)
-    simulator = EventSimulator(timer, stimulus.gates, [(np.zeros(nets, np.uint64), np.zeros(nets, np.uint64))], 1)
+    stimulus, nets = _Stimulus(timing, settings), len(energies)
+    simulator = EventSimulator(timing, stimulus.gates, [(np.zeros(nets, np.uint64), np.zeros(nets, np.uint64))], 1)
     simulator.waves.energies[:] = energies
     total, spent, random = np.zeros(nets), np.zeros(LANES), np.random.default_rng(settings.seed)
     quantile, least = stdtrit(LANES - 1, (1 + settings.confidence) / 2), stimulus.whole(stimulus.usual)
@@ -117,10 +119,13 @@ def judge(timer: Timer, settings: ActivitySettings, energies: Floats, per_cycle:
 
 
 class _Stimulus:
-    def __init__(self, timer: Timer, settings: ActivitySettings) -> None:
-        logics = logics_of(timer.design)
-        clocking = clocking_of(timer, logics)
-        self.gates, self._cycles = gates_of(timer, clocking.is_clock), Cycles(timer.design, logics, clocking, settings)
+    def __init__(self, timing: CornerTiming, settings: ActivitySettings) -> None:
+        logics = logics_of(timing.design)
+        clocking = clocking_of(timing, logics)
+        self.gates, self._cycles = (
+            gates_of(timing, clocking.is_clock),
+            Cycles(timing.design, logics, clocking, settings),
+        )
         self.usual = int(np.clip(_USUAL_CYCLES * _WORK / len(clocking.is_clock), 1, _USUAL_CYCLES))
 
     def whole(self, cycles: int) -> int:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from charlib.arrays import Bools, Ints
-from sizing.design.design import NONE
-from sizing.masters.master import COMBINATIONAL, Master
+from sizing.indices import NONE
+from sizing.masters.master import Master
 from sizing.power.circuit import output_pins
-from sizing.timing.timer import Timer
+from sizing.timing.corner_timing import CornerTiming
 
 
 class Gates(NamedTuple):
@@ -27,8 +27,8 @@ class Gates(NamedTuple):
     """A whole swing, in slews."""
 
 
-def gates_of(timer: Timer, is_clock: Bools) -> Gates:
-    design, graph = timer.design, timer.design.graph
+def gates_of(timing: CornerTiming, is_clock: Bools) -> Gates:
+    design, graph = timing.design, timing.design.graph
     masters, pins = graph.instances["master"], graph.pins[: design.first_port_pin]
     tables: list[Ints] = [np.zeros(0, dtype=np.int64)]
     starts = np.full(len(design.cells), NONE)
@@ -53,7 +53,7 @@ def gates_of(timer: Timer, is_clock: Bools) -> Gates:
 
 def _is_gate(cell: Master) -> bool:
     plain = all(cell.has_truth) and not any(cell.cell.pins[name].three_state for name in cell.outputs)
-    return bool(cell.state_inputs and cell.outputs) and plain and all(k == COMBINATIONAL for k in cell.arc_kinds)
+    return bool(cell.state_inputs and cell.outputs) and plain and cell.is_combinational
 
 
 def _arcs(cell: Master) -> Ints:

@@ -17,16 +17,33 @@ import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import inline_kernel, kernel
-from sizing.design.design import NONE, Graph
-from sizing.masters.master import Master, Masters, look_up, records
+from sizing.corner.libraries import Masters, look_up
+from sizing.formats.sdc.constraints import RISE
+from sizing.heap import Heap, empty_heap, pop, push
+from sizing.indices import NONE, records
+from sizing.masters.master import Master, TimingArc
+from sizing.netlist.graph import Graph
 from sizing.power.activity import Activity
 from sizing.power.circuit import logics_of
 from sizing.power.clocks import clocking_of
 from sizing.power.glitch.gates import Gates, gates_of
 from sizing.power.weights import batches, state_shares
-from sizing.timing.kernels import pop, push
-from sizing.timing.state import ARRIVAL, LOAD, LOGGED_INSTANCES, SLEW, State
-from sizing.timing.timer import Timer
+from sizing.timing.access import (
+    DEFAULT_CORNER,
+    TimerArrays,
+    TimingState,
+    changed_instance,
+    changed_instances,
+    early_slew,
+    late_arrival,
+    late_load,
+    late_slew,
+    log_of,
+    masters_of,
+    state_of,
+    wire_delay,
+)
+from sizing.timing.corner_timing import CornerTiming
 
 # The columns of `GlitchStatistics.nets`. Means and variances have one for each edge.
 MEAN, VARIANCE, SWINGS, PULSES, WIDTH, COLUMNS = 0, 2, 4, 5, 6, 7
@@ -36,7 +53,7 @@ _SETTLED = 1e-3
 _LEAST = 0.8  # of its slew: the narrowest pulse that a net carries
 # Equation 12 blocks a glitch whenever another input switches, as a lower bound. This share is fitted to simulation.
 _UNSTEADY = 0.3
-_QUEUED, _LOGGED = 0, 1
+_LOGGED = 0
 
 
 class GlitchStatistics(NamedTuple):
@@ -58,18 +75,17 @@ class GlitchStatistics(NamedTuple):
     saved: Floats
     log: Ints
     logged: Bools
-    heap: Ints
-    queued: Bools
+    queue: Heap
     counts: Ints
 
 
 class StatisticalEstimator:
     """`skew` is the standard deviation of the sources' times."""
 
-    def __init__(self, timer: Timer, activity: Activity, skew: float) -> None:
-        self._timer, design = timer, timer.design
+    def __init__(self, timing: CornerTiming, activity: Activity, skew: float) -> None:
+        self._timing, design = timing, timing.design
         graph, logics = design.graph, logics_of(design)
-        gates = gates_of(timer, clocking_of(timer, logics).is_clock)
+        gates = gates_of(timing, clocking_of(timing, logics).is_clock)
         patterns, chances, spans = [np.zeros(0, PATTERN)], [np.zeros(0)], np.zeros((len(graph.instances), 3), np.int64)
         stays = np.column_stack([1 - activity.duties, activity.duties])
         leaves = np.minimum(activity.toggles[:, None] / 2 / np.maximum(stays, 1e-9), 1.0)
@@ -78,7 +94,7 @@ class StatisticalEstimator:
                 cell = design.cells[master]
                 own, states = _patterns(cell, gates.arcs[gates.first[members[0]] :])
                 nets = graph.pins["net"][graph.instances["first_pin"][members, None] + np.arange(len(cell.pin_names))]
-                arcs = np.array(cell.arcs, dtype=np.int64).reshape(-1, 6)[own["arc"]]
+                arcs = np.array(cell.arcs, dtype=np.int64).reshape(-1, len(TimingArc._fields))[own["arc"]]
                 chance = (state_shares(logics[master], activity, members, nets) @ states.T) * leaves[
                     nets[:, arcs[:, 0]], arcs[:, 2]
                 ]
@@ -101,14 +117,13 @@ class StatisticalEstimator:
             np.zeros((nets, COLUMNS)),
             np.zeros(nets, dtype=np.int64),
             np.zeros(nets, dtype=bool),
-            np.zeros(instances, dtype=np.int64),
-            np.zeros(instances, dtype=bool),
-            np.zeros(2, dtype=np.int64),
+            empty_heap(instances),
+            np.zeros(1, dtype=np.int64),
         )
 
     def glitches(self) -> Floats:
         """By net: whole swings in a cycle, beyond those of the logic."""
-        _estimate_all(self._timer.design.graph, self._timer.design.masters, self._timer.state, self.arrays)
+        _estimate_all(self._timing.design.graph, self._timing.design.masters, self._timing.state, self.arrays)
         return self.arrays.nets[:, SWINGS].copy()
 
 
@@ -153,21 +168,21 @@ def _skewed(gap: float, a: float, b: float, c: float, skew: float) -> float:
 
 
 @inline_kernel
-def _launch(state: State, nets: Floats, net: int) -> None:
+def _launch(state: TimingState, nets: Floats, net: int) -> None:
     for edge in range(2):
-        arrival = state.nets[net, ARRIVAL + edge]
+        arrival = late_arrival(state, net, edge)
         nets[net, MEAN + edge] = arrival if np.isfinite(arrival) else 0.0
 
 
 @kernel
-def _estimate(graph: Graph, masters: Masters, state: State, statistics: GlitchStatistics, index: int) -> None:
+def _estimate(graph: Graph, masters: Masters, state: TimingState, statistics: GlitchStatistics, index: int) -> None:
     instance, nets, arcs = graph.instances[index], statistics.nets, statistics.arcs
     master, first, block = masters.masters[instance["master"]], instance["first_pin"], instance["block"]
     for k in range(master["arcs"]):
         arc = masters.arcs[master["first_arc"] + k]
-        source, column = graph.pins[first + arc["pin"]]["net"], SLEW + arc["input_edge"]
-        given = (state.nets[source, column] + state.nets[source, column + 2]) / 2
-        load = state.nets[graph.pins[first + arc["output"]]["net"], LOAD + arc["output_edge"]]
+        source = graph.pins[first + arc["pin"]]["net"]
+        given = (late_slew(state, source, arc["input_edge"]) + early_slew(state, source, arc["input_edge"])) / 2
+        load = late_load(state, graph.pins[first + arc["output"]]["net"], arc["output_edge"])
         arcs[k, 0] = look_up(masters.tables[arc["delay"]], masters.axes, masters.numbers, block, given, load)
         slew = look_up(masters.tables[arc["slew"]], masters.axes, masters.numbers, block, given, load)
         arcs[k, 1] = max(slew * statistics.gates.ramp, 1e-15)
@@ -186,7 +201,7 @@ def _estimate(graph: Graph, masters: Masters, state: State, statistics: GlitchSt
             source, edge = graph.pins[first + arc["pin"]]["net"], arc["input_edge"]
             delay, ramp = arcs[pattern["arc"], 0], arcs[pattern["arc"], 1]
             begins, variance = (
-                nets[source, MEAN + edge] + state.wire_delay[first + arc["pin"]],
+                nets[source, MEAN + edge] + wire_delay(state, first + arc["pin"]),
                 nets[source, VARIANCE + edge],
             )
             # Inputs that are this far apart give half a swing, and the swing is linear in the distance.
@@ -202,14 +217,14 @@ def _estimate(graph: Graph, masters: Masters, state: State, statistics: GlitchSt
                     for pin in range(master["inputs"]):
                         if pin != arc["pin"]:
                             arriving *= 1 - _UNSTEADY * min(statistics.toggles[graph.pins[first + pin]["net"]], 1.0)
-                    passing = arriving * min(math.exp((_LEAST * state.nets[source, SLEW] - half) / width), 1.0)
+                    passing = arriving * min(math.exp((_LEAST * late_slew(state, source, RISE) - half) / width), 1.0)
                     nets[net, SWINGS] += 2 * passing
                     nets[net, PULSES] += passing
                     nets[net, WIDTH] += passing * width
                 continue
             second = graph.pins[first + pattern["other"]]["net"]
             gap = (
-                nets[second, MEAN + pattern["other_edge"]] + state.wire_delay[first + pattern["other"]] - begins - half
+                nets[second, MEAN + pattern["other_edge"]] + wire_delay(state, first + pattern["other"]) - begins - half
             )
             a = max(math.sqrt(3 * variance), ramp / 50)
             b = max(math.sqrt(3 * nets[second, VARIANCE + pattern["other_edge"]]), ramp / 50)
@@ -225,7 +240,7 @@ def _estimate(graph: Graph, masters: Masters, state: State, statistics: GlitchSt
 
 
 @kernel
-def _estimate_all(graph: Graph, masters: Masters, state: State, statistics: GlitchStatistics) -> None:
+def _estimate_all(graph: Graph, masters: Masters, state: TimingState, statistics: GlitchStatistics) -> None:
     for net in range(len(graph.nets)):
         if statistics.gates.is_source[net]:
             _launch(state, statistics.nets, net)
@@ -244,14 +259,18 @@ def _save(statistics: GlitchStatistics, net: int) -> None:
 
 
 @kernel
-def glitch_growth(graph: Graph, masters: Masters, state: State, statistics: GlitchStatistics) -> float:
+def glitch_growth(timer: TimerArrays, statistics: GlitchStatistics) -> float:
     """How many watts of glitches the timer's last `retime` adds. The estimate itself is left as it was."""
     nets, saved, counts, growth = statistics.nets, statistics.saved, statistics.counts, 0.0
-    for k in range(state.counts[LOGGED_INSTANCES]):
-        push(statistics.heap, statistics.queued, counts, state.instance_log[k], state.instance_log[k])
-    while counts[_QUEUED]:
-        index = pop(statistics.heap, counts)
-        statistics.queued[index] = False
+    graph = timer.graph
+    masters = masters_of(timer, DEFAULT_CORNER)
+    state = state_of(timer, DEFAULT_CORNER)
+    log = log_of(timer, DEFAULT_CORNER)
+    for k in range(changed_instances(log)):
+        push(statistics.queue, changed_instance(log, k), changed_instance(log, k))
+    while statistics.queue.size[0]:
+        index = pop(statistics.queue)
+        statistics.queue.holds[index] = False
         master, first = masters.masters[graph.instances[index]["master"]], graph.instances[index]["first_pin"]
         for pin in range(first + master["inputs"], first + master["pins"]):
             _save(statistics, graph.pins[pin]["net"])
@@ -263,13 +282,13 @@ def glitch_growth(graph: Graph, masters: Masters, state: State, statistics: Glit
             net = graph.pins[pin]["net"]
             shift = abs(nets[net, MEAN] - saved[net, MEAN]) + abs(nets[net, MEAN + 1] - saved[net, MEAN + 1])
             if (
-                shift > 10 * _SETTLED * state.nets[net, SLEW]
+                shift > 10 * _SETTLED * late_slew(state, net, RISE)
                 or abs(nets[net, PULSES] - saved[net, PULSES]) > _SETTLED / 2
             ):
                 for k in range(graph.nets[net]["first_sink"], graph.nets[net]["first_sink"] + graph.nets[net]["sinks"]):
                     reader = graph.pins[graph.sinks[k]]["instance"]
                     if reader != NONE and statistics.gates.first[reader] != NONE:
-                        push(statistics.heap, statistics.queued, counts, reader, reader)
+                        push(statistics.queue, reader, reader)
     for k in range(counts[_LOGGED]):
         net = statistics.log[k]
         growth += (nets[net, SWINGS] - saved[net, SWINGS]) * statistics.energies[net]

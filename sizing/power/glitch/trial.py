@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from charlib.arrays import Floats, Ints
 from charlib.jit import inline_kernel, kernel
-from sizing.design.design import NONE, Graph
-from sizing.masters.master import Masters
+from sizing.corner.libraries import Masters
+from sizing.indices import NONE
+from sizing.netlist.graph import Graph
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.glitch.gates import Gates
 from sizing.power.glitch.waves import GLITCHES, Waves, launch, respond
 from sizing.power.model import PowerModel
-from sizing.timing.state import State
+from sizing.timing.access import DEFAULT_CORNER, TimerArrays, TimingState, masters_of, state_of
 
 _MOST_GATES, _MOST_NETS = 48, 192
 _LEVELS = 3
@@ -101,12 +102,18 @@ def _save(trial: Trial, net: int) -> bool:
     return True
 
 
-@kernel
-def glitch_change(graph: Graph, masters: Masters, state: State, trial: Trial, changed: int) -> float:
+@inline_kernel
+def glitch_change(timer: TimerArrays, trial: Trial, changed: int) -> float:
     """The watts of glitches that a changed instance adds, in its drivers, their readers and three levels after it.
 
     The timer must have its new loads. Infinite if there is no room to tell. Follow with `take_back`, or nothing.
     """
+    masters = masters_of(timer, DEFAULT_CORNER)
+    return _glitch_change(timer.graph, masters, state_of(timer, DEFAULT_CORNER), trial, changed)
+
+
+@kernel
+def _glitch_change(graph: Graph, masters: Masters, state: TimingState, trial: Trial, changed: int) -> float:
     waves, region, sizes = trial.waves, trial.region, trial.sizes
     sizes[_GATES], sizes[_NETS], sizes[_TOP] = 0, 0, waves.top[0]
     master, first = masters.masters[graph.instances[changed]["master"]], graph.instances[changed]["first_pin"]

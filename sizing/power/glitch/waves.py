@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from charlib.arrays import Floats, Ints
 from charlib.jit import inline_kernel, kernel
-from sizing.design.design import NONE, Graph
-from sizing.masters.master import Masters, look_up
+from sizing.corner.libraries import Masters, look_up
+from sizing.indices import NONE
+from sizing.netlist.graph import Graph
 from sizing.power.glitch.gates import Gates
 from sizing.power.simulator import LANES, Words
-from sizing.timing.state import ARRIVAL, LOAD, SLEW, State
+from sizing.timing.access import TimingState, late_arrival, late_load, late_slew, wire_delay
 
 _QUICKEST = 1e-18
 GLITCHES, CROSSINGS = 0, 1
@@ -52,7 +53,7 @@ def _bit(word: np.uint64, lane: int) -> int:
 
 
 @kernel
-def launch(state: State, waves: Waves, block: int, net: int) -> bool:
+def launch(state: TimingState, waves: Waves, block: int, net: int) -> bool:
     """A source's crossings. This and the other kernels return false if `waves` is full."""
     top, moving = waves.top[0], waves.before[block, net] ^ waves.after[block, net]
     if top + LANES > len(waves.time):
@@ -61,9 +62,9 @@ def launch(state: State, waves: Waves, block: int, net: int) -> bool:
     for lane in range(LANES if moving else 0):
         if _bit(moving, lane):
             edge = _bit(waves.before[block, net], lane)
-            arrival = state.nets[net, ARRIVAL + edge]
+            arrival = late_arrival(state, net, edge)
             waves.time[top] = (arrival if np.isfinite(arrival) else 0.0) + waves.skews[block, net]
-            waves.slew[top], waves.lane[top] = state.nets[net, SLEW + edge], lane
+            waves.slew[top], waves.lane[top] = late_slew(state, net, edge), lane
             top += 1
     waves.spans[block, net, 1] = waves.top[0] = top
     return True
@@ -92,7 +93,9 @@ def _crossings(waves: Waves, net: int, level: int, start: int, end: int, lane: i
 
 
 @kernel
-def respond(graph: Graph, masters: Masters, state: State, gates: Gates, waves: Waves, block: int, index: int) -> bool:
+def respond(
+    graph: Graph, masters: Masters, state: TimingState, gates: Gates, waves: Waves, block: int, index: int
+) -> bool:
     """A gate's crossings, from those of its inputs."""
     instance = graph.instances[index]
     master, first, cursors = masters.masters[instance["master"]], instance["first_pin"], waves.cursors
@@ -127,9 +130,9 @@ def respond(graph: Graph, masters: Masters, state: State, gates: Gates, waves: W
                     if (
                         at < cursors[k, 1]
                         and waves.lane[at] == lane
-                        and waves.time[at] + state.wire_delay[first + k] < now
+                        and waves.time[at] + wire_delay(state, first + k) < now
                     ):
-                        pin, now = k, waves.time[at] + state.wire_delay[first + k]
+                        pin, now = k, waves.time[at] + wire_delay(state, first + k)
                 if pin == NONE:
                     break
                 given = np.float64(waves.slew[cursors[pin, 0]])
@@ -137,7 +140,7 @@ def respond(graph: Graph, masters: Masters, state: State, gates: Gates, waves: W
                 events, levels = events - 1, levels ^ (1 << pin)
                 if masters.truth[truth + levels] == target:
                     continue
-                load, delay, length = state.nets[net, LOAD + target], 0.0, _QUICKEST
+                load, delay, length = late_load(state, net, int(target)), 0.0, _QUICKEST
                 target, number = 1 - target, gates.arcs[gates.first[index] + (levels * inputs + pin) * outputs + output]
                 if number != NONE:
                     arc, values = masters.arcs[master["first_arc"] + number], instance["block"]
@@ -156,7 +159,7 @@ def respond(graph: Graph, masters: Masters, state: State, gates: Gates, waves: W
 
 
 @kernel
-def simulate(graph: Graph, masters: Masters, state: State, gates: Gates, waves: Waves) -> bool:
+def simulate(graph: Graph, masters: Masters, state: TimingState, gates: Gates, waves: Waves) -> bool:
     waves.top[0] = 0
     for block in range(len(waves.before)):
         for net in range(len(graph.nets)):

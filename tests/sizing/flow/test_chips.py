@@ -74,9 +74,19 @@ def test_the_clock_tree_and_the_registers_shrink_and_every_check_holds(run):
     checked = verify(result.folder, workers=Workers(2))
     (path,) = checked.paths
     assert (checked.passed, checked.circuit, path.endpoint) == (True, None, "second/D")
+    assert any(note.startswith("2 endpoints were left out") for note in checked.notes)
     assert path.ngspice_after_ns == pytest.approx(path.timer_after_ns, rel=0.08)
     with pytest.raises(CharlibError, match="only a combinational circuit"):
         verify(result.folder, whole=True)
+
+
+def test_verify_fails_when_it_has_simulated_no_path(run, charlib):
+    body = "wire c, q; BUFX4 root (.A(clk), .Y(c)); DFFX1 f (.CLK(c), .D(a), .Q(q)); DFFX1 g (.CLK(c), .D(q), .Q(y));"
+    outcome = charlib("verify", run(body).folder)
+    assert outcome.status == 1
+    assert "No path was simulated" in outcome.err
+    assert "g/D" in outcome.err
+    assert "Verified." not in outcome.out
 
 
 def test_the_vendors_tables_stay_the_truth(run, vendor, tmp_path):

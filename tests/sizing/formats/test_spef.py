@@ -6,7 +6,8 @@ import pytest
 from external import shared
 
 from charlib.errors import CharlibError
-from sizing.formats.spef.read import Parasitics, read_spef
+from sizing.formats.spef.parasitics import Parasitics
+from sizing.formats.spef.read import read_spef
 from sizing.formats.verilog.read import read_verilog
 
 VERILOG = r"""module top (input [0:0] a, output y, z);

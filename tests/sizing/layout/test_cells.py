@@ -16,7 +16,7 @@ from sizing.layout.extract import extract
 from sizing.layout.gds import gds_bytes, layer_index, region
 from sizing.layout.kit import Kit
 from sizing.layout.match import ColouredGraph, match
-from sizing.signoff.variants import variant_name
+from sizing.variants.builder import variant_name
 
 
 def layouts(pdk, names):

@@ -7,10 +7,10 @@ import external
 import numpy as np
 import opensta_power
 import pytest
+from small_designs import power_of
 from storing_cells import design_of
 
 from charlib.errors import CharlibError
-from sizing.models import Models
 from sizing.settings.activity import ActivitySettings
 
 CLOCK = "create_clock -period 1 [get_ports ck]\n"
@@ -37,7 +37,7 @@ def read(folder, text, scope=None, sdc=CLOCK):
     if text is not None:
         (folder / "dump").write_bytes(text.encode() if isinstance(text, str) else text)
     design = design_of(folder, PORTS, BODY, sdc)
-    activity = Models(ActivitySettings(file=folder / "dump", scope=scope)).plain(design)[1].activity
+    activity = power_of(design, ActivitySettings(file=folder / "dump", scope=scope))[1].activity
     nets = design.netlist.net_ids.items()
     return activity, {name: (activity.toggles[net], activity.duties[net]) for name, net in nets}
 
@@ -111,7 +111,7 @@ def test_a_file_that_cannot_be_used_is_refused(tmp_path, text, scope, message):
 def test_the_vcd_and_the_saif_of_one_run_agree():
     data = external.shared("opensta").parent
     design, folder = opensta_power.linked(data, "gcd"), opensta_power.folder_of(data, "gcd")
-    vcd, saif = (Models(ActivitySettings(file=folder / f"gcd.{kind}.gz")).plain(design)[1] for kind in ("vcd", "saif"))
+    vcd, saif = (power_of(design, ActivitySettings(file=folder / f"gcd.{kind}.gz"))[1] for kind in ("vcd", "saif"))
     assert vcd.activity.coverage == saif.activity.coverage == (vcd.activity.coverage[1],) * 2
     # The SAIF leaves out the changes from X, and each of those is half a toggle in these 25 cycles.
     assert np.abs(vcd.activity.toggles - saif.activity.toggles).max() * 25 <= 1.001

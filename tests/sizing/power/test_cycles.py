@@ -4,13 +4,13 @@ import json
 
 import pytest
 from more_cells import unsimulated
+from small_designs import power_of
 from storing_cells import design_of, files_of
 
 from charlib import Pdk
 from charlib.cli.main import main
 from charlib.export.liberty import to_library
 from sizing.design.sources import Sources
-from sizing.models import Models
 from sizing.power.model import INTERNAL, LEAKAGE, SWITCHING
 from sizing.settings.activity import ActivitySettings
 
@@ -25,7 +25,7 @@ def divider(name, clock, cell="DFF"):
 class Run:
     def __init__(self, folder, ports, body, sdc=CLOCK, **settings):
         self.design = design_of(folder, ports, body, sdc)
-        self.power = Models(ActivitySettings(**settings)).plain(self.design)[1]
+        self.power = power_of(self.design, ActivitySettings(**settings))[1]
         self.source, self.warnings = self.power.activity.source, " ".join(self.power.activity.warnings)
 
     def toggles(self, *names):
@@ -146,7 +146,7 @@ def test_our_own_tables_charge_each_event_of_a_divider_once(tmp_path):
     pins = tables.cells["DFFX1"].interface
     body = f"wire q, d; DFFX1 f (.{pins.clock}(ck), .D(d), .Q(q)); INVX1 i (.A(q), .Y(d));"
     design = Sources.read(*files_of(tmp_path, "input ck", body, CLOCK)[:3], None).link(library)
-    power = Models(ActivitySettings()).plain(design)[1]
+    power = power_of(design, ActivitySettings())[1]
     index = next(index for index in range(2) if design.instance_name(index) == "f")
     cell, per_cycle = design.cell_of(index), {}
     for term, weight in zip(cell.terms, power.arrays.weights[design.graph.instances["first_term"][index] :]):  # noqa: B905

@@ -2,19 +2,19 @@ import numpy as np
 import pytest
 from gate_designs import random_logic
 from same_delays import toggles_under_the_same_delays
-from small_designs import clocked, on_planes, write_design
+from small_designs import clocked, on_planes, power_of, timed, write_design
 
 from charlib.errors import CharlibError
 from sizing import ActivitySettings, analyze
 from sizing.design.libraries import library_from_tables
 from sizing.design.sources import Sources
-from sizing.models import Models
 from sizing.power.activity import net_levels
+from sizing.power.estimator import PowerEstimator
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.glitch.statistical import StatisticalEstimator, glitch_growth
 from sizing.power.glitch.trial import Trials, glitch_change, take_back
 from sizing.power.glitch.waves import CROSSINGS
-from sizing.timing.kernels import retime
+from sizing.timing.incremental import retime
 from sizing.timing.timer import Timer
 
 _MIXED = ("INVX1", "NAND2X1", "NOR2X1", "XOR2X1")
@@ -34,7 +34,7 @@ def racing(folder, lead):
 @pytest.mark.parametrize(("lead", "swings", "crossings"), [(0.1, 0, 0), (0.15, 0, 0), (0.2, 2, 2), (1, 2, 2)])
 def test_a_pulse_shorter_than_the_gates_delay_is_filtered(tmp_path, lead, swings, crossings):
     design = racing(tmp_path, lead)
-    simulator = EventSimulator.on_levels(Timer(design), net_levels(design, np.array([[0, 1], [1, 0]], dtype=bool)))
+    simulator = EventSimulator.on_levels(timed(design), net_levels(design, np.array([[0, 1], [1, 0]], dtype=bool)))
     output = design.netlist.net_ids["y"]
     assert (simulator.glitches()[output], simulator.waves.counts[output, CROSSINGS]) == (swings, crossings)
 
@@ -47,7 +47,7 @@ def test_a_partial_swing_costs_its_share(library, tmp_path):
         design = linked(
             library, write_design(tmp_path, "input a, input b, output y", "NAND2X1 u (.A(a), .B(b), .Y(y));", sdc)
         )
-        simulator = EventSimulator.on_levels(Timer(design), net_levels(design, np.array([[0, 1], [1, 0]], dtype=bool)))
+        simulator = EventSimulator.on_levels(timed(design), net_levels(design, np.array([[0, 1], [1, 0]], dtype=bool)))
         return simulator.glitches()[design.netlist.net_ids["y"]], simulator.waves.counts[
             design.netlist.net_ids["y"], CROSSINGS
         ]
@@ -59,7 +59,7 @@ def test_a_partial_swing_costs_its_share(library, tmp_path):
 
 
 def test_toggles_are_those_of_icarus_under_the_same_delays(library, tmp_path):
-    timer = Timer(linked(library, random_logic(tmp_path, 80, 1, _MIXED)))
+    timer = timed(linked(library, random_logic(tmp_path, 80, 1, _MIXED)))
     ours, theirs, logical = toggles_under_the_same_delays(timer, tmp_path, 200)
     np.testing.assert_array_equal(ours, theirs)
     assert ours.sum() > 1.2 * logical.sum()
@@ -68,7 +68,7 @@ def test_toggles_are_those_of_icarus_under_the_same_delays(library, tmp_path):
 def test_the_estimate_follows_the_simulation(library, tmp_path):
     design = linked(library, random_logic(tmp_path, 100, 2, _MIXED))
     simulated, estimated = (
-        Models(ActivitySettings(glitches=kind)).judged(design)[1] for kind in ("event", "statistical")
+        power_of(design, ActivitySettings(glitches=kind), glitches=True)[1] for kind in ("event", "statistical")
     )
     assert simulated.glitch > 0.15 * simulated.total
     assert np.corrcoef(simulated.glitches, estimated.glitches)[0, 1] > 0.78
@@ -78,7 +78,9 @@ def test_the_estimate_follows_the_simulation(library, tmp_path):
 @pytest.mark.parametrize("kind", ["event", "statistical"])
 def test_skew_makes_a_balanced_gate_glitch(tmp_path, kind):
     design = racing(tmp_path, 0)
-    steady, skewed = (Models(ActivitySettings(glitches=kind, skew=skew)).judged(design)[1] for skew in (0, 1e-9))
+    steady, skewed = (
+        power_of(design, ActivitySettings(glitches=kind, skew=skew), glitches=True)[1] for skew in (0, 1e-9)
+    )
     assert steady.glitch == pytest.approx(0, abs=1e-12)
     assert skewed.glitch > 0.02 * skewed.total
 
@@ -98,10 +100,11 @@ def test_the_stated_error_holds_and_takes_more_vectors(library, tmp_path):
 
 def test_a_change_is_followed_incrementally(library, tmp_path):
     design = linked(library, random_logic(tmp_path, 30, 5, _MIXED)).with_own_blocks()
-    timer, power = Models(ActivitySettings()).plain(design)
+    timer = Timer(design)
+    power = PowerEstimator(ActivitySettings()).without_glitches(timer.default)
     estimator, simulator = (
-        StatisticalEstimator(timer, power.activity, 0.0),
-        EventSimulator.on_random_vectors(timer, ActivitySettings()),
+        StatisticalEstimator(timer.default, power.activity, 0.0),
+        EventSimulator.on_random_vectors(timer.default, ActivitySettings()),
     )
     trials, energies = Trials(simulator, power), power.swing_energies() / power.period
     estimator.arrays.energies[:] = energies
@@ -109,10 +112,10 @@ def test_a_change_is_followed_incrementally(library, tmp_path):
     changed, graph = design.order.tolist().index(17), design.graph
     start = graph.instances["block"][changed] + 2 * len(design.cell_of(changed).pin_names)
     design.masters.numbers[start : start + sum(each.values.size for each in design.cell_of(changed).tables[:4])] *= 8
-    retime(*timer.arguments, changed, False)
+    retime(timer.arrays, changed, False)
     local = (
-        glitch_growth(graph, design.masters, timer.state, estimator.arrays),
-        glitch_change(graph, design.masters, timer.state, trials.arrays, changed),
+        glitch_growth(timer.arrays, estimator.arrays),
+        glitch_change(timer.arrays, trials.arrays, changed),
     )
     take_back(trials.arrays)
     np.testing.assert_array_equal(simulator.waves.spans, spans)

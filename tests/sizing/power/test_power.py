@@ -6,7 +6,7 @@ import subprocess
 import external
 import numpy as np
 import pytest
-from small_designs import PLANES, clocked, on_planes, write_design, write_planes
+from small_designs import PLANES, clocked, on_planes, timed, write_design, write_planes
 
 from sizing import analyze
 from sizing.design.libraries import library_from_tables
@@ -14,7 +14,6 @@ from sizing.design.sources import Sources
 from sizing.power.activity import net_levels, random_vectors, simulate_activity
 from sizing.power.model import PowerModel
 from sizing.settings.activity import ActivitySettings
-from sizing.timing.timer import Timer
 
 SDC = clocked(1, "set_load 0.1 [all_outputs]")
 NAND = "input a, input b, output y", "NAND u (.A(a), .B(b), .Y(y));"
@@ -23,7 +22,7 @@ NAND = "input a, input b, output y", "NAND u (.A(a), .B(b), .Y(y));"
 def parts(design, *vectors):
     """Switching and internal power in mW, and leakage in nW."""
     activity = simulate_activity(design, np.array(vectors, dtype=bool), "")
-    return PowerModel(Timer(design), activity, 1e-9).arrays.instances.sum(axis=0) * [1e3, 1e3, 1e9]
+    return PowerModel(timed(design), activity, 1e-9).arrays.instances.sum(axis=0) * [1e3, 1e3, 1e9]
 
 
 def test_an_inverter_chain(tmp_path):

@@ -4,9 +4,9 @@ from small_designs import clocked, on_planes, write_design
 
 from sizing import Options, size
 from sizing.optimize.problem import Proposal
-from sizing.signoff.guarantee import GuaranteeBroken, Promise
-from sizing.signoff.snap import choose_variants
+from sizing.signoff.guarantee import Guarantee, GuaranteeBroken
 from sizing.timing.timer import Timer
+from sizing.variants.snap import choose_variants
 
 
 @pytest.mark.parametrize(
@@ -23,15 +23,15 @@ from sizing.timing.timer import Timer
 def test_a_check_that_newly_fails_or_gets_worse_is_caught(tmp_path, limit, worse_load, broken):
     def timer(load):
         sdc = clocked(9, limit, f"set_load {load} y")
-        return Timer(on_planes(tmp_path, "input a, output y", "INV u (.A(a), .Y(y));", sdc))
+        return Timer(on_planes(tmp_path, "input a, output y", "INV u (.A(a), .Y(y));", sdc)).default
 
     before = timer(0.1)
-    Promise.of(before, before.delay).check(timer(0.1))
+    Guarantee.of(before, before.delay).require(timer(0.1))
     with pytest.raises(GuaranteeBroken) as caught:
-        Promise.of(before, float("inf")).check(timer(worse_load))
+        Guarantee.of(before, float("inf")).require(timer(worse_load))
     assert caught.value.checks == [broken]
     with pytest.raises(GuaranteeBroken, match="the circuit's delay"):
-        Promise.of(before, 0.99 * before.delay).check(before)
+        Guarantee.of(before, 0.99 * before.delay).require(before)
 
 
 @pytest.fixture
@@ -39,7 +39,11 @@ def reckless(tables, tmp_path, monkeypatch):
     """Size with a method that proposes the least width everywhere."""
     monkeypatch.setattr(
         "sizing.optimize.methods.transistor.propose",
-        lambda problem: Proposal(np.full_like(problem.space.widths, 0.2e-6), 0.0, [("start", 1.0)]),
+        lambda problem: Proposal(
+            masters=problem.design.assignment(),
+            widths=np.full_like(problem.space.widths, 0.2e-6),
+            history=[("start", 1.0)],
+        ),
     )
     body = "INVX2 u (.A(a), .Y(y)); INVX2 v (.A(a), .Y(z));"
     files = write_design(tmp_path, "input a, output y, output z", body, clocked(9, "set_load 0.03 y"))
@@ -53,7 +57,7 @@ def test_sign_off_repairs_a_reckless_proposal(reckless):
 
 
 def test_a_result_that_breaks_the_guarantee_is_not_written(reckless, tmp_path, monkeypatch):
-    monkeypatch.setattr("sizing.signoff.settle.repair", lambda *_: None)
+    monkeypatch.setattr("sizing.signoff.sign_off.repair", lambda *_, **__: None)
     with pytest.raises(GuaranteeBroken, match="no result is written"):
         reckless()
     assert not (tmp_path / "out").exists()

@@ -10,7 +10,8 @@ from charlib import CharlibError
 from charlib.cli.main import main
 from charlib.liberty.read import read_liberty
 from sizing.design.sources import Sources
-from sizing.timing.state import KINDS
+from sizing.optimize.limits import Limits
+from sizing.timing.kinds import KINDS
 from sizing.timing.timer import Timer
 
 
@@ -77,8 +78,8 @@ def timed(folder, gates, *sdc, **options):
 
 def slack(timer, pin, *kinds):
     def one(kind):
-        late_by = getattr(timer.checks(), kind)[0]
-        return -1e9 * next(value for k, value in enumerate(late_by) if timer.check_name(kind, k) == pin)
+        late_by = timer.default.all_checks()[kind].value
+        return -1e9 * next(value for k, value in enumerate(late_by) if timer.default.check_name(kind, k) == pin)
 
     return pytest.approx([one(kind) for kind in kinds or ("setup", "hold")])
 
@@ -140,8 +141,8 @@ def test_only_the_common_clock_path_s_pessimism_is_removed(tmp_path):
     flops[2:] = [gate("AND", "n", "py", "gy"), gate("BUF", "p", "fy")]
     timer = timed(tmp_path, tree + flops, PROPAGATED, DERATED)
     assert slack(timer, "g/D", "setup") == [10 + 1.8 - 0.2 + 0.2 - 1.1 * 4.5]
-    rows = timer.allowed_slacks()
-    steps = timer.path_to_check(int(np.argmin(np.where(rows.kind == KINDS.index("setup"), rows.slack, INF))))
+    is_setup = timer.structure.checks["kind"] == KINDS.index("setup")
+    steps = timer.default.path_to_check(int(np.argmin(np.where(is_setup, timer.default.check_results()["slack"], INF))))
     assert [timer.design.pin_name(step.pin) for step in steps] == ["f/C", "f/Y", "p/Y", "n/Y"]
     assert [step.arrival * 1e9 for step in steps] == pytest.approx([2.2, 2.75, 3.85, 4.95])
     assert slack(timer, "g/C", "pulse_width") == [5 - 0.8]
@@ -153,7 +154,7 @@ def test_a_generated_clock_has_the_latency_of_its_divider(tmp_path):
     timer = timed(tmp_path, [*divider, *PAIR[:2], gate("FF", "g", "vy", "by")], generated, PROPAGATED)
     assert slack(timer, "g/D") == [8.8, 0.9]
     assert slack(timer, "g/C", "pulse_width") == [10 - 0.8]
-    assert timer.clock_period_of_net[timer.design.netlist.net_ids["vy"]] == pytest.approx(20e-9)
+    assert timer.structure.clock_period_of_net[timer.design.netlist.net_ids["vy"]] == pytest.approx(20e-9)
 
 
 def test_recovery_and_removal(tmp_path):
@@ -173,8 +174,8 @@ def test_a_latch_lends_time_until_it_closes(tmp_path, arrival, leaves):
 def test_a_loop_of_latches_must_fit_its_cycle(tmp_path, period, passes):
     ring = [gate("LAT", "l", "ck", "qy"), gate("BUF", "p", "ly"), gate("LAT", "m", "ny", "py"), gate("BUF", "q", "my")]
     timer = timed(tmp_path, [gate("NOT", "n", "ck"), *ring], f"create_clock -name c -period {period} ck")
-    assert (timer.violation == 0) == passes
-    assert (timer.arc_slacks()[:, 0].min() >= 0) == passes
+    assert (Limits(timer).violation == 0) == passes
+    assert (timer.default.path_slacks().arcs[:, 0].min() >= 0) == passes
 
 
 def test_a_gate_s_enable_may_change_only_while_the_clock_is_low(tmp_path):
@@ -198,17 +199,20 @@ def test_a_loop_is_broken_and_reported(tmp_path):
 
 def test_registers_with_no_clock_are_reported_with_the_cells_around_them(tmp_path):
     timer = timed(tmp_path, [*PAIR, gate("BUF", "p", "gy"), gate("LAT", "l", "py", "a"), gate("BUF", "q", "ly")])
-    assert any("No clock reaches 1 registers" in warning for warning in timer.warnings)
-    assert sorted(map(timer.design.instance_name, np.flatnonzero(timer.unclocked_instances()))) == ["g", "l", "p", "q"]
+    assert any("No clock reaches 1 registers" in warning for warning in timer.structure.warnings)
+    assert sorted(
+        map(timer.design.instance_name, np.flatnonzero(timer.structure.unclocked_instances(timer.design)))
+    ) == ["g", "l", "p", "q"]
 
 
 def test_margins_and_the_slacks_of_arcs(tmp_path):
     timer = timed(tmp_path, PAIR, "set_clock_uncertainty -hold 1.3 c")
     first = timer.design.graph.instances["first_arc"][[timer.design.instance_name(k) for k in range(3)].index("b")]
     for margin, setup, hold in ((0.02, 8.3 - 0.2, 0.1 - 0.03), (0.1, 8.3 - 1, 0.0)):
-        timer.hold_present_state(False, margin)
-        assert timer.arc_slacks()[first] * 1e9 == pytest.approx([setup, hold], abs=1e-6)
-        assert timer.violation == 0
+        limits = Limits(timer)
+        limits.start_from_present(keep_delay=False, margin=margin)
+        assert limits.path_slacks(0).arcs[first] * 1e9 == pytest.approx([setup, hold], abs=1e-6)
+        assert limits.violation == 0
 
 
 @pytest.mark.parametrize(

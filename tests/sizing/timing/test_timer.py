@@ -4,13 +4,12 @@ import external
 import numpy as np
 import pytest
 from opensta import endpoint_times
-from small_designs import at_output, clocked, on_planes, write_design, write_planes
+from small_designs import at_output, clocked, on_planes, timed, write_design, write_planes
 
 from charlib import CharlibError, export_tables
 from sizing import analyze
-from sizing.timing.kernels import ARRIVAL, LOAD
+from sizing.formats.sdc.constraints import LATE
 from sizing.timing.report import critical_path
-from sizing.timing.timer import Timer
 
 CHAIN = "input a, output y", "wire n; INV u1 (.A(a), .Y(n)); INV u2 (.A(n), .Y(y));"
 DRIVEN = "set_input_transition 0.2 [all_inputs]", "set_load 0.1 [all_outputs]"
@@ -38,34 +37,34 @@ SPEF = """*SPEF "IEEE 1481-1999"
 
 
 def arrivals(*design, **more):
-    return at_output(Timer(on_planes(*design, **more)))[0].tolist()
+    return at_output(timed(on_planes(*design, **more)))[0].tolist()
 
 
 def test_rise_and_fall_with_slew_propagation(tmp_path):
-    timer = Timer(on_planes(tmp_path, *CHAIN, clocked(2, *DRIVEN)))
-    assert at_output(timer)[0] == pytest.approx([RISE, FALL, RISE, FALL])
-    assert at_output(timer)[1] == pytest.approx([2 - FALL, RISE])
-    path = [(step["pin"], step["edge"]) for step in critical_path(timer)]
+    timing = timed(on_planes(tmp_path, *CHAIN, clocked(2, *DRIVEN)))
+    assert at_output(timing)[0] == pytest.approx([RISE, FALL, RISE, FALL])
+    assert at_output(timing)[1] == pytest.approx([2 - FALL, RISE])
+    path = [(step["pin"], step["edge"]) for step in critical_path(timing)]
     assert path == [("a", "fall"), ("u1/Y", "rise"), ("u2/Y", "fall")]
 
 
 def test_port_delays_uncertainty_and_derates(tmp_path):
     more = ["set_input_delay 0.3 -clock c a", "set_output_delay 0.4 -clock c y", "set_clock_uncertainty 0.05 c"]
     more += ["set_timing_derate -late 1.1", "set_timing_derate -early 0.9"]
-    slacks = at_output(Timer(on_planes(tmp_path, *CHAIN, clocked(2, *DRIVEN, *more))))[1]
+    slacks = at_output(timed(on_planes(tmp_path, *CHAIN, clocked(2, *DRIVEN, *more))))[1]
     assert slacks == pytest.approx([2 - 0.05 - 0.4 - 0.3 - 1.1 * FALL, 0.3 + 0.9 * RISE + 0.4 - 0.05])
 
 
 def test_a_wire_adds_its_capacitance_and_its_elmore_delay(tmp_path):
     found = arrivals(tmp_path, "input a, output y", "INV u (.A(a), .Y(y));", clocked(2, *DRIVEN), SPEF)
-    timer = Timer(on_planes(tmp_path, "input a, output y", "INV u (.A(a), .Y(y));", clocked(2, *DRIVEN), SPEF))
+    timing = timed(on_planes(tmp_path, "input a, output y", "INV u (.A(a), .Y(y));", clocked(2, *DRIVEN), SPEF))
     elmore, lumped = 1 * 0.15 + 2 * 0.1, 0.2 + 0.1 + 2 * 0.15
-    assert timer.state.wire_delay[-1] * 1e9 == pytest.approx(elmore)
-    net = timer.state.nets[timer.design.netlist.net_ids["y"]]
-    assert net[LOAD] * 1e12 == pytest.approx(0.15)
+    assert timing.wire_delay[-1] * 1e9 == pytest.approx(elmore)
+    net = timing.design.netlist.net_ids["y"]
+    assert timing.load[net, LATE, 0] * 1e12 == pytest.approx(0.15)
     # The resistance hides part of the load from the driver.
-    assert 0.2 + 0.1 + 2 * 0.05 < net[ARRIVAL] * 1e9 < lumped - 0.05
-    assert np.log(2) * elmore < found[0] - net[ARRIVAL] * 1e9 < elmore
+    assert 0.2 + 0.1 + 2 * 0.05 < timing.arrival[net, LATE, 0] * 1e9 < lumped - 0.05
+    assert np.log(2) * elmore < found[0] - timing.arrival[net, LATE, 0] * 1e9 < elmore
 
 
 @pytest.mark.parametrize(

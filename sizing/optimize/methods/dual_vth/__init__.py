@@ -12,27 +12,29 @@ from sizing.optimize.methods.cell import relax_and_repair
 from sizing.optimize.methods.dual_vth.search import Search
 from sizing.optimize.methods.dual_vth.timing_yield import Guards
 from sizing.optimize.methods.glitch_cell import filter_hazards
-from sizing.optimize.problem import CellProblem, Choice
+from sizing.optimize.problem import Problem, Proposal
 from sizing.optimize.repair import repair
 
 _CALIBRATIONS, _CORRECTIONS = 2, 8
 
 
-def propose(problem: CellProblem) -> Choice:
-    options, (timer, power) = problem.options, problem.models(problem.design)
-    history, guards, seed = [("start", power.watts)], None, problem.activity.seed
+def propose(problem: Problem) -> Proposal:
+    options = problem.options
+    evaluator = problem.evaluator()
+    corner = evaluator.timer.tightest_corner()
+    history, guards, seed = [("start", evaluator.power.watts)], None, problem.activity.seed
     if problem.spread and options.timing_yield:
-        guards = Guards(timer, problem.spread, options.timing_yield, seed)
+        guards = Guards(evaluator, corner, problem.spread, options.timing_yield, seed)
         for _ in range(_CALIBRATIONS):
-            relax_and_repair(problem, timer, power, history)
+            relax_and_repair(problem, evaluator, history)
             guards.move(guards.room())
-    relax_and_repair(problem, timer, power, history)
-    power.refresh_glitches()
-    optimality = Search(problem, timer, power, time.monotonic() + options.time_limit).run()
-    history.append(("solved", power.watts))
-    solved = power.total
+    relax_and_repair(problem, evaluator, history)
+    evaluator.power.refresh_glitches()
+    optimality = Search(problem, evaluator, corner, time.monotonic() + options.time_limit).run()
+    history.append(("solved", evaluator.power.watts))
+    solved = evaluator.power.total
     if options.balance:
-        filter_hazards(problem, timer, power, history)
+        filter_hazards(problem, evaluator, history)
     if guards:
         for correction in range(_CORRECTIONS + 1):
             if (room := guards.room()) >= 0:
@@ -43,8 +45,8 @@ def propose(problem: CellProblem) -> Choice:
                     " --relax or a longer period, or ask for a lower yield."
                 )
             guards.move(room * (1.2 + correction / 2))
-            repair([(timer, power)], problem.allowed, problem.parents, recover=True)
-            history.append(("guarded", power.watts))
-    gap = max(1 - (1 - optimality.gap) * solved / power.total, 0.0) if power.total else 0.0
+            repair(evaluator, problem.cells.allowed, problem.cells.parents, recover=True)
+            history.append(("guarded", evaluator.power.watts))
+    gap = max(1 - (1 - optimality.gap) * solved / evaluator.power.total, 0.0) if evaluator.power.total else 0.0
     facts: dict[str, object] = {"optimality": optimality._replace(gap=gap)._asdict()}
-    return Choice(timer.design.graph.instances["master"].copy(), history, False, facts)
+    return Proposal(masters=evaluator.design.assignment(), history=history, recover=False, facts=facts)

@@ -11,26 +11,25 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from charlib.arrays import Bools, Floats, Ints
 from charlib.progress import Progress
-from sizing.design.design import NONE
-from sizing.netlist.order import reachable
+from sizing.indices import NONE, reachable
+from sizing.optimize.evaluator import Evaluator
 from sizing.optimize.methods.dual_vth.linear import Linearized, costs_of, linearize
-from sizing.optimize.problem import CellProblem
+from sizing.optimize.problem import Problem
 from sizing.optimize.program import Solution
-from sizing.optimize.repair import holds, repair
-from sizing.power.model import PowerModel
-from sizing.timing.timer import Timer
+from sizing.optimize.repair import repair
 
-_FEW = 2**24  # assignments, up to which the search is exact
-_ALLOWANCE = 0.06  # of the delay: more than the straight lines can be off by
+_FEW = 2**24  # assignments, up to which solutions are enumerated
+_ALLOWANCE = 0.06  # of the delay: what the linear model is assumed, and not proved, to be off by at most
 _MOST_CUTS = 3000
 _WHOLE, _RELAXED, _PART = 300, 4000, 70  # instances
 _ITERATIONS, _PASSES, _NODES = 3, 2, 200
 _GAIN = 1e-9
+_ENUMERATED = f"the linear model with its limits loosened by {_ALLOWANCE:.0%}, whose better solutions the timer refused"
 
 
 class Optimality(NamedTuple):
     gap: float
-    """The share of the objective that no assignment can save more than."""
+    """The share of the objective that no assignment can save more than, if the linear model of timing is right."""
     bound_by: str
     timed_out: bool
 
@@ -38,23 +37,29 @@ class Optimality(NamedTuple):
 class Search:
     """The design must meet its checks, and is always left at the best assignment that does."""
 
-    def __init__(self, problem: CellProblem, timer: Timer, power: PowerModel, deadline: float) -> None:
-        self._problem, self._timer, self._power, self._deadline = problem, timer, power, deadline
-        design = timer.design
-        self._masters, arcs = design.graph.instances["master"], timer.boundary.network.arcs
+    def __init__(self, problem: Problem, evaluator: Evaluator, corner: int, deadline: float) -> None:
+        self._problem = problem
+        self._evaluator = evaluator
+        self._power = evaluator.power
+        self._structure = structure = evaluator.timer.structure
+        self._corner = corner
+        """The one that the MILP models. Every solution is timed in all."""
+        self._deadline = deadline
+        design = evaluator.design
+        self._masters, arcs = design.graph.instances["master"], structure.arcs
         on_clock = np.zeros(len(self._masters), dtype=bool)
-        on_clock[arcs["instance"][timer.is_clock_net[arcs["head"] >> 1]]] = True
-        self._is_movable = ((problem.allowed != NONE).sum(axis=1) > 1) & ~on_clock
+        on_clock[arcs["instance"][structure.is_clock_net[arcs["to_net"]]]] = True
+        self._is_movable = ((problem.cells.allowed != NONE).sum(axis=1) > 1) & ~on_clock
         self._movable, self._everything = np.flatnonzero(self._is_movable), np.ones(len(self._masters), dtype=bool)
         self._factors = problem.spread.leakage_factors if problem.spread else np.ones(len(design.cells))
-        self._best, self._least, self._lacking = self._masters.copy(), power.total, timer.violation
+        self._best, self._least, self._lacking = self._masters.copy(), evaluator.power.total, evaluator.violation
         self._timed_out = False
 
     def run(self) -> Optimality:
         count = len(self._movable)
-        ways = np.log2((self._problem.allowed[self._movable] != NONE).sum(axis=1)).sum()
-        if not count or (ways <= np.log2(_FEW) and self._exactly()):
-            return Optimality(0.0, "the MILP, with every better solution refused by the timer", False)
+        ways = np.log2((self._problem.cells.allowed[self._movable] != NONE).sum(axis=1)).sum()
+        if not count or (ways <= np.log2(_FEW) and self._enumerate()):
+            return Optimality(0.0, _ENUMERATED, False)
         gain, by = float(-self._costs(self._movable).min(axis=1).sum()), "the least cell for every instance"
         before = self._power.total
         if count <= _RELAXED:
@@ -81,28 +86,28 @@ class Search:
         return found
 
     def _costs(self, movable: Ints) -> Floats:
-        return costs_of(self._timer, self._power, movable, self._options(movable), self._factors)
+        return costs_of(self._evaluator, movable, self._options(movable), self._factors)
 
     def _options(self, movable: Ints) -> Ints:
-        return self._problem.allowed[movable].astype(np.int64)
+        return self._problem.cells.allowed[movable].astype(np.int64)
 
     def _model(self, movable: Ints, region: Bools, allowance: float = 0.0) -> Linearized:
-        return linearize(self._timer, region, movable, self._options(movable), self._costs(movable), allowance)
+        return linearize(
+            self._evaluator, self._corner, region, movable, self._options(movable), self._costs(movable), allowance
+        )
 
     def _set(self, masters: Ints) -> None:
-        self._timer.design.assign(masters)
-        self._timer.update()
-        self._power.update()
+        self._evaluator.assign(masters)
 
     def _take(self, movable: Ints, model: Linearized, values: Floats) -> bool:
         """Give the design a solution, with fractions rounded. Returns whether it meets its checks."""
         masters, shares = self._masters.copy(), np.where(model.taken < 0, -1.0, values[model.taken])
-        masters[movable] = self._problem.allowed[movable, shares.argmax(axis=1)]
+        masters[movable] = self._problem.cells.allowed[movable, shares.argmax(axis=1)]
         self._set(masters)
         return self._is_allowed()
 
     def _is_allowed(self) -> bool:
-        return self._timer.violation <= self._lacking and holds(self._timer)
+        return self._evaluator.violation <= self._lacking and self._evaluator.limits.hold_without_margin()
 
     def _keep_if_better(self) -> bool:
         if better := self._power.total < self._least * (1 - _GAIN) and self._is_allowed():
@@ -113,12 +118,17 @@ class Search:
 
     def _try(self, movable: Ints, model: Linearized, values: Floats, mend: bool) -> bool:
         if not self._take(movable, model, values) and mend:
-            repair([(self._timer, self._power)], self._problem.allowed, self._best, recover=True)
+            repair(self._evaluator, self._problem.cells.allowed, self._best, recover=True)
         return self._keep_if_better()
 
-    def _exactly(self) -> bool:
-        """With limits a little loose, solutions come best first. The first that the timer accepts is the optimum."""
-        model = self._model(self._movable, self._everything, _ALLOWANCE * self._timer.delay)
+    def _enumerate(self) -> bool:
+        """With limits a little loose, solutions come best first, and the first that the timer accepts is taken.
+
+        A better one could be missed where the linear model overstates its delay by more than `_ALLOWANCE`.
+        """
+        model = self._model(
+            self._movable, self._everything, _ALLOWANCE * self._evaluator.timer.corners[self._corner].delay
+        )
         for _ in range(_MOST_CUTS):
             found = self._solve(model, self._left / 2)
             if found.values is None or not found.is_optimal:
@@ -132,18 +142,16 @@ class Search:
 
     def _exclude(self, model: Linearized, values: Floats) -> None:
         """What the timer refused: the masters of all that the latest check depends on, or else of every instance."""
-        timer, involved = self._timer, self._everything
-        checks = timer.allowed_slacks()
-        if (
-            not self._lacking
-            and checks.slack.min(initial=0.0) < 0
-            and checks.clock_pin[row := checks.slack.argmin()] == NONE
-        ):
-            graph, arcs = timer.design.graph, timer.boundary.network.arcs
-            cone = reachable(
-                arcs["head"] >> 1, arcs["tail"] >> 1, graph.pins["net"][checks.pin[[row]]], len(graph.nets)
-            )
-            pins, involved = graph.pins[: timer.design.first_port_pin], ~self._everything
+        design = self._evaluator.design
+        involved = self._everything
+        checks = self._structure.checks
+        slacks = np.min([self._evaluator.limits.slacks(corner) for corner in range(len(design.corners))], axis=0)
+        if not self._lacking and slacks.min(initial=0.0) < 0 and checks["clock_pin"][slacks.argmin()] == NONE:
+            arcs = self._structure.arcs
+            endpoint = design.graph.pins["net"][checks["pin"][[slacks.argmin()]]]
+            cone = reachable(arcs["to_net"], arcs["from_net"], endpoint, len(design.graph.nets))
+            pins = design.instance_pins
+            involved = ~self._everything
             involved[pins["instance"][cone[pins["net"]]]] = True
         own = model.taken[involved[self._movable]]
         chosen = own[(own >= 0) & (values[own] > 0.5)]
@@ -162,22 +170,25 @@ class Search:
             if iteration == _ITERATIONS - 1 or self._power.total >= self._least:
                 break
         if self._power.total < self._least and not self._is_allowed():
-            allowed = np.where(region[:, None], self._problem.allowed, NONE)
-            repair([(self._timer, self._power)], allowed, self._best, recover=True)
+            allowed = np.where(region[:, None], self._problem.cells.allowed, NONE)
+            repair(self._evaluator, allowed, self._best, recover=True)
         self._keep_if_better()
         return -np.inf if bound is None else bound
 
     def _in_parts(self, progress: Progress) -> None:
         """Each part is the instances nearest to one that has much left to save."""
-        arcs, graph = self._timer.boundary.network.arcs, self._timer.design.graph
-        drivers = graph.pins["instance"][graph.nets["driver"][arcs["tail"] >> 1]]
-        linked = (drivers != NONE) & ~self._timer.is_clock_net[arcs["tail"] >> 1]
+        arcs, graph = self._structure.arcs, self._evaluator.design.graph
+        drivers = graph.pins["instance"][graph.nets["driver"][arcs["from_net"]]]
+        linked = (drivers != NONE) & ~self._structure.is_clock_net[arcs["from_net"]]
         tails, heads, count = drivers[linked], arcs["instance"][linked].astype(np.int64), len(self._masters)
         for _ in range(_PASSES):
             gains, least = np.zeros(count), self._least
             gains[self._movable] = -self._costs(self._movable).min(axis=1)
             # Paths with time to spare join nothing that competes for it.
-            tight = self._timer.arc_slacks()[arcs["index"][linked], 0] < 0.1 * self._timer.delay
+            tight = (
+                self._evaluator.limits.path_slacks(self._corner).arcs[arcs["index"][linked], 0]
+                < 0.1 * self._evaluator.timer.corners[self._corner].delay
+            )
             links = sparse.csr_array((np.ones(tight.sum()), (tails[tight], heads[tight])), shape=(count, count))
             while gains.max() > _GAIN * self._least and (left := self._left) > 0:
                 near = breadth_first_order(links, int(gains.argmax()), directed=False, return_predecessors=False)

@@ -20,27 +20,31 @@ _DROPPING = 0.45  # the share of the rounds after which surplus variants go
 
 
 def propose(problem: Problem) -> Proposal:
-    space = problem.space
-    pool = VariantPool(problem.design, space, problem.max_variants)
-    timer, power = problem.models(pool.design)
-    history = [("start", power.watts)]
+    space = problem.widths
+    pool = VariantPool(problem.design, space, problem.options.max_variants)
+    evaluator = problem.evaluator(pool.design)
+    history = [("start", evaluator.power.watts)]
     if not len(space.stages):
-        return Proposal(space.widths.copy(), power.watts, history)
-    relaxation = Relaxation(timer, power)
+        return Proposal(masters=problem.design.assignment(), widths=space.widths.copy(), history=history)
+    relaxation = Relaxation(evaluator)
     least, best, prices = np.inf, pool.state(), []
     for turn, rounds in relaxation.rounds(_MOST_ROUNDS, history, problem.progress):
         done = turn / rounds
         if turn and pool.within_limit and (merit := relaxation.merit) < least:
             least, best = merit, pool.state()
         if done > _DROPPING:
-            pool.drop_surplus(relaxation.costs, 1 + 4 * problem.max_variants // rounds)
+            pool.drop_surplus(relaxation.costs, 1 + 4 * problem.options.max_variants // rounds)
         relaxation.step(space.family, pool.options)
         if 0 < done < 0.9:
             ratio = _FIRST_RATIO ** (1 - done) * _LAST_RATIO**done if turn % 2 else _LAST_RATIO + 0.1 * (1 - done)
-            pool.improve(power.arrays, relaxation.prices, relaxation.costs, ratio, turn)
-        prices.append(relaxation.highest_price)
+            pool.improve(relaxation.lagrangian, relaxation.costs, ratio, turn)
+        prices.append(relaxation.highest_multiplier)
     if relaxation.merit >= least:
         pool.restore(best)
-    polish(pool, space, timer, power, float(np.median(prices[len(prices) // 2 :])))
-    power.refresh_glitches()
-    return Proposal(pool.widths(), power.watts, [*history, ("polished", power.watts)])
+    polish(pool, space, evaluator, float(np.median(prices[len(prices) // 2 :])))
+    evaluator.power.refresh_glitches()
+    return Proposal(
+        masters=problem.design.assignment(),
+        widths=pool.widths(),
+        history=[*history, ("polished", evaluator.power.watts)],
+    )

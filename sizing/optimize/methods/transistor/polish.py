@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from sizing.design.design import NONE
+from sizing.indices import NONE
+from sizing.optimize.evaluator import Evaluator
+from sizing.optimize.greedy import swap_masters
 from sizing.optimize.methods.transistor.variants import VariantPool
-from sizing.optimize.problem import Space
-from sizing.optimize.swaps import swap_masters
-from sizing.power.model import PowerModel
-from sizing.timing.timer import Timer
+from sizing.variants.width_space import WidthSpace
 
 _WORK = 2e6  # trials times instances
 _MOST_CYCLES = 3
 _PRICES = (0.4, 0.7, 1.0, 1.5, 2.5, 5.0, 50.0)  # of the relaxation's own
 
 
-def polish(pool: VariantPool, space: Space, timer: Timer, power: PowerModel, price: float) -> None:
+def polish(pool: VariantPool, space: WidthSpace, evaluator: Evaluator, price: float) -> None:
     """Let violations in at a low price, and drive them out again. The pool ends at the best state that was seen."""
     moves = pool.moves()
     cycles = min(int(_WORK / max(len(moves) * len(space.family) * len(_PRICES), 1)), _MOST_CYCLES)
@@ -24,15 +23,14 @@ def polish(pool: VariantPool, space: Space, timer: Timer, power: PowerModel, pri
     random = np.random.default_rng(0)
 
     def merit(at: float) -> float:
-        timer.update()
-        power.update()
-        return power.total + at * timer.violation
+        evaluator.update()
+        return evaluator.power.total + at * evaluator.violation
 
     least, best = merit(price * _PRICES[-1]), pool.state()
     for cycle in range(cycles):
         for factor in _PRICES[cycle % 3 :]:
             merit(0.0)
-            swap_masters(timer, power, options, price * factor)
+            swap_masters(evaluator, options, price * factor)
             present, used = merit(price * factor), set(pool.design.graph.instances["master"].tolist())
             for variant, stage, directions in (moves[k] for k in random.permutation(len(moves))):
                 if pool.slots.master[variant] in used and (old := pool.step(variant, stage, directions)) is not None:

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from charlib.arrays import Bools, Floats, Ints
 from charlib.jit import kernel
-from charlib.toolkit.interpolation import compose
-from sizing.design.design import NONE, Design, Graph
-from sizing.masters.master import Masters
-from sizing.optimize.lagrangian import Prices, cost
-from sizing.optimize.problem import Problem, Space, copy_choices, made_safe, make_buildable, move_stage, scaled
-from sizing.power.model import Power
+from sizing.corner.libraries import Libraries
+from sizing.design.design import Design
+from sizing.indices import NONE
+from sizing.optimize.lagrangian import Lagrangian, instance_cost
+from sizing.optimize.problem import Problem
+from sizing.variants.width_space import (
+    WidthSpace,
+    copy_choices,
+    made_safe,
+    make_drawable,
+    move_stage,
+    scaled,
+    write_tables,
+)
 
 _MOST_MEMBERS = 48  # that judge one move of a variant
 _SMALL_STEP = 1.04
@@ -27,9 +34,9 @@ class Slots(NamedTuple):
     family: Ints
     master: Ints
     first_stage: Ints
-    """Of an instance of its cell, in `Space.stages`."""
+    """Of an instance of its cell, in `WidthSpace.stages`."""
     chosen: Ints
-    """(variant, stage, side): indices into `Space.choices`."""
+    """(variant, stage, side): indices into `WidthSpace.choices`."""
     widths: Floats
     """Scratch, by (stage, side)."""
     trials: Ints
@@ -40,24 +47,19 @@ class Slots(NamedTuple):
 class VariantPool:
     """`design` is a copy of the problem's, with a master for each variant."""
 
-    def __init__(self, design: Design, space: Space, most: int) -> None:
+    def __init__(self, design: Design, space: WidthSpace, most: int) -> None:
         self._space, self._most = space, most
         families, first = np.unique(space.family, return_index=True)
         families, first = families[families != NONE], first[families != NONE]
         # More than will be kept, so that the ones to drop can be chosen knowingly.
         counts = np.minimum(np.bincount(space.family[space.family != NONE])[families] + 1, most + (most + 1) // 2 + 1)
-        self.parents = np.full(len(space.model.cells), NONE)
+        self.parents = np.full(len(space.stage_counts), NONE)
         self.parents[families] = design.graph.instances["master"][first]
         family = np.repeat(families, counts)
-        sizes = space.model.cells["size"][family]
-        records = design.masters.masters[self.parents[family]]
-        records["block"] = len(design.masters.numbers) + np.cumsum(sizes) - sizes
-        numbers = np.concatenate([design.masters.numbers, np.zeros(sizes.sum() + sizes.max(initial=0))])
-        masters = design.masters._replace(masters=np.concatenate([design.masters.masters, records]), numbers=numbers)
-        cells = [*design.cells, *(design.cells[parent] for parent in self.parents[family])]
-        graph = design.graph._replace(instances=design.graph.instances.copy())
-        self.design = replace(design, cells=cells, masters=masters, graph=graph)
-        stages = int(space.model.cells["stages"].max(initial=0))
+        # One more master, with the largest block, is where moves are tried.
+        largest = self.parents[families][np.argsort(design.block_sizes[self.parents[families]])[-1:]]
+        self.design = design.with_copies_of_masters(np.concatenate([self.parents[family], largest]))
+        stages = int(space.stage_counts.max(initial=0))
         self.slots = Slots(
             family,
             len(design.cells) + np.arange(len(family)),
@@ -65,12 +67,12 @@ class VariantPool:
             np.zeros((len(family), stages, 2), dtype=np.int64),
             np.zeros((stages, 2)),
             np.zeros((2, stages, 2), dtype=np.int64),
-            len(design.masters.numbers) + int(sizes.sum()),
+            int(self.design.masters.masters["block"].max(initial=0)),
         )
         self._first_master = len(design.cells)
         self.active = np.ones(len(family), dtype=bool)
         rungs = np.concatenate([np.zeros(0), *(np.arange(count) / count for count in counts)])
-        _start_on_a_ladder(masters, space, self.slots, rungs**1.5)
+        _start_on_a_ladder(self.design.libraries, space, self.slots, rungs**1.5)
 
     @property
     def options(self) -> Ints:
@@ -82,7 +84,7 @@ class VariantPool:
         options[:, 0], options[family, place] = self.parents, self.slots.master[variants]
         return options
 
-    def improve(self, power: Power, prices: Prices, costs: Floats, ratio: float, turn: int) -> None:
+    def improve(self, lagrangian: Lagrangian, costs: Floats, ratio: float, turn: int) -> None:
         """Move each variant's widths by at most `ratio`. One that no instance uses tries to take some from another."""
         graph, slots = self.design.graph, self.slots
         members = np.argsort(graph.instances["master"], kind="stable")
@@ -95,9 +97,7 @@ class VariantPool:
             judges[variant] = others[(turn + variant) % len(others)]
             donor = judges[variant] - self._first_master
             slots.chosen[variant] = slots.chosen[donor] if donor >= 0 else np.iinfo(np.int32).max
-        _improve(
-            graph, self.design.masters, power, prices, self._space, slots, judges, members, bounds, costs, ratio, turn
-        )
+        _improve(lagrangian, self._space, slots, judges, members, bounds, costs, ratio, turn)
 
     def drop_surplus(self, costs: Floats, at_once: int) -> None:
         """In each family with too many, drop the variants that their instances would miss least."""
@@ -110,7 +110,7 @@ class VariantPool:
 
     def moves(self) -> list[tuple[int, int, tuple[int, int]]]:
         """The arguments of every `step`."""
-        stages = self._space.model.cells["stages"][self.slots.family]
+        stages = self._space.stage_counts[self.slots.family]
         directions = (*_MOVES, (1, -1), (-1, 1))
         return [
             (v, k, each) for v in np.flatnonzero(self.active).tolist() for k in range(stages[v]) for each in directions
@@ -138,8 +138,8 @@ class VariantPool:
         self._recompose(variant)
 
     def _recompose(self, variant: int) -> None:
-        masters = self.design.masters
-        _compose(masters, self._space, self.slots, variant, masters.masters["block"][self.slots.master[variant]])
+        block = self.design.masters.masters["block"][self.slots.master[variant]]
+        _compose(self.design.libraries, self._space, self.slots, variant, block)
 
     def state(self) -> tuple[Ints, Ints, Bools]:
         return self.design.graph.instances["master"].copy(), self.slots.chosen.copy(), self.active.copy()
@@ -155,7 +155,7 @@ class VariantPool:
         return bool(np.bincount(self.slots.family[self.active]).max(initial=0) <= self._most)
 
     def widths(self) -> Floats:
-        """(stage, side), in the order of `Space.stages`."""
+        """(stage, side), in the order of `WidthSpace.stages`."""
         space, instance = self._space, self._space.stages["instance"]
         variant = self.design.graph.instances["master"][instance] - self._first_master
         own = self.slots.chosen[np.maximum(variant, 0), np.arange(len(instance)) - space.first_stage[instance]]
@@ -165,37 +165,36 @@ class VariantPool:
 
 def share_at_least_widths(problem: Problem) -> float:
     """Of the power, with every resizable transistor at its least width, whatever that does to timing and noise."""
-    space, pool = problem.space, VariantPool(problem.design, problem.space, 1)
+    space, pool = problem.widths, VariantPool(problem.design, problem.widths, 1)
     slots, masters = pool.slots, pool.design.masters
-    timer, power = problem.models(pool.design)
-    least, original = np.append(pool.parents, NONE), power.watts
+    evaluator = problem.evaluator(pool.design)
+    least, original = np.append(pool.parents, NONE), evaluator.power.watts
     for variant, family in enumerate(slots.family.tolist()):
-        stages = space.stages[slots.first_stage[variant] :][: space.model.cells["stages"][family]]
+        stages = space.stages[slots.first_stage[variant] :][: space.stage_counts[family]]
         slots.chosen[variant, : len(stages)] = np.stack([stages["first_p"], stages["first_n"]], axis=1)
-        for side, (start, count) in enumerate(space.way_ranges[family].tolist()):
+        for side, (start, count) in enumerate(space.drawable_ranges[family].tolist()):
             if count:
-                slots.chosen[variant, : len(stages), side] = space.ways[start : start + len(stages)]
+                slots.chosen[variant, : len(stages), side] = space.drawable[start : start + len(stages)]
         least[family] = slots.master[variant]
-        _compose(masters, space, slots, variant, masters.masters["block"][least[family]])
+        _compose(pool.design.libraries, space, slots, variant, masters.masters["block"][least[family]])
     pool.design.assign(np.where(space.family == NONE, pool.design.graph.instances["master"], least[space.family]))
-    timer.update()
-    power.update()
-    power.refresh_glitches()
-    return power.watts / original if original else 1.0
+    evaluator.update()
+    evaluator.power.refresh_glitches()
+    return evaluator.power.watts / original if original else 1.0
 
 
 @kernel
-def _compose(masters: Masters, space: Space, slots: Slots, variant: int, block: int) -> None:
-    for stage in range(space.model.cells[slots.family[variant]]["stages"]):
+def _compose(libraries: Libraries, space: WidthSpace, slots: Slots, variant: int, block: int) -> None:
+    for stage in range(space.stage_counts[slots.family[variant]]):
         for side in range(2):
             slots.widths[stage, side] = space.choices[slots.chosen[variant, stage, side]]
-    compose(space.model, slots.family[variant], slots.widths, 0, masters.numbers, block)
+    write_tables(space, slots.family[variant], slots.widths, 0, libraries.numbers, block)
 
 
 @kernel
-def _start_on_a_ladder(masters: Masters, space: Space, slots: Slots, rungs: Floats) -> None:
+def _start_on_a_ladder(libraries: Libraries, space: WidthSpace, slots: Slots, rungs: Floats) -> None:
     for variant in range(len(slots.family)):
-        for k in range(space.model.cells[slots.family[variant]]["stages"]):
+        for k in range(space.stage_counts[slots.family[variant]]):
             stage = space.stages[slots.first_stage[variant] + k]
             p, n = stage["first_p"], stage["first_n"]
             if rungs[variant] > 0:
@@ -206,17 +205,14 @@ def _start_on_a_ladder(masters: Masters, space: Space, slots: Slots, rungs: Floa
                     scaled(space.choices, n, stage["last_n"], n, down, 1),
                 )
             slots.chosen[variant, k, 0], slots.chosen[variant, k, 1] = made_safe(space, stage, p, n)
-        make_buildable(space, slots.family[variant], slots.first_stage[variant], slots.chosen[variant], int(NONE))
-        _compose(masters, space, slots, variant, masters.masters[slots.master[variant]]["block"])
+        make_drawable(space, slots.family[variant], slots.first_stage[variant], slots.chosen[variant], int(NONE))
+        _compose(libraries, space, slots, variant, libraries.masters[0, slots.master[variant]]["block"])
 
 
 @kernel
 def _improve(
-    graph: Graph,
-    masters: Masters,
-    power: Power,
-    prices: Prices,
-    space: Space,
+    lagrangian: Lagrangian,
+    space: WidthSpace,
     slots: Slots,
     judges: Ints,
     members: Ints,
@@ -225,13 +221,14 @@ def _improve(
     ratio: float,
     turn: int,
 ) -> None:
+    libraries = lagrangian.libraries
     for variant in range(len(slots.family)):
         judge, number, chosen = judges[variant], slots.master[variant], slots.chosen
         if judge == NONE:
             continue
         count = bounds[judge + 1] - bounds[judge]
         stride = 1 + (count - 1) // _MOST_MEMBERS
-        stages, least = space.model.cells[slots.family[variant]]["stages"], np.inf
+        stages, least = space.stage_counts[slots.family[variant]], np.inf
         for k in range(stages):
             stage = space.stages[slots.first_stage[variant] + k]
             chosen[variant, k, 0], chosen[variant, k, 1] = (
@@ -256,15 +253,15 @@ def _improve(
                     )
                     if chosen[variant, k, 0] == old[k, 0] and chosen[variant, k, 1] == old[k, 1]:
                         continue
-                _compose(masters, space, slots, variant, slots.spare_block)
+                _compose(libraries, space, slots, variant, slots.spare_block)
                 total = 0.0
                 for place in range(bounds[judge] + turn % stride, bounds[judge + 1], stride):
                     index = members[place]
                     # An instance that a move does not suit goes to its next best.
                     elsewhere = costs[index, 1] if judge == number else costs[index, 0]
-                    total += min(cost(graph, masters, power, prices, index, number, slots.spare_block), elsewhere)
+                    total += min(instance_cost(lagrangian, index, number, slots.spare_block), elsewhere)
                 if total < least - 1e-12 * abs(total):
                     least = total
                     copy_choices(chosen[variant], best, stages)
             copy_choices(best, chosen[variant], stages)
-        _compose(masters, space, slots, variant, masters.masters[number]["block"])
+        _compose(libraries, space, slots, variant, libraries.masters[0, number]["block"])
