@@ -20,7 +20,7 @@ from sizing.corner.corner import CornerInputs
 from sizing.design.libraries import liberty_lists, library_from_tables, merged_liberty
 from sizing.design.sources import Sources
 from sizing.formats.flows.openlane import design_files
-from sizing.formats.sdc.constraints import LATE
+from sizing.formats.sdc.constraints import EARLY, LATE
 from sizing.masters.align import CornersDisagree
 from sizing.power.estimator import PowerEstimator
 from sizing.power.groups import GroupPower, power_by_group
@@ -32,16 +32,22 @@ from sizing.timing.timer import Timer
 
 log = logging.getLogger("charlib")
 
+# A value this far past a table's end still counts as inside it. It is a choice, to allow for rounding.
+_TABLE_END_TOLERANCE = 1e-6
+
 
 @dataclass(frozen=True)
 class Analysis:
-    """In SI units. A slack is None where nothing is checked, and `total_width` where no transistors are known."""
+    """The power and timing of a design, in SI units.
+
+    A slack is None where nothing is checked, and `total_width` is None where no transistors are known.
+    """
 
     switching: float
     internal: float
     leakage: float
     glitch: float
-    """The share of the other three that glitches cause. An activity file's own are not told apart."""
+    """The watts of the other three that glitches cause. Glitches in an activity file are not told apart."""
     groups: Mapping[str, GroupPower]
     """The power of the `clock`, `sequential` and `combinational` cells."""
     delay: float
@@ -54,11 +60,13 @@ class Analysis:
     """How many checks of each kind fail."""
     period: float
     activity: str
+    """Where the switching activity came from."""
     activity_coverage: tuple[int, int] | None
     """How many nets an activity file gives, and of how many."""
     cells: int
     """Instances with an output, so no fillers or diodes."""
     annotated_nets: tuple[int, int] | None
+    """How many nets the SPEF gives, and of how many."""
     warnings: Sequence[str]
     paths: Sequence[Mapping[str, Any]] = field(default=(), repr=False)
     """The worst setup paths, then the worst hold paths."""
@@ -67,34 +75,45 @@ class Analysis:
 
     @property
     def power(self) -> float:
+        """The total power, in watts."""
         return self.switching + self.internal + self.leakage
 
     @property
     def setup_slack(self) -> float | None:
+        """The worst setup slack of any endpoint, which is the WNS if it is negative."""
         return min((setup for setup, _ in self.endpoints.values() if setup is not None), default=None)
 
     @property
     def hold_slack(self) -> float | None:
+        """The worst hold slack of any endpoint."""
         return min((hold for _, hold in self.endpoints.values() if hold is not None), default=None)
 
     def summary(self) -> dict[str, Any]:
-        """As JSON has it: each key ends in its unit."""
+        """Return the main figures for JSON, where each key ends in its unit."""
         watts = {f"{name}_w": getattr(self, name) for name in ("power", "switching", "internal", "leakage", "glitch")}
         times = {f"{name}_ns": _scaled(getattr(self, name), 1e9) for name in ("delay", "setup_slack", "hold_slack")}
         return watts | times | {"total_width_um": _scaled(self.total_width, 1e6), "violations": dict(self.violations)}
 
     def to_json(self) -> dict[str, Any]:
+        """Return the summary with every endpoint, path, warning and corner."""
         endpoints = {
             name: {"setup_slack_ns": _scaled(setup, 1e9), "hold_slack_ns": _scaled(hold, 1e9)}
             for name, (setup, hold) in self.endpoints.items()
         }
-        spef = self.annotated_nets and dict(zip(("matched_nets", "nets"), self.annotated_nets, strict=True))
-        conditions = {"period_ns": self.period * 1e9, "activity": self.activity, "cells": self.cells, "spef": spef}
-        details = {"endpoints": endpoints, "critical_path": list(self.critical_path), "warnings": list(self.warnings)}
-        covered = self.activity_coverage and dict(zip(("matched_nets", "nets"), self.activity_coverage, strict=True))
-        power = {"groups": {name: group.to_json() for name, group in self.groups.items()}, "activity_file": covered}
-        corners = {name: each.summary() for name, each in self.corners.items()}
-        return self.summary() | power | conditions | details | {"paths": list(self.paths), "corners": corners}
+        return {
+            **self.summary(),
+            "groups": {name: group.to_json() for name, group in self.groups.items()},
+            "activity_file": _coverage_json(self.activity_coverage),
+            "period_ns": self.period * 1e9,
+            "activity": self.activity,
+            "cells": self.cells,
+            "spef": _coverage_json(self.annotated_nets),
+            "endpoints": endpoints,
+            "critical_path": list(self.critical_path),
+            "warnings": list(self.warnings),
+            "paths": list(self.paths),
+            "corners": {name: analysis.summary() for name, analysis in self.corners.items()},
+        }
 
 
 def analyze(
@@ -118,42 +137,48 @@ def analyze(
     `netlist` may be the run folder of OpenLane or LibreLane, which gives the files that are left out. Its Liberty is
     looked for under `pdk_root` too. For several corners, name them in `corners`, or give each one's name and files as
     `liberty`. Slacks are then the worst of any corner, and power is the first corner's. Without an SDC, the port
-    `clock` and its `period` do.
+    `clock` and its `period` constrain the design.
     """
     run, netlist, spef, sdc = design_files(netlist, spef, sdc, bool(clock or period))
-    corners, liberty = listed(corners), liberty_lists(liberty)
+    corners = listed(corners)
+    liberty = liberty_lists(liberty)
     if run and tables is None and not liberty:
-        corners, liberty = [], run.liberty(corners, pdk_root)
+        liberty = run.liberty(corners, pdk_root)
+        corners = []
     if (tables is None) == (not liberty):
         raise CharlibError("give either tables or Liberty files.")
     if paths < 0:
         raise CharlibError(f"the number of paths must not be negative, but is {paths}.")
-    read = partial(Sources.read, netlist, spef, sdc, top, clock=clock, period=period, waive=waive)
+
+    read_sources = partial(Sources.read, netlist, spef, sdc, top, clock=clock, period=period, waive=waive)
     widths = None
     if tables is None:
         if corners:
             raise CharlibError("--corner chooses among the corners of tables. For Liberty, use --liberty-corner.")
-        groups = liberty if isinstance(liberty, Mapping) else {"": liberty}
-        libraries = {name: merged_liberty(files) for name, files in groups.items()}
-        sources = read(next(iter(libraries.values())))
+        files_by_corner = liberty if isinstance(liberty, Mapping) else {"": liberty}
+        libraries = {name: merged_liberty(files) for name, files in files_by_corner.items()}
+        sources = read_sources(units=next(iter(libraries.values())))
     else:
-        tables, sources = Tables.of(tables), read()
+        tables = Tables.of(tables)
+        sources = read_sources()
         chosen = [tables.corner(name) for name in corners] or [tables.corner()]
-        libraries = {each.name: library_from_tables(tables, each, sources) for each in chosen}
+        libraries = {corner.name: library_from_tables(tables, corner, sources) for corner in chosen}
         widths = {name: cell.circuit.total_width for name, cell in chosen[0].cells.items()}
+
     settings = activity or ActivitySettings()
-    found = {
-        timing.name: summarise(timing, PowerEstimator(settings).final_power(timing), widths, paths)
-        for timing in _timed(sources, [CornerInputs(name, library) for name, library in libraries.items()])
-    }
-    analysis = _over_corners(found, paths) if len(found) > 1 else next(iter(found.values()))
+    corner_inputs = [CornerInputs(name, library) for name, library in libraries.items()]
+    by_corner = {}
+    for timing in _time_corners(sources, corner_inputs):
+        power = PowerEstimator(settings).final_power(timing)
+        by_corner[timing.name] = summarise(timing, power, widths, paths)
+    analysis = _worst_over_corners(by_corner, paths) if len(by_corner) > 1 else next(iter(by_corner.values()))
     for warning in analysis.warnings:
         log.warning("%s", warning)
     return analysis
 
 
-def _timed(sources: Sources, corners: Sequence[CornerInputs]) -> list[CornerTiming]:
-    """The design's timing in each corner."""
+def _time_corners(sources: Sources, corners: Sequence[CornerInputs]) -> list[CornerTiming]:
+    """Link the design, and return its timing in each corner."""
     try:
         designs = [sources.link_corners(corners)]
     except CornersDisagree:
@@ -163,49 +188,66 @@ def _timed(sources: Sources, corners: Sequence[CornerInputs]) -> list[CornerTimi
         return [timing for design in designs for timing in Timer(design).corners]
 
 
-def _over_corners(corners: Mapping[str, Analysis], count: int) -> Analysis:
-    every = list(corners.values())
+def _worst_over_corners(corners: Mapping[str, Analysis], path_count: int) -> Analysis:
+    """Return the first corner's power, with the worst timing and all the violations and warnings of every corner."""
+    analyses = list(corners.values())
 
-    def worst(name: str, mode: int) -> float | None:
-        slacks = (each.endpoints[name][mode] for each in every if name in each.endpoints)
+    def worst_slack(endpoint: str, min_max: int) -> float | None:
+        slacks = (analysis.endpoints[endpoint][min_max] for analysis in analyses if endpoint in analysis.endpoints)
         return min((slack for slack in slacks if slack is not None), default=None)
 
-    paths = [{**path, "corner": name} for name, each in corners.items() for path in each.paths]
-    by_mode: list[dict[str, Mapping[str, Any]]] = [{}, {}]
-    for path in sorted(paths, key=lambda path: path["slack_ns"]):
-        by_mode[path["check"].endswith(("hold", "removal"))].setdefault(path["endpoint"], path)
-    slowest = min(every, key=lambda each: -each.delay if each.setup_slack is None else each.setup_slack)
-    warnings = (
-        warning if all(warning in other.warnings for other in every) else f"At the corner {name}: {warning}"
-        for name, each in corners.items()
-        for warning in each.warnings
-    )
+    def criticality(analysis: Analysis) -> float:
+        return -analysis.delay if analysis.setup_slack is None else analysis.setup_slack
+
+    names = dict.fromkeys(name for analysis in analyses for name in analysis.endpoints)
     return replace(
-        every[0],
-        delay=max(each.delay for each in every),
-        endpoints={name: (worst(name, 0), worst(name, 1)) for each in every for name in each.endpoints},
-        critical_path=slowest.critical_path,
-        paths=[path for own in by_mode for path in list(own.values())[:count]],
-        violations={kind: sum(each.violations[kind] for each in every) for kind in every[0].violations},
-        warnings=list(dict.fromkeys(warnings)),
+        analyses[0],
+        delay=max(analysis.delay for analysis in analyses),
+        endpoints={name: (worst_slack(name, LATE), worst_slack(name, EARLY)) for name in names},
+        critical_path=min(analyses, key=criticality).critical_path,
+        paths=_paths_over_corners(corners, path_count),
+        violations={kind: sum(analysis.violations[kind] for analysis in analyses) for kind in analyses[0].violations},
+        warnings=_warnings_over_corners(corners),
         corners=corners,
     )
 
 
+def _paths_over_corners(corners: Mapping[str, Analysis], count: int) -> list[Mapping[str, Any]]:
+    """Return the `count` worst setup paths and then hold paths. Each endpoint has one, from its worst corner."""
+    paths = [{**path, "corner": name} for name, analysis in corners.items() for path in analysis.paths]
+    setup: dict[str, Mapping[str, Any]] = {}
+    hold: dict[str, Mapping[str, Any]] = {}
+    for path in sorted(paths, key=lambda path: path["slack_ns"]):
+        by_endpoint = hold if path["check"].endswith(("hold", "removal")) else setup
+        by_endpoint.setdefault(path["endpoint"], path)
+    return list(setup.values())[:count] + list(hold.values())[:count]
+
+
+def _warnings_over_corners(corners: Mapping[str, Analysis]) -> list[str]:
+    """Return each warning once. One that does not hold in every corner names its corner."""
+    warnings = []
+    for name, analysis in corners.items():
+        for warning in analysis.warnings:
+            everywhere = all(warning in other.warnings for other in corners.values())
+            warnings.append(warning if everywhere else f"At the corner {name}: {warning}")
+    return list(dict.fromkeys(warnings))
+
+
 def summarise(timing: CornerTiming, power: PowerModel, widths: Mapping[str, float] | None, paths: int = 0) -> Analysis:
-    """`widths` gives each cell's total transistor width. `paths` is how many setup and hold paths to describe."""
+    """Gather one corner's timing and power, which must be up to date.
+
+    `widths` gives each cell's total transistor width in metres. `paths` is how many setup and hold paths to describe.
+    """
     design = timing.design
     switching, internal, leakage = power.arrays.instances.sum(axis=0).tolist()
-    slacks = timing.pin_slacks()
-    checked = np.flatnonzero(np.isfinite(slacks).any(axis=1))
-    names = map(design.pin_name, checked.tolist())
-    pairs = [[x if math.isfinite(x) else None for x in pair] for pair in slacks[checked].tolist()]
-    counts = np.bincount(design.graph.instances["master"], minlength=len(design.cells)).tolist()
+    counts = np.bincount(design.assignment(), minlength=len(design.cells)).tolist()
+    used = [(master, count) for master, count in zip(design.cells, counts, strict=True) if count]
+    total_width = sum(count * widths[master.name] for master, count in used) if widths else None
     warnings = [
         *design.warnings,
         *timing.structure.warnings,
         *unlisted_failures(timing),
-        *_extrapolation(timing),
+        *_extrapolation_warnings(timing),
         *power.activity.warnings,
     ]
     return Analysis(
@@ -215,37 +257,58 @@ def summarise(timing: CornerTiming, power: PowerModel, widths: Mapping[str, floa
         glitch=power.glitch,
         groups=power_by_group(timing, power),
         delay=timing.delay,
-        total_width=sum(n * widths[cell.cell.name] for n, cell in zip(counts, design.cells, strict=True) if n)
-        if widths
-        else None,
-        endpoints={name: (setup, hold) for name, (setup, hold) in zip(names, pairs, strict=True)},
+        total_width=total_width,
+        endpoints=_endpoint_slacks(timing),
         critical_path=critical_path(timing),
         paths=worst_paths(timing, paths),
         violations={kind: int((value > limit).sum()) for kind, (value, limit) in timing.all_checks().items()},
         period=power.period,
         activity=power.activity.source,
         activity_coverage=power.activity.coverage,
-        cells=sum(count for count, cell in zip(counts, design.cells, strict=True) if cell.outputs),
+        cells=sum(count for master, count in used if master.outputs),
         annotated_nets=design.corners[0].annotated_nets,
         warnings=warnings,
     )
 
 
-def _extrapolation(timing: CornerTiming) -> list[str]:
+def _endpoint_slacks(timing: CornerTiming) -> dict[str, tuple[float | None, float | None]]:
+    """Return the setup and hold slack of each pin that has either, by its name."""
+    slacks = timing.pin_slacks()
+    pins = np.flatnonzero(np.isfinite(slacks).any(axis=1))
+    return {
+        timing.design.pin_name(pin): (_if_finite(setup), _if_finite(hold))
+        for pin, (setup, hold) in zip(pins.tolist(), slacks[pins].tolist(), strict=True)
+    }
+
+
+def _extrapolation_warnings(timing: CornerTiming) -> list[str]:
+    """Return a warning if any input's slew or any output's load is past the end of its cell's tables."""
     design = timing.design
-    tops = [
-        [max((getattr(t, axis)[-1] for t in cell.tables), default=0.0) for axis in ("index1", "index2")]
-        for cell in design.cells
-    ]
+    largest_slew = np.array([max((table.index1[-1] for table in cell.tables), default=0.0) for cell in design.cells])
+    largest_load = np.array([max((table.index2[-1] for table in cell.tables), default=0.0) for cell in design.cells])
     pins = design.instance_pins
-    masters = design.graph.instances["master"][pins["instance"]]
+    masters = design.assignment()[pins["instance"]]
+    slews = timing.slew[pins["net"], LATE].max(axis=1)
+    loads = timing.load[pins["net"], LATE].max(axis=1)
     is_output = design.is_output_pin
-    values = np.where(is_output[:, None], timing.load[pins["net"], LATE], timing.slew[pins["net"], LATE]).max(axis=1)
-    top = np.array(tops).reshape(-1, 2)[masters, is_output.astype(int)]
-    beyond = [design.pin_name(pin) for pin in np.flatnonzero((values > top * (1 + 1e-6)) & (top > 0)).tolist()]
-    return [
-        f"{len(beyond)} pins have a slew or load beyond their tables, which are extrapolated: {some_of(beyond)}."
-    ] * bool(beyond)
+    values = np.where(is_output, loads, slews)
+    table_ends = np.where(is_output, largest_load[masters], largest_slew[masters])
+    is_beyond = (values > table_ends * (1 + _TABLE_END_TOLERANCE)) & (table_ends > 0)
+    names = [design.pin_name(pin) for pin in np.flatnonzero(is_beyond).tolist()]
+    if not names:
+        return []
+    return [f"{len(names)} pins have a slew or load beyond their tables, which are extrapolated: {some_of(names)}."]
+
+
+def _coverage_json(coverage: tuple[int, int] | None) -> dict[str, int] | None:
+    if coverage is None:
+        return None
+    matched, nets = coverage
+    return {"matched_nets": matched, "nets": nets}
+
+
+def _if_finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
 def _scaled(value: float | None, factor: float) -> float | None:

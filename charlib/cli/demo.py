@@ -93,10 +93,10 @@ def _characterize(pdk: Pdk, netlist: Path, pool: Workers, *, engine: str, all_ga
 
 def _joined(pdk: Pdk, first: Tables, rest: Tables) -> Tables:
     """Return one corner with the cells of both, and the models of them all. A cell that both have is `first`'s."""
+    from sizing.flow.supply_tables import with_models
+
     corner = first.corner()
     cells = {**rest.corner().cells, **corner.cells}
-    circuits = (cell.circuit for cell in cells.values())
-    models = pdk.process(corner.name, circuits).models
-    process = replace(corner.process, models=models)
-    corners = {corner.name: replace(corner, cells=cells, process=process)}
-    return replace(first, corners=corners, failures=[*first.failures, *rest.failures])
+    corners = {corner.name: replace(corner, cells=cells)}
+    joined = replace(first, corners=corners, failures=[*first.failures, *rest.failures])
+    return with_models(joined, pdk, [corner.name])

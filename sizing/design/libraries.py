@@ -17,18 +17,20 @@ from charlib.toolkit.liberty import Library, liberty_text, read_liberty
 from charlib.toolkit.tables import CornerTables, Tables, to_library
 from sizing.design.sources import Sources
 
+# How far conditions may differ and still count as the same. These are choices, which allow for rounding in the files.
+_SUPPLY_TOLERANCE_BETWEEN_FILES = 1e-3  # relative
+_SUPPLY_TOLERANCE_TO_TABLES = 0.01  # relative
+_TEMPERATURE_TOLERANCE = 5  # kelvins
+
 
 def library_from_tables(tables: Tables, corner: CornerTables, sources: Sources) -> Library:
-    """The design's own cells."""
-    missing = [each for each in sources.netlist.instances if each.cell not in corner.cells]
+    """Return a library of the cells that the design uses, from one corner of the tables.
+
+    Raises CharlibError if a cell with signal pins has no tables, or if delay tables cannot describe one.
+    """
     cells = [corner.cells[name] for name in sources.cell_names if name in corner.cells]
     supplies = {pin.lower() for cell in cells for pin in cell.interface.supplies}
-    if missing := [each for each in missing if not {pin.lower() for pin in each.pins} <= supplies]:
-        names = list(dict.fromkeys(instance.cell for instance in missing))
-        reasons = [f" It was left out because {each.reason}." for each in tables.failures if each.cell == names[0]]
-        advice = f" Characterize the design's cells with --for-netlist {sources.netlist.path}."
-        hint = (reasons[0] if reasons else did_you_mean(names[0], corner.cells) if len(names) == 1 else "") + advice
-        raise CharlibError(f"the tables have no {some_of(names)}.{hint}", sources.netlist.path, missing[0].line)
+    _require_tables(tables, corner, sources, supplies)
     for cell in cells:
         if cell.interface.pass_inputs:
             raise CharlibError(
@@ -39,30 +41,57 @@ def library_from_tables(tables: Tables, corner: CornerTables, sources: Sources) 
     return to_library(f"{sources.netlist.top}_sized", corner, cells)
 
 
+def _require_tables(tables: Tables, corner: CornerTables, sources: Sources, supplies: set[str]) -> None:
+    """Raise CharlibError if an instance has no tables, unless it has only supply pins, as a filler does."""
+    netlist = sources.netlist
+    missing = [
+        instance
+        for instance in netlist.instances
+        if instance.cell not in corner.cells and not {pin.lower() for pin in instance.pins} <= supplies
+    ]
+    if not missing:
+        return
+    names = list(dict.fromkeys(instance.cell for instance in missing))
+    reasons = [failure.reason for failure in tables.failures if failure.cell == names[0]]
+    hint = ""
+    if reasons:
+        hint = f" It was left out because {reasons[0]}."
+    elif len(names) == 1:
+        hint = did_you_mean(names[0], corner.cells)
+    advice = f"Characterize the design's cells with --for-netlist {netlist.path}."
+    raise CharlibError(f"the tables have no {some_of(names)}.{hint} {advice}", netlist.path, missing[0].line)
+
+
 def as_written(library: Library) -> Library:
-    """What another tool will read from its Liberty file, rounding included."""
+    """Return the library as another tool will read it from its Liberty file, rounding included."""
     if not library.cells:
         return library
     with tempfile.TemporaryDirectory() as folder:
-        write_text(Path(folder) / "sized.lib", liberty_text(replace(library, name="sized")))
-        return replace(library, cells=read_liberty(Path(folder) / "sized.lib").cells)
+        path = Path(folder) / "sized.lib"
+        write_text(path, liberty_text(replace(library, name="sized")))
+        return replace(library, cells=read_liberty(path).cells)
 
 
 def liberty_lists(
     liberty: Sequence[StrPath] | Mapping[str, Sequence[StrPath]],
 ) -> Sequence[StrPath] | Mapping[str, Sequence[StrPath]]:
+    """Return the `liberty` argument of the public API with each lone path made a list of one."""
     if isinstance(liberty, Mapping):
         return {corner: listed(files) for corner, files in liberty.items()}
     return listed(liberty)
 
 
 def merged_liberty(paths: Sequence[StrPath]) -> Library:
-    """Several files as one library. The first gives the units, and wins where two have a cell of the same name."""
+    """Read several files as one library. The first gives the units, and the earlier of two cells of one name wins.
+
+    Raises CharlibError if the files differ in their supply or thresholds.
+    """
     with step("Reading the Liberty"):
         first, *others = map(read_liberty, paths)
     cells = dict(first.cells)
     for path, other in zip(paths[1:], others, strict=True):
-        if not math.isclose(other.voltage, first.voltage, rel_tol=1e-3) or other.thresholds != first.thresholds:
+        same_supply = math.isclose(other.voltage, first.voltage, rel_tol=_SUPPLY_TOLERANCE_BETWEEN_FILES)
+        if not same_supply or other.thresholds != first.thresholds:
             raise CharlibError(f"this library's supply or thresholds are not those of {paths[0]}.", path)
         for cell in other.cells.values():
             cell.source = str(path)
@@ -73,15 +102,12 @@ def merged_liberty(paths: Sequence[StrPath]) -> Library:
 
 
 def check_conditions(vendor: Library, corner: CornerTables, tables: Tables) -> None:
+    """Raise CharlibError unless the vendor's library has the supply, temperature and thresholds of the corner."""
     process = corner.process
-    if (
-        not math.isclose(vendor.voltage, process.supply, rel_tol=0.01)
-        or abs(vendor.temperature - process.temperature) > 5
-    ):
-        theirs, ours = (
-            f"{vendor.voltage:g} V and {vendor.temperature:g} C",
-            f"{process.supply:g} V and {process.temperature:g} C",
-        )
+    same_supply = math.isclose(vendor.voltage, process.supply, rel_tol=_SUPPLY_TOLERANCE_TO_TABLES)
+    if not same_supply or abs(vendor.temperature - process.temperature) > _TEMPERATURE_TOLERANCE:
+        theirs = f"{vendor.voltage:g} V and {vendor.temperature:g} C"
+        ours = f"{process.supply:g} V and {process.temperature:g} C"
         raise CharlibError(
             f"the Liberty is for {theirs}, and the corner {corner.name} for {ours}. Choose the same --corner.",
             tables.path,

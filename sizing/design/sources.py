@@ -1,4 +1,4 @@
-"""A design's files, read."""
+"""Reading a design's netlist, parasitics and constraints, and linking them to libraries."""
 
 from __future__ import annotations
 
@@ -28,6 +28,8 @@ _LONGEST_PERIOD = 0.01  # seconds: a longer one was surely meant in nanoseconds
 
 @dataclass(frozen=True)
 class Sources:
+    """What a design's Verilog, SPEF and SDC say, before any library gives its cells a meaning."""
+
     netlist: Netlist
     parasitics: Parasitics
     constraints: Constraints
@@ -45,9 +47,10 @@ class Sources:
         period: float | None = None,
         waive: Collection[str] = (),
     ) -> Sources:
-        """The SDC's numbers are in the units of the library `units`; by default ns and pF.
+        """Read the files. The SDC's numbers are in the units of the library `units`, or by default in ns and pF.
 
-        Without an SDC, `period` and the port `clock` do. `waive` names SDC commands to skip where they are unsupported.
+        Without an SDC, `period` in seconds and the port `clock` constrain the design. `waive` names SDC commands to
+        skip where they are unsupported.
         """
         if sdc and (clock or period is not None):
             raise CharlibError("give either an SDC, or --clock and --period.", sdc)
@@ -55,15 +58,18 @@ class Sources:
             gates = read_verilog(netlist, top)
         with step("Reading the parasitics"):
             parasitics = read_spef(spef, gates) if spef else Parasitics.none(gates)
-        scales = (units.time_unit, units.capacitance_unit) if units else (1e-9, 1e-12)
+        time_unit = units.time_unit if units else 1e-9
+        capacitance_unit = units.capacitance_unit if units else 1e-12
         with step("Reading the constraints"):
-            constraints = (
-                read_sdc(sdc, gates, *scales, waive=listed(waive)) if sdc else _one_clock(gates, clock, period)
-            )
+            if sdc:
+                constraints = read_sdc(sdc, gates, time_unit, capacitance_unit, waive=listed(waive))
+            else:
+                constraints = _one_clock(gates, clock, period)
         return cls(gates, parasitics, constraints)
 
     @property
     def paths(self) -> dict[str, Path]:
+        """The files that were read, by their kind: `netlist`, `spef` or `sdc`."""
         paths = {"netlist": self.netlist.path, "spef": self.parasitics.path, "sdc": self.constraints.path}
         return {kind: path for kind, path in paths.items() if path}
 
@@ -71,7 +77,8 @@ class Sources:
     def cell_names(self) -> list[str]:
         """Every cell that the design needs, the driving cells included."""
         driving = (cell.cell for cell in self.constraints.driving_cells.values())
-        return list(dict.fromkeys([*(instance.cell for instance in self.netlist.instances), *driving]))
+        instantiated = (instance.cell for instance in self.netlist.instances)
+        return list(dict.fromkeys([*instantiated, *driving]))
 
     def link(self, library: Library, spare_cells: Iterable[str] = ()) -> Design:
         """The design in one corner. `spare_cells` get masters too, for instances to change to."""
@@ -84,19 +91,28 @@ class Sources:
             return build_design(self.netlist, self.constraints, complete, spare_cells)
 
 
-def _one_clock(netlist: Netlist, port: str | None, period: float | None) -> Constraints:
-    """A propagated clock, or a virtual one if there is no `port`. Other ports have its whole cycle."""
-    if period is None and port is None:
+def _one_clock(netlist: Netlist, clock_port: str | None, period: float | None) -> Constraints:
+    """Return the constraints of one propagated clock, or of a virtual one if there is no `clock_port`.
+
+    Every other input and output has a delay of zero, so its paths have the whole cycle.
+    """
+    if period is None and clock_port is None:
         return Constraints()
     if period is None or not 0 < period <= _LONGEST_PERIOD:
         raise CharlibError("a clock needs a --period above zero and up to 10 ms, such as 10ns, or in Python 10e-9.")
-    inputs = [each.name for each in netlist.ports if each.direction == "input"]
-    if port is not None and port not in inputs:
-        raise CharlibError(f'the clock "{port}" is not an input.{did_you_mean(port, inputs)}', netlist.path)
-    clock = Clock(port or "cycle", period, (0.0, period / 2), (port,) if port else (), propagated=bool(port))
-    constraints = Constraints({clock.name: clock})
-    for each in netlist.ports:
-        if each.name != port and each.direction != "inout":
-            delays = constraints.input_delays if each.direction == "input" else constraints.output_delays
-            delays[each.name] = [PortDelay(clock.name, False, np.zeros((2, 2)))]
+    inputs = [port.name for port in netlist.ports if port.direction == "input"]
+    if clock_port is not None and clock_port not in inputs:
+        raise CharlibError(f'the clock "{clock_port}" is not an input.{did_you_mean(clock_port, inputs)}', netlist.path)
+    clock = Clock(
+        name=clock_port or "cycle",
+        period=period,
+        waveform=(0.0, period / 2),
+        ports=(clock_port,) if clock_port else (),
+        propagated=bool(clock_port),
+    )
+    constraints = Constraints(clocks={clock.name: clock})
+    for port in netlist.ports:
+        if port.name != clock_port and port.direction != "inout":
+            delays = constraints.input_delays if port.direction == "input" else constraints.output_delays
+            delays[port.name] = [PortDelay(clock=clock.name, clock_fall=False, values=np.zeros((2, 2)))]
     return constraints

@@ -9,19 +9,29 @@ from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.toolkit.pdk import Pdk
 from sizing.formats.flows.openlane import FlowRun
+from sizing.formats.verilog.netlist import Instance, Netlist
 from sizing.formats.verilog.read import read_verilog
 
 
 def cells_used(netlist: StrPath, pdk: Pdk | StrPath) -> list[str]:
-    """The `cells` to give `characterize` for a Verilog netlist, or for the run folder of OpenLane or LibreLane."""
+    """Return the `cells` to give `characterize` for a Verilog netlist, or for a run folder of OpenLane or LibreLane.
+
+    Raises CharlibError if the netlist has a cell that the PDK lacks, or has none of the PDK's.
+    """
     path = FlowRun.open(netlist).needed("netlist") if os.path.isdir(netlist) else netlist
     pdk = pdk if isinstance(pdk, Pdk) else Pdk(pdk)
-    known = {name.name.lower() for name in pdk.cell_names}
-    # Fillers, taps and decaps have no signal pins. Sizing leaves them as they are, and needs no tables of them.
-    instances = [each for each in read_verilog(path).instances if not {*map(str.lower, each.pins)} <= {*pdk.supplies}]
-    if unknown := [each for each in instances if each.cell.lower() not in known]:
+    pdk_cells = {cell.name.lower() for cell in pdk.cell_names}
+    instances = instances_with_signals(read_verilog(path), pdk)
+    unknown = [instance for instance in instances if instance.cell.lower() not in pdk_cells]
+    if unknown:
         names = some_of(dict.fromkeys(instance.cell for instance in unknown))
         raise CharlibError(f"{pdk.name} has no cell {names}. Is this the design's PDK?", path, unknown[0].line)
     if not instances:
         raise CharlibError(f"this netlist uses no cell of {pdk.name}.", path)
-    return [glob.escape(name) for name in dict.fromkeys(each.cell for each in instances)]
+    return [glob.escape(name) for name in dict.fromkeys(instance.cell for instance in instances)]
+
+
+def instances_with_signals(netlist: Netlist, pdk: Pdk) -> list[Instance]:
+    """Return all instances but fillers, taps and decaps, which have only supply pins and so need no tables."""
+    supplies = set(pdk.supplies)
+    return [instance for instance in netlist.instances if not {pin.lower() for pin in instance.pins} <= supplies]

@@ -15,45 +15,57 @@ from sizing.flow.fixed import glob_matcher
 from sizing.indices import NONE
 from sizing.job import Job
 from sizing.optimize.problem import CellChoices
-from sizing.power.circuit import output_pins
+from sizing.settings.options import Options
 from sizing.timing.timer import Timer
 from sizing.variants.alternatives import NAMED_FOR_CLOCKS, NAMED_FOR_DELAY, Families
 
+_ON_CLOCK, _ON_DATA = range(2)
+
 
 def flavors_of(library: Library, tables: Tables | None) -> dict[str, str]:
-    known = tables.corner().cells if tables else {}
-    return {
-        name: known[name].flavor if name in known else cell.attributes.get("threshold_voltage_group", cell.source)
-        for name, cell in library.cells.items()
-    }
+    """Return each cell's threshold flavour: that of its tables, or else its Liberty's threshold group or file."""
+    characterized = tables.corner().cells if tables else {}
+    flavors = {}
+    for name, cell in library.cells.items():
+        if name in characterized:
+            flavors[name] = characterized[name].flavor
+        else:
+            flavors[name] = cell.attributes.get("threshold_voltage_group", cell.source)
+    return flavors
 
 
 def alternatives_of(job: Job, corners: Sequence[Families]) -> dict[str, list[str]]:
-    """For each used cell, what the options let it become."""
-    options, families = job.options, corners[0]
-    cells, flavors, barred = families.library.cells, families.flavors, set()
-    for pattern in options.dont_use:
-        if not (found := set(filter(glob_matcher(pattern), cells))):
-            raise CharlibError(f'no cell that the design could use matches the don\'t-use pattern "{pattern}".')
-        barred |= found
-    barred |= {name for name, cell in cells.items() if cell.attributes.get("dont_use") == "true"}
-    if not options.resize_delay_cells:
-        barred |= {*families.delay_cells, *filter(NAMED_FOR_DELAY.search, cells)}
+    """Return, for each cell in use, the cells that the options let it become and that every corner has.
+
+    Raises CharlibError if thresholds are to be chosen, and no cell comes in another.
+    """
+    options = job.options
+    families, *other_corners = corners
+    cells = families.library.cells
+    barred = _barred_cells(options, families)
     may_grow = options.allow_wider or job.sources.parasitics.path is None
-    by_threshold = options.traits.assigns_thresholds
+    may_change_flavor = options.traits.assigns_thresholds or options.choose_flavors
+    may_change_size = options.drive_strengths or not options.traits.assigns_thresholds
+
+    def fits(name: str, candidate: str) -> bool:
+        area = cells[name].area
+        return area is not None and (cells[candidate].area or np.inf) <= area
+
     alternatives = {}
-    for name in (name for name in families.used if name in cells):
-        area, siblings = cells[name].area, families.siblings(name)
-        others = families.of(name) if options.drive_strengths or not by_threshold else siblings
+    for name in families.used:
+        if name not in cells:
+            continue
+        siblings = families.siblings(name)
+        candidates = families.of(name) if may_change_size else siblings
         alternatives[name] = [
-            each
-            for each in others
-            if each not in barred
-            and all(name in other.cells and each in other.of(name) for other in corners[1:])
-            and (by_threshold or options.choose_flavors or flavors[each] == flavors[name])
-            and (may_grow or each in siblings or (area is not None and (cells[each].area or np.inf) <= area))
+            candidate
+            for candidate in candidates
+            if candidate not in barred
+            and all(name in other.cells and candidate in other.of(name) for other in other_corners)
+            and (may_change_flavor or families.flavors[candidate] == families.flavors[name])
+            and (may_grow or candidate in siblings or fits(name, candidate))
         ]
-    if (by_threshold or options.choose_flavors) and not any(map(families.siblings, alternatives)):
+    if may_change_flavor and not any(map(families.siblings, alternatives)):
         raise CharlibError(
             "no cell of this design comes in another threshold."
             " Give tables with several flavours, or a Liberty file for each,"
@@ -62,25 +74,47 @@ def alternatives_of(job: Job, corners: Sequence[Families]) -> dict[str, list[str
     return alternatives
 
 
+def _barred_cells(options: Options, families: Families) -> set[str]:
+    """Return the cells never to choose. Raises CharlibError for a don't-use pattern that matches nothing."""
+    cells = families.library.cells
+    barred = {name for name, cell in cells.items() if cell.attributes.get("dont_use") == "true"}
+    for pattern in options.dont_use:
+        matching = set(filter(glob_matcher(pattern), cells))
+        if not matching:
+            raise CharlibError(f'no cell that the design could use matches the don\'t-use pattern "{pattern}".')
+        barred |= matching
+    if not options.resize_delay_cells:
+        barred.update(families.delay_cells)
+        barred.update(filter(NAMED_FOR_DELAY.search, cells))
+    return barred
+
+
 def drives_a_clock(timer: Timer) -> Bools:
-    outputs = timer.design.graph.pins[output_pins(timer.design)]
-    return np.isin(
-        np.arange(len(timer.design.order)), outputs["instance"][timer.structure.is_clock_net[outputs["net"]]]
-    )
+    """Return, by instance, whether any of its outputs is on a clock net."""
+    design = timer.design
+    outputs = design.instance_pins[design.is_output_pin]
+    on_clock = timer.structure.is_clock_net[outputs["net"]]
+    return np.isin(np.arange(len(design.order)), outputs["instance"][on_clock])
 
 
 def choices_of(design: Design, alternatives: Mapping[str, Sequence[str]], fixed: Bools, on_clock: Bools) -> CellChoices:
-    """Each master has two rows. The first is for the clock tree, where a clock cell stays one, for its even edges."""
-    number, count = {cell.cell.name: index for index, cell in enumerate(design.cells)}, len(design.cells)
-    choices = np.full((2, count, 1 + max(map(len, alternatives.values()), default=0)), NONE)
+    """Pack the alternatives by master number. `fixed` and `on_clock` are by instance.
+
+    Each master has two families, each led by the master itself. One is for the clock tree, where a clock cell stays
+    a clock cell for the sake of its even rise and fall, and the other is for everywhere else.
+    """
+    numbers = design.master_numbers
+    count = len(design.cells)
+    largest_family = 1 + max(map(len, alternatives.values()), default=0)
+    choices = np.full((2, count, largest_family), NONE)
     choices[:, :, 0] = np.arange(count)
     for name, others in alternatives.items():
-        for_clocks = [*filter(NAMED_FOR_CLOCKS.search, others)] if NAMED_FOR_CLOCKS.search(name) else others
-        for row, own in enumerate((for_clocks, others)):
-            choices[row, number[name], 1 : 1 + len(own)] = [number[each] for each in own]
-    family = design.graph.instances["master"] + count * ~on_clock
+        clock_cells = list(filter(NAMED_FOR_CLOCKS.search, others)) if NAMED_FOR_CLOCKS.search(name) else others
+        for place, members in ((_ON_CLOCK, clock_cells), (_ON_DATA, others)):
+            choices[place, numbers[name], 1 : 1 + len(members)] = [numbers[member] for member in members]
+    family = np.where(on_clock, _ON_CLOCK, _ON_DATA) * count + design.assignment()
     return CellChoices(
         family=np.where(fixed, NONE, family),
-        masters=choices.reshape(2 * count, choices.shape[2]),
+        masters=choices.reshape(2 * count, largest_family),
         parents=design.assignment(),
     )

@@ -17,21 +17,21 @@ from sizing.variants.cell_set import CellSet
 
 
 def glob_matcher(pattern: str) -> Callable[[str], object]:
-    """Brackets are part of names here, as in bus[3]."""
+    """Return a test of whether a name matches the glob. Brackets are part of the name, as in bus[3]."""
     return re.compile(translate(pattern.replace("[", "[[]"))).match
 
 
 def unresizable(design: Design, cells: CellSet) -> list[str]:
-    """A sentence on each reason why some of a design's cells have no variants."""
+    """Return a sentence on each reason why some of a design's cells have no variants."""
     notes = [f"{reason}, so it stays as it is." for reason in cells.mismatched.values()]
     refused = cells.layouts.refused if cells.layouts else {}
     for reason in dict.fromkeys(refused.values()):
         alike = some_of(name for name in refused if refused[name] == reason)
         notes.append(f"These cells stay as they are, each because {reason}: {alike}.")
-    used = [design.cells[master] for master in np.unique(design.graph.instances["master"]).tolist()]
-    if lacking := [
-        each.cell.name for each in used if each.arcs and each.cell.name not in {*cells.resizers, *cells.mismatched}
-    ]:
+    used = [design.cells[master] for master in np.unique(design.assignment()).tolist()]
+    accounted_for = {*cells.resizers, *cells.mismatched}
+    lacking = [master.name for master in used if master.arcs and master.name not in accounted_for]
+    if lacking:
         notes.append(f"These cells have no tables over their widths, and stay as they are: {some_of(lacking)}.")
     return notes
 
@@ -39,44 +39,59 @@ def unresizable(design: Design, cells: CellSet) -> list[str]:
 def fixed_instances(
     timer: Timer, options: Options, changeable: Collection[str], delay_cells: Collection[str]
 ) -> tuple[Bools, list[str]]:
-    """By instance, with a sentence on each kind that the user did not ask for."""
+    """Return, by instance, whether it stays as it is, and a sentence on each kind that the user did not ask for.
+
+    `changeable` and `delay_cells` are names of cells. Raises CharlibError for a don't-touch glob that matches nothing.
+    """
     design = timer.design
-    masters, notes = design.graph.instances["master"], []
-    names = [cell.cell.name for cell in design.cells]
-    used = [master for master in np.unique(masters).tolist() if design.cells[master].arcs]
-    fixed = np.array([name not in changeable for name in names], dtype=bool)[masters]
+    masters = design.assignment()
+    fixed = np.array([cell.name not in changeable for cell in design.cells], dtype=bool)[masters]
     for pattern in options.dont_touch:
-        matches = glob_matcher(pattern)
-        named = np.array([bool(matches(design.instance_name(index))) for index in range(len(masters))], dtype=bool)
-        named |= np.array([bool(matches(name)) for name in names], dtype=bool)[masters]
-        if not named.any():
-            raise CharlibError(f'no instance or cell matches the don\'t-touch pattern "{pattern}".')
-        fixed |= named
-    marked = [master for master in used if design.cells[master].cell.attributes.get("dont_touch") == "true"]
+        fixed |= _matching_instances(design, pattern)
+    timed_masters = [master for master in np.unique(masters).tolist() if design.cells[master].arcs]
+    marked = [master for master in timed_masters if design.cells[master].cell.attributes.get("dont_touch") == "true"]
     fixed |= np.isin(masters, marked)
+
+    notes = []
     if not options.resize_delay_cells:
-        delays = [m for m in used if names[m] in delay_cells]
-        timed = np.isin(masters, delays) | _on_a_loop(design)
-        if count := int((timed & ~fixed).sum()):
+        delay_masters = [master for master in timed_masters if design.cells[master].name in delay_cells]
+        sets_a_delay = np.isin(masters, delay_masters) | _on_a_loop(design)
+        count = int((sets_a_delay & ~fixed).sum())
+        if count:
             notes.append(f"{count} delay cells, and cells in or on a combinational loop, stay as they are.")
-        fixed |= timed
-    if not options.resize_unclocked and (
-        count := int(((unclocked := timer.structure.unclocked_instances(design)) & ~fixed).sum())
-    ):
-        notes.append(
-            f"{count} cells around registers that no clock reaches stay as they are, since nothing checks them."
-        )
+        fixed |= sets_a_delay
+    if not options.resize_unclocked:
+        unclocked = timer.structure.unclocked_instances(design)
+        count = int((unclocked & ~fixed).sum())
+        if count:
+            notes.append(
+                f"{count} cells around registers that no clock reaches stay as they are, since nothing checks them."
+            )
         fixed |= unclocked
     return fixed, notes
 
 
+def _matching_instances(design: Design, pattern: str) -> Bools:
+    """Return, by instance, whether a don't-touch glob matches its name or its cell's."""
+    matches = glob_matcher(pattern)
+    names = map(design.instance_name, range(len(design.order)))
+    by_instance = np.array([bool(matches(name)) for name in names], dtype=bool)
+    by_master = np.array([bool(matches(cell.name)) for cell in design.cells], dtype=bool)
+    matching: Bools = by_instance | by_master[design.assignment()]
+    if not matching.any():
+        raise CharlibError(f'no instance or cell matches the don\'t-touch pattern "{pattern}".')
+    return matching
+
+
 def _on_a_loop(design: Design) -> Bools:
-    """A ring's frequency depends on its loads as much as on its own cells."""
-    pins = design.graph.pins[: design.first_port_pin]
-    masters = design.graph.instances["master"][pins["instance"]]
-    drives = pins["local"] >= design.masters.masters["inputs"][masters]
-    loop_nets = np.zeros(len(design.graph.nets), dtype=bool)
-    loop_nets[pins["net"][drives & design.loop_instances[pins["instance"]]]] = True
+    """Return, by instance, whether it has a pin on a net that a combinational loop drives.
+
+    A ring's frequency depends on its loads as much as on its own cells.
+    """
+    pins = design.instance_pins
+    drives_loop = design.is_output_pin & design.loop_instances[pins["instance"]]
+    is_loop_net = np.zeros(len(design.graph.nets), dtype=bool)
+    is_loop_net[pins["net"][drives_loop]] = True
     touching = np.zeros(len(design.graph.instances), dtype=bool)
-    touching[pins["instance"][loop_nets[pins["net"]]]] = True
+    touching[pins["instance"][is_loop_net[pins["net"]]]] = True
     return touching

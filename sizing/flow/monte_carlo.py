@@ -7,7 +7,7 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from charlib.files.write import check_outputs, write_text, write_together
 from charlib.lists import listed
 from charlib.progress import Progress
 from charlib.toolkit.simulation import Workers
-from charlib.toolkit.tables import Tables
+from charlib.toolkit.tables import CornerTables, Tables
 from sizing.design.design import Design
 from sizing.design.libraries import check_conditions, library_from_tables, merged_liberty
 from sizing.design.sources import Sources
@@ -37,13 +37,19 @@ from sizing.variation.sampler import ProcessSpread
 from sizing.variation.yields import Yields
 
 FORMAT_VERSION = 1
-_USUAL, _USUAL_WITHOUT_MODELS = Variation(length=0.03, threshold=0.015, wires=0.1), Variation(delay=0.05, wires=0.1)
-_POWER_SAMPLES, _GLITCH_CYCLES = 100, 2
+# The default sigmas, with and without the cells' sensitivities. They are choices, and no foundry's figures.
+_USUAL = Variation(length=0.03, threshold=0.015, wires=0.1)
+_USUAL_WITHOUT_MODELS = Variation(delay=0.05, wires=0.1)
+# How many chips get a dynamic power, and the cycles of the event simulator for each. They are choices, to save time.
+_POWER_SAMPLES = 100
+_GLITCH_CYCLES = 2
+_SKEW_STREAM = 2  # part of the seed, so that skews are drawn apart from everything else
+
 log = logging.getLogger("charlib")
 
 
 def sigma_of(values: Floats) -> float:
-    """Exactly zero for equal values."""
+    """Return the sample standard deviation, which is exactly zero for equal values."""
     return float((values - values[0]).std(ddof=1))
 
 
@@ -58,22 +64,31 @@ class Chips:
     """The share of chips in which every setup check that passes nominally does, within any limit on the delay."""
     hold_yield: float
     nominal: Mapping[str, float]
+    """The `delay`, `leakage` and `dynamic` power with no variation."""
     failing_nominally: int
     """Pins whose checks the yields leave out, since they fail with no variation at all."""
 
     def to_json(self) -> dict[str, Any]:
-        scales = {"delay": ("delay_ns", 1e9), "leakage": ("leakage_w", 1.0), "dynamic": ("dynamic_w", 1.0)}
-        data: dict[str, Any] = {"timing_yield": self.timing_yield, "hold_yield": self.hold_yield}
-        data["failing_nominally"] = self.failing_nominally
-        for name, (key, scale) in scales.items():
-            values = getattr(self, name) * scale
-            figures = {"nominal": self.nominal[name] * scale, "mean": values.mean(), "sigma": sigma_of(values)}
-            data[key] = figures | {"samples": [float(f"{value:.6g}") for value in values]}
-        return data
+        """Return the yields, and each quantity's statistics and samples."""
+        return {
+            "timing_yield": self.timing_yield,
+            "hold_yield": self.hold_yield,
+            "failing_nominally": self.failing_nominally,
+            "delay_ns": _samples_json(self.delay * 1e9, self.nominal["delay"] * 1e9),
+            "leakage_w": _samples_json(self.leakage, self.nominal["leakage"]),
+            "dynamic_w": _samples_json(self.dynamic, self.nominal["dynamic"]),
+        }
+
+
+def _samples_json(values: Floats, nominal: float) -> dict[str, Any]:
+    samples = [float(f"{value:.6g}") for value in values]
+    return {"nominal": nominal, "mean": values.mean(), "sigma": sigma_of(values), "samples": samples}
 
 
 @dataclass(frozen=True)
 class MonteCarlo:
+    """The result of `monte_carlo`, in SI units."""
+
     design: str
     variation: Variation
     delay_limit: float | None
@@ -82,13 +97,14 @@ class MonteCarlo:
 
     @property
     def savings(self) -> Floats | None:
-        """Of a sizing run: each chip's share of the power."""
+        """The share of the power that a sizing run saves on each chip that has a dynamic power. None for a design."""
         if "after" not in self.chips:
             return None
-        old, new = (each.dynamic + each.leakage[: len(each.dynamic)] for each in self.chips.values())
-        return 1 - new / np.maximum(old, 1e-300)
+        before, after = (chips.dynamic + chips.leakage[: len(chips.dynamic)] for chips in self.chips.values())
+        return 1 - after / np.maximum(before, 1e-300)  # the floor only avoids dividing by zero
 
     def to_json(self) -> dict[str, Any]:
+        """Return the contents of `montecarlo.json`."""
         units = {"threshold": "_v", "global_threshold": "_v", "skew": "_s"}
         return {
             "format_version": FORMAT_VERSION,
@@ -96,9 +112,14 @@ class MonteCarlo:
             "sigmas": {key + units.get(key, ""): value for key, value in asdict(self.variation).items()},
             "variation": str(self.variation),
             "delay_limit_ns": self.delay_limit and self.delay_limit * 1e9,
-            "chips": {name: each.to_json() for name, each in self.chips.items()},
+            "chips": {name: chips.to_json() for name, chips in self.chips.items()},
             "savings": None if self.savings is None else self.savings.round(5).tolist(),
         }
+
+
+class _DesignToSample(NamedTuple):
+    design: Design
+    estimator: PowerEstimator
 
 
 def monte_carlo(
@@ -120,107 +141,160 @@ def monte_carlo(
     waive: Collection[str] = (),
     workers: Workers | None = None,
 ) -> MonteCarlo:
-    """`source` is a sizing run's folder, whose report gains the result; or a design, as for `analyze`.
+    """Sample the delay and power of many chips, and find the share of them that meet timing.
 
+    `source` is a sizing run's folder, whose report gains the result; or a design, as for `analyze`.
     `output` is a folder for `montecarlo.json` and `montecarlo.html`. Without a `variation`, a usual one is taken, which
     the result states. `delay_limit` is by default the run's own. Draws follow the seed of `activity`.
     """
     if not 10 <= samples <= 10**6:
         raise CharlibError(f"a Monte Carlo takes from 10 to 1,000,000 samples, not {samples}.")
-    workers, settings, run = workers or Workers(), activity or ActivitySettings(), None
+    workers = workers or Workers()
+    settings = activity or ActivitySettings()
     liberty = listed(liberty)
-    known = None if tables is None else Tables.of(tables)
+    tables = None if tables is None else Tables.of(tables)
     if is_flow_run(source):
         flow, source, spef, sdc = design_files(source, spef, sdc, bool(clock or period))
-        if flow and not liberty and known is None:
+        if flow and not liberty and tables is None:
             files = flow.liberty([corner] if corner else [], None)
-            liberty = [*(next(iter(files.values())) if isinstance(files, dict) else files)]
+            liberty = list(next(iter(files.values())) if isinstance(files, dict) else files)
+
+    run = None
     if Path(source).is_dir():
         other_activity = settings != ActivitySettings(seed=settings.seed)
         if spef or sdc or liberty or clock or period or corner or top or waive or other_activity:
             raise CharlibError("a sizing run's folder holds its own inputs and activity, so give no others.", source)
         run = StoredRun.open(Path(source))
-        sides, own = _of_run(run), run.folder / "cells.h5"
-        known = known or (Tables.open(own) if own.is_file() else None)
-        corner = next(iter(run.report["corners"])) if known and len(known.corners) > 1 else None
-    elif known is None and not liberty:
-        raise CharlibError("give the cells as tables, as Liberty files, or both.")
-    cells = known.corner(corner) if known else None
-    if run is None:
-        vendor = merged_liberty(liberty) if liberty else None
-        sources = Sources.read(source, spef, sdc, top, vendor, clock=clock, period=period, waive=waive)
-        library = vendor or library_from_tables(known, cells, sources)  # type: ignore[arg-type]
-        sides = {"design": (sources.link(library), PowerEstimator(settings))}
-    names = [Path(output) / name for name in (MONTE_CARLO, "montecarlo.html")] if output else []
-    check_outputs(names, [source, *filter(None, [spef, sdc, known.path if known else None]), *liberty])
+        designs = _before_and_after(run)
+        tables, cells = _tables_of_run(run, tables)
+    else:
+        if tables is None and not liberty:
+            raise CharlibError("give the cells as tables, as Liberty files, or both.")
+        cells = tables.corner(corner) if tables else None
+        library = merged_liberty(liberty) if liberty else None
+        sources = Sources.read(source, spef, sdc, top, library, clock=clock, period=period, waive=waive)
+        if library is None:
+            assert tables is not None
+            assert cells is not None
+            library = library_from_tables(tables, cells, sources)
+        designs = {"design": _DesignToSample(sources.link(library), PowerEstimator(settings))}
+
+    outputs = [Path(output) / name for name in (MONTE_CARLO, "montecarlo.html")] if output else []
+    optional_inputs = [spef, sdc, tables.path if tables else None]
+    check_outputs(outputs, [source, *filter(None, optional_inputs), *liberty])
     variation = variation or (_USUAL if can_vary(cells) else _USUAL_WITHOUT_MODELS)
+    if tables and cells and liberty and variation.of_process:
+        check_conditions(designs["design"].design.library, cells, tables)
+
     chips = {}
-    if known and cells and liberty and variation.of_process:
-        check_conditions(sides["design"][0].library, cells, known)
-    for name, (design, models) in sides.items():
+    for name, (design, estimator) in designs.items():
         timing = Timer(design).default
-        power = models.final_power(timing)
+        power = estimator.final_power(timing)
         if delay_limit is None and run and run.options.holds_delay:
             delay_limit = run.options.delay_limit(timing.delay)
         spread = spread_of(design, cells, variation, workers)
         with Progress(f"Sampling {name}", samples, workers.progress) as progress:
-            chips[name] = _sample(timing, power, spread, models.settings, samples, settings.seed, delay_limit, progress)
-    result = MonteCarlo(design.netlist.top, variation, delay_limit, chips)
-    text = json.dumps(data := result.to_json()) + "\n"
-    if names:
-        write_together(dict(zip(names, (text, monte_carlo_page(data)), strict=True)))
-    if run:
-        write_text(run.folder / MONTE_CARLO, text)
-        run.refresh_page()
+            chips[name] = _sample(
+                timing,
+                power,
+                spread,
+                settings=estimator.settings,
+                count=samples,
+                seed=settings.seed,
+                delay_limit=delay_limit,
+                progress=progress,
+            )
+    result = MonteCarlo(design=design.netlist.top, variation=variation, delay_limit=delay_limit, chips=chips)
+    _write(result, outputs, run)
     return result
 
 
-def _of_run(run: StoredRun) -> dict[str, tuple[Design, PowerEstimator]]:
-    library, stored = run.library(), run.power_estimator()
+def _write(result: MonteCarlo, outputs: Sequence[Path], run: StoredRun | None) -> None:
+    """Write the JSON and the page to `outputs` if there are any, and add the result to the run's folder."""
+    data = result.to_json()
+    text = json.dumps(data) + "\n"
+    if outputs:
+        json_path, page_path = outputs
+        write_together({json_path: text, page_path: monte_carlo_page(data)})
+    if run:
+        write_text(run.folder / MONTE_CARLO, text)
+        run.refresh_page()
+
+
+def _before_and_after(run: StoredRun) -> dict[str, _DesignToSample]:
+    """Link a run's original and sized netlists in its first corner."""
+    library = run.library()
+    stored = run.power_estimator()
     assert stored.activity is not None
     # A library cell's states may be numbered otherwise than those of the one that it replaces.
-    given = None if stored.settings.is_random else replace(stored.activity, state_shares=None)
-    sides = {"before": False, "after": True}
-    return {
-        name: (run.sources(sized, library).link(library), PowerEstimator(stored.settings, given))
-        for name, sized in sides.items()
-    }
+    activity = None if stored.settings.is_random else replace(stored.activity, state_shares=None)
+    designs = {}
+    for name, sized in (("before", False), ("after", True)):
+        design = run.sources(sized, library).link(library)
+        designs[name] = _DesignToSample(design, PowerEstimator(stored.settings, activity))
+    return designs
+
+
+def _tables_of_run(run: StoredRun, tables: Tables | None) -> tuple[Tables | None, CornerTables | None]:
+    """Return the user's `tables` or else the run's, if it has any, and of those the run's first corner."""
+    path = run.folder / "cells.h5"
+    if tables is None and path.is_file():
+        tables = Tables.open(path)
+    if tables is None:
+        return None, None
+    name = next(iter(run.report["corners"])) if len(tables.corners) > 1 else None
+    return tables, tables.corner(name)
 
 
 def _sample(
     timing: CornerTiming,
     power: PowerModel,
     spread: ProcessSpread,
+    *,
     settings: ActivitySettings,
     count: int,
     seed: int,
     delay_limit: float | None,
     progress: Progress,
 ) -> Chips:
+    """Draw `count` chips of the design whose nominal `timing` and `power` these are, and measure each."""
     chip, each_chip = spread.chips(timing, count, seed)
-    own, yields = PowerModel(chip, power.activity, power.period), Yields(timing, delay_limit)
-    own.set_glitches(power.glitches)
+    chip_power = PowerModel(chip, power.activity, power.period)
+    yields = Yields(timing, delay_limit)
+    chip_power.set_glitches(power.glitches)
     if not yields.has_limit:
         log.warning("Nothing has a setup check, so every chip passes. Give an SDC, or --delay-limit.")
-    simulator = (
-        EventSimulator.on_random_vectors(chip, settings, _GLITCH_CYCLES) if settings.estimator == EVENT else None
-    )
+    simulator = None
+    if settings.estimator == EVENT:
+        simulator = EventSimulator.on_random_vectors(chip, settings, _GLITCH_CYCLES)
     if spread.variation.skew and not simulator:
         raise CharlibError("skew moves only glitches, so it needs the event simulator and its random inputs.")
-    # A few vectors show well enough how the glitches change, and the judged ones say from what.
+    # A few vectors show well enough how the glitches change, and the nominal estimate says from what.
     offset = power.glitches - simulator.glitches() if simulator else power.glitches
-    delay, leakage, dynamic = [], [], []
+
+    delays = []
+    leakages = []
+    dynamic_powers = []
     for sample, _ in enumerate(each_chip):
-        delay.append(yields.count(chip))
+        delays.append(yields.count(chip))
         if simulator and sample < _POWER_SAMPLES:
-            simulator.skew(spread.variation.skew, np.random.default_rng([seed, sample, 2]), each_block=False)
-            own.set_glitches(offset + simulator.glitches())
-        own.update()
-        leakage.append(own.arrays.instances[:, LEAKAGE].sum())
-        dynamic += [own.total - leakage[-1]] * (sample < _POWER_SAMPLES)
+            generator = np.random.default_rng([seed, sample, _SKEW_STREAM])
+            simulator.skew(spread.variation.skew, generator, each_block=False)
+            chip_power.set_glitches(offset + simulator.glitches())
+        chip_power.update()
+        leakage = chip_power.arrays.instances[:, LEAKAGE].sum()
+        leakages.append(leakage)
+        if sample < _POWER_SAMPLES:
+            dynamic_powers.append(chip_power.total - leakage)
         progress.advance()
-    leaked = float(power.arrays.instances[:, LEAKAGE].sum())
-    nominal = {"delay": timing.delay, "leakage": leaked, "dynamic": power.total - leaked}
+
+    nominal_leakage = float(power.arrays.instances[:, LEAKAGE].sum())
     return Chips(
-        np.array(delay), np.array(leakage), np.array(dynamic), yields.setup, yields.hold, nominal, yields.left_out
+        delay=np.array(delays),
+        leakage=np.array(leakages),
+        dynamic=np.array(dynamic_powers),
+        timing_yield=yields.setup,
+        hold_yield=yields.hold,
+        nominal={"delay": timing.delay, "leakage": nominal_leakage, "dynamic": power.total - nominal_leakage},
+        failing_nominally=yields.left_out,
     )

@@ -12,88 +12,111 @@ from charlib.toolkit.engines import FAST
 from charlib.toolkit.measure import characterize
 from charlib.toolkit.pdk import Pdk
 from charlib.toolkit.tables import Tables
-from sizing.design.sources import Sources
+from sizing.design.used_cells import instances_with_signals
 from sizing.job import Job
 
 log = logging.getLogger("charlib")
 
 
 def tables_for(job: Job, grid: str) -> Tables | None:
-    """In "4d" for new cells. In "2d" for library cells: then with their alternatives, or None beside a Liberty."""
-    sources, given, pdk, corners, vendor = job.sources, job.tables, job.pdk, job.library_names, job.vendor
+    """Return tables of the design's cells, first characterizing any that the job's tables lack and its PDK has.
+
+    `grid` is "4d" to make new cells. It is "2d" to choose among library cells, and then their alternatives are included
+    too. None comes back if the job has only Liberty files, and those are enough.
+    """
+    pdk = job.pdk
+    existing = job.tables
     if pdk is None:
-        if given is None and grid == "4d":
-            raise CharlibError(
-                "resizing transistors needs the cells' tables, or a PDK to make them from: give --tables or --pdk."
-                " With only a Liberty file, use --method cell."
-            )
-        if given is None and vendor is None:
-            raise CharlibError("sizing needs a library: give --liberty, --tables or --pdk.")
-        return given
-    differs = vendor and pdk.description.thresholds.model_dump() != vars(vendor.thresholds)
-    template = job.libraries[0].files[0] if differs else None
-    corners = corners or [given.corner().name if given else pdk.corners[0]]
-    have = [given.corners[name].cells if given and name in given.corners else {} for name in corners]
-    known = {name.name.lower(): name.base for name in pdk.cell_names}
-    with_signals = {
-        each.cell for each in sources.netlist.instances if not {*map(str.lower, each.pins)} <= {*pdk.supplies}
-    }
-    wanted = [name for name in sources.cell_names if name.lower() in known and name in with_signals | _driving(sources)]
-    if not wanted:
-        raise CharlibError(f"this netlist uses no cell of {pdk.name}. Is that the design's PDK?", sources.netlist.path)
-    if grid == "2d" or job.options.choose_flavors:
-        wanted = _with_alternatives(pdk, [known[name.lower()] for name in wanted], grid == "2d")
-    flat = grid == "4d" and given is not None and any(corner.width_rules is None for corner in given.corners.values())
-    missing = [name for name in wanted if flat or not all(name in cells for cells in have)]
-    if given and not missing:
-        return _with_models(given, pdk, corners) if grid == "2d" else given
-    made = characterize(
-        pdk,
-        [*map(glob.escape, missing)],
-        grid=grid,
-        corners=corners,
-        template=template,
-        engine=job.options.engine or FAST,
-        workers=job.workers,
-    )
-    for failure in made.failures:
-        log.warning("%s has no tables at %s: %s.", failure.cell, failure.corner, failure.reason)
-    if given is None or flat:
-        return _with_models(made, pdk, corners)
+        _require_a_library(job, grid)
+        return existing
+    corners = job.library_names or [existing.corner().name if existing else pdk.corners[0]]
+    wanted = _wanted_cells(job, pdk, grid)
+    if existing is None or (grid == "4d" and _lacks_widths(existing)):
+        made = _characterize(job, pdk, wanted, grid=grid, corners=corners)
+        return with_models(made, pdk, corners)
+
+    cells_by_corner = [existing.corners[name].cells if name in existing.corners else {} for name in corners]
+    missing = [name for name in wanted if not all(name in cells for cells in cells_by_corner)]
+    if not missing:
+        return with_models(existing, pdk, corners) if grid == "2d" else existing
+    made = _characterize(job, pdk, missing, grid=grid, corners=corners)
     merged = {}
-    for (name, corner), cells in zip(made.corners.items(), have, strict=True):
-        if cells and replace(given.corners[name].process, models="") != replace(corner.process, models=""):
-            raise CharlibError(f"the corner {name} of these tables is not that of {pdk.name}.", given.path)
+    for (name, corner), cells in zip(made.corners.items(), cells_by_corner, strict=True):
+        if cells and replace(existing.corners[name].process, models="") != replace(corner.process, models=""):
+            raise CharlibError(f"the corner {name} of these tables is not that of {pdk.name}.", existing.path)
         merged[name] = replace(corner, cells={**cells, **corner.cells})
-    return _with_models(replace(made, corners=merged, path=given.path), pdk, corners)
+    return with_models(replace(made, corners=merged, path=existing.path), pdk, corners)
 
 
-def _with_models(tables: Tables, pdk: Pdk, names: Sequence[str]) -> Tables:
-    """Those of all its cells."""
+def with_models(tables: Tables, pdk: Pdk, corner_names: Sequence[str]) -> Tables:
+    """Return these corners of the tables, each with the PDK's transistor models for all of its cells."""
     corners = {}
-    for corner in map(tables.corner, names):
-        models = pdk.process(corner.name, (cell.circuit for cell in corner.cells.values())).models
+    for corner in map(tables.corner, corner_names):
+        circuits = (cell.circuit for cell in corner.cells.values())
+        models = pdk.process(corner.name, circuits).models
         corners[corner.name] = replace(corner, process=replace(corner.process, models=models))
     return replace(tables, corners=corners)
 
 
-def _with_alternatives(pdk: Pdk, bases: Sequence[str], other_sizes: bool) -> list[str]:
-    """These cells in every flavour, and with `other_sizes` all that have the same pins and functions."""
+def _require_a_library(job: Job, grid: str) -> None:
+    """Raise CharlibError unless a job that has no PDK has the tables or the Liberty that it needs."""
+    if job.tables is None and grid == "4d":
+        raise CharlibError(
+            "resizing transistors needs the cells' tables, or a PDK to make them from: give --tables or --pdk."
+            " With only a Liberty file, use --method cell."
+        )
+    if job.tables is None and job.vendor is None:
+        raise CharlibError("sizing needs a library: give --liberty, --tables or --pdk.")
 
-    def interface(name: str) -> object:
+
+def _lacks_widths(tables: Tables) -> bool:
+    return any(corner.width_rules is None for corner in tables.corners.values())
+
+
+def _wanted_cells(job: Job, pdk: Pdk, grid: str) -> list[str]:
+    """Return the PDK's cells that need tables: the design's, its driving cells, and whatever these may become."""
+    sources = job.sources
+    base_of = {cell.name.lower(): cell.base for cell in pdk.cell_names}
+    timed = {instance.cell for instance in instances_with_signals(sources.netlist, pdk)}
+    timed |= {driving.cell for driving in sources.constraints.driving_cells.values()}
+    used = [name for name in sources.cell_names if name.lower() in base_of and name in timed]
+    if not used:
+        raise CharlibError(f"this netlist uses no cell of {pdk.name}. Is that the design's PDK?", sources.netlist.path)
+    if grid == "2d" or job.options.choose_flavors:
+        return _with_alternatives(pdk, [base_of[name.lower()] for name in used], other_sizes=grid == "2d")
+    return used
+
+
+def _with_alternatives(pdk: Pdk, bases: Sequence[str], *, other_sizes: bool) -> list[str]:
+    """Return these cells in every flavour and, with `other_sizes`, all that have the same pins and functions."""
+
+    def signature(name: str) -> object:
         try:
-            found = pdk.cell(name).interface
+            interface = pdk.cell(name).interface
         except CharlibError:
-            return name
-        return found.kind, found.functions, sorted(found.inputs)
+            return name  # a cell that is not recognised is like no other
+        return interface.kind, interface.functions, sorted(interface.inputs)
 
-    wanted = [interface(base) for base in bases] if other_sizes else []
-    alike = {
-        *bases,
-        *(each.name for each in pdk.cell_names if wanted and each.name == each.base and interface(each.name) in wanted),
-    }
-    return [each.name for each in pdk.cell_names if each.base in alike]
+    alike = set(bases)
+    if other_sizes:
+        signatures = [signature(base) for base in bases]
+        all_bases = [cell.name for cell in pdk.cell_names if cell.name == cell.base]
+        alike.update(name for name in all_bases if signature(name) in signatures)
+    return [cell.name for cell in pdk.cell_names if cell.base in alike]
 
 
-def _driving(sources: Sources) -> set[str]:
-    return {cell.cell for cell in sources.constraints.driving_cells.values()}
+def _characterize(job: Job, pdk: Pdk, cells: Sequence[str], *, grid: str, corners: Sequence[str]) -> Tables:
+    """Characterize cells at the thresholds of the vendor's Liberty, if there is one, and warn of each that fails."""
+    other_thresholds = job.vendor and pdk.description.thresholds.model_dump() != vars(job.vendor.thresholds)
+    tables = characterize(
+        pdk,
+        [glob.escape(name) for name in cells],
+        grid=grid,
+        corners=corners,
+        template=job.libraries[0].files[0] if other_thresholds else None,
+        engine=job.options.engine or FAST,
+        workers=job.workers,
+    )
+    for failure in tables.failures:
+        log.warning("%s has no tables at %s: %s.", failure.cell, failure.corner, failure.reason)
+    return tables

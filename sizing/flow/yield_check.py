@@ -15,7 +15,10 @@ from sizing.timing.timer import Timer
 from sizing.variation.cells import spread_of
 from sizing.variation.yields import Yields
 
+# These are choices, which trade run time against the sampling error of the yield.
 _YIELD_WORK = 2e6  # samples times instances
+_FEWEST_SAMPLES = 300
+_MOST_SAMPLES = 2000
 
 
 def measured_yield(
@@ -25,19 +28,26 @@ def measured_yield(
     library_names: Sequence[str],
     variation: Variation,
 ) -> dict[str, object]:
-    """On other chips than the method saw, in the corner where it is least."""
-    wanted, found = job.options.timing_yield or 0.0, []
-    samples = int(np.clip(_YIELD_WORK / max(len(signed.design.order), 1), 300, 2000))
+    """Return `timing_yield` of `report.json`: the least of any corner, on other chips than the method saw.
+
+    Adds a note to the job if the yield falls short, or if it leaves anything out.
+    """
+    wanted = job.options.timing_yield or 0.0
+    instances = max(len(signed.design.order), 1)
+    samples = int(np.clip(_YIELD_WORK / instances, _FEWEST_SAMPLES, _MOST_SAMPLES))
+    by_corner = []
     for timing, guarantee in zip(Timer(signed.design).corners, signed.guarantees, strict=True):
         name = library_names[timing.design.corners[0].library_index]
         spread = spread_of(timing.design, tables.corner(name) if tables else None, variation, job.workers)
         if variation.of_process and spread.lacking:
             job.notes.append(f"The yield takes these cells as nominal: {some_of(spread.lacking)}.")
         chip, each_chip = spread.chips(timing, samples, job.judge.settings.seed)
-        found.append(Yields(timing, guarantee.delay_limit))
+        yields = Yields(timing, guarantee.delay_limit)
         for _ in each_chip:
-            found[-1].count(chip)
-    met, left_out = min(each.setup for each in found), max(each.left_out for each in found)
+            yields.count(chip)
+        by_corner.append(yields)
+    met = min(yields.setup for yields in by_corner)
+    left_out = max(yields.left_out for yields in by_corner)
     if met < wanted:
         job.note(f"Of {samples} new chips, {met:.1%} meet timing, and {wanted:.1%} were asked for. Add --margin.")
     if left_out:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -11,33 +11,41 @@ from charlib.toolkit.pages import embedded, png_address, render
 from sizing.report.instances import InstanceRow
 from sizing.report.plots import monte_carlo_plots, run_plots
 
-_MOST_ROWS = 2000
+_MOST_ROWS = 2000  # a choice, which keeps the page quick to open; instances.csv has them all
 
 
 def report_page(report: Mapping[str, Any], rows: Iterable[InstanceRow], later: Mapping[str, Any], folder: Path) -> str:
-    """`later` has what other commands have found of the run, by their files' stems."""
-    drawn = later.get("layout", {}).get("pictures", {})
-    rows = iter(rows)
-    shown = list(islice(rows, _MOST_ROWS))
+    """Return the HTML of a run's report. `later` has the results of later commands, by their files' stems."""
+    remaining = iter(rows)
+    shown = list(islice(remaining, _MOST_ROWS))
+    changed = sum(row.cell_before != row.cell_after for row in chain(shown, remaining))
+    cell_names = {name for row in shown for name in (row.cell_before, row.cell_after)}
+    monte_carlo = later.get("montecarlo")
+    captions = later.get("layout", {}).get("pictures", {})
     return render(
         Path(__file__).parent / "templates/report.html",
         report=report,
         rows=shown,
-        prefix=_prefix({name for row in shown for name in row[1:3]}),
-        changed=sum(row.cell_before != row.cell_after for part in (shown, rows) for row in part),
+        prefix=_prefix(cell_names),
+        changed=changed,
         verification=later.get("verify"),
         layout=later.get("layout"),
-        monte_carlo=(sampled := later.get("montecarlo")),
-        spreads=_spreads(sampled) if sampled else {},
+        monte_carlo=monte_carlo,
+        spreads=_spreads(monte_carlo) if monte_carlo else {},
         plots={name: embedded(axes) for name, axes in run_plots(report)},
-        pictures={
-            text: png_address(path.read_bytes()) for name, text in drawn.items() if (path := folder / name).is_file()
-        },
+        pictures=_pictures(captions, folder),
     )
 
 
 def monte_carlo_page(data: Mapping[str, Any]) -> str:
+    """Return the HTML of a page for the contents of `montecarlo.json` alone."""
     return render(Path(__file__).parent / "templates/montecarlo.html", monte_carlo=data, spreads=_spreads(data))
+
+
+def _pictures(captions: Mapping[str, str], folder: Path) -> dict[str, str]:
+    """Return a data address by caption, for each of the named picture files that is still in the folder."""
+    paths = {folder / name: caption for name, caption in captions.items()}
+    return {caption: png_address(path.read_bytes()) for path, caption in paths.items() if path.is_file()}
 
 
 def _spreads(data: Mapping[str, Any]) -> dict[str, str]:
@@ -45,6 +53,6 @@ def _spreads(data: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _prefix(cells: set[str]) -> str:
-    """The library's name, as in `sky130_fd_sc_hd__`, if every cell starts with the same."""
+    """Return the library's name, as in `sky130_fd_sc_hd__`, if every cell starts with the same one."""
     prefixes = {"".join(name.rpartition("__")[:2]) for name in cells}
     return prefixes.pop() if len(prefixes) == 1 else ""

@@ -14,17 +14,25 @@ _HEADER = """\
 
 
 def eco_script(netlist: Netlist, cells: Sequence[str]) -> str:
-    changes = ((each, cell) for each, cell in zip(netlist.instances, cells, strict=False) if cell != each.cell)
-    return _HEADER + "".join(f"replace_cell {_word(_pattern(each.name))} {_word(cell)}\n" for each, cell in changes)
+    """Return a Tcl script that gives the netlist's instances the types `cells`. Any more `cells` are ignored."""
+    lines = [
+        f"replace_cell {_tcl_word(_pattern(instance.name))} {_tcl_word(cell)}\n"
+        for instance, cell in zip(netlist.instances, cells, strict=False)
+        if cell != instance.cell
+    ]
+    return _HEADER + "".join(lines)
 
 
 def _pattern(name: str) -> str:
-    """Timers take brackets for a bus's, and wildcards for wildcards, unless they are escaped."""
+    """Return a pattern that matches only this name. Unescaped, brackets would be a bus's and `*` a wildcard."""
     return re.sub(r"([\[\]*?\\])", r"\\\1", name)
 
 
-def _word(text: str) -> str:
-    """One word of Tcl, with nothing in it substituted."""
+def _tcl_word(text: str) -> str:
+    """Return the text as one word of Tcl, in which nothing is substituted."""
     if re.fullmatch(r"[\w./]+", text, re.ASCII):
         return text
-    return re.sub(r"([^\w./])", r"\\\1", text) if re.search("[{}]", text) else f"{{{text}}}"
+    if re.search("[{}]", text):
+        # Braces inside could close the quoting ones, so each special character gets a backslash instead.
+        return re.sub(r"([^\w./])", r"\\\1", text)
+    return "{" + text + "}"

@@ -43,6 +43,8 @@ class SizingOutcome:
 
 @dataclass(frozen=True)
 class SizingResult:
+    """A design before and after sizing, in SI units, and the folder that holds its files."""
+
     design: str
     folder: Path
     options: Options
@@ -68,6 +70,7 @@ class SizingResult:
     def of(
         cls, name: str, folder: Path, options: Options, outcome: SizingOutcome, notes: Sequence[str]
     ) -> SizingResult:
+        """Make the result of a pipeline's outcome, with the method's estimates scaled to the report's power."""
         delivered = outcome.deliverables
         corners = analyses_by_corner(delivered.signed)
         before, after = next(iter(corners.values()))
@@ -95,15 +98,17 @@ class SizingResult:
     @property
     def saving(self) -> float:
         """The share of the power that is saved."""
-        return 1 - self.after.power / self.before.power if self.before.power else 0.0
+        return _share_saved(self.before.power, self.after.power)
 
     @property
     def least_width_saving(self) -> float | None:
+        """The share of the power that `least_power` would save."""
         if self.least_power is None:
             return None
-        return 1 - self.least_power / self.before.power if self.before.power else 0.0
+        return _share_saved(self.before.power, self.least_power)
 
     def to_json(self) -> dict[str, Any]:
+        """Return `report.json`, but for the inputs and histograms that are added as it is written."""
         details = self.after.to_json()
         return {
             "format_version": FORMAT_VERSION,
@@ -125,25 +130,29 @@ class SizingResult:
 
 
 def swaps_of(signed: SignedOff) -> dict[str, dict[str, int]]:
+    """Return, for each original cell, how many of its instances became each other cell."""
+    before, after = signed.default
+    # Inserted delay elements come last, and replace nothing.
+    changes = Counter(zip(before.cells, after.cells, strict=False))
     swaps: dict[str, dict[str, int]] = {}
-    old, new = signed.default
-    for (was, now), count in sorted(Counter(zip(old.cells, new.cells, strict=False)).items()):
-        if was != now:
-            swaps.setdefault(was, {})[now] = count
+    for (old_cell, new_cell), count in sorted(changes.items()):
+        if old_cell != new_cell:
+            swaps.setdefault(old_cell, {})[new_cell] = count
     return swaps
 
 
 def analyses_by_corner(signed: SignedOff) -> dict[str, tuple[Analysis, Analysis]]:
+    """Return each corner's analysis before and after sizing, by its name."""
     return {name: (old.analysis, new.analysis) for name, (old, new) in signed.corners.items()}
 
 
 def outcome_json(corners: Mapping[str, tuple[Analysis, Analysis]]) -> dict[str, Any]:
-    """The keys of `report.json` that say what was achieved."""
+    """Return the keys of `report.json` that say what was achieved."""
     before, after = next(iter(corners.values()))
     return {
         "before": before.summary(),
         "after": after.summary(),
-        "saving": 1 - after.power / before.power if before.power else 0.0,
+        "saving": _share_saved(before.power, after.power),
         "groups": {
             name: {"before": old.to_json(), "after": after.groups[name].to_json()}
             for name, old in before.groups.items()
@@ -151,3 +160,7 @@ def outcome_json(corners: Mapping[str, tuple[Analysis, Analysis]]) -> dict[str, 
         "corners": {name: {"before": old.summary(), "after": new.summary()} for name, (old, new) in corners.items()},
         "critical_path": list(after.critical_path),
     }
+
+
+def _share_saved(before: float, after: float) -> float:
+    return 1 - after / before if before else 0.0

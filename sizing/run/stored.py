@@ -21,6 +21,7 @@ from charlib.toolkit.liberty import Library
 from charlib.toolkit.pdk import Process
 from sizing.design.libraries import merged_liberty
 from sizing.design.sources import Sources
+from sizing.indices import NONE
 from sizing.power.activity import Activity
 from sizing.power.estimator import PowerEstimator
 from sizing.report.instances import INSTANCES, read_instances
@@ -31,71 +32,93 @@ from sizing.settings.options import Options
 from sizing.settings.variation import Variation
 
 COPIES = {"netlist": "inputs/netlist.v.gz", "spef": "inputs/parasitics.spef.gz", "sdc": "inputs/constraints.sdc.gz"}
-ACTIVITY, ECO = "inputs/activity.npz", "eco.tcl"
-VERIFICATION, LAYOUT, MONTE_CARLO = "verify.json", "layout.json", "montecarlo.json"
+"""Where the folder keeps its copy of each input."""
+ACTIVITY = "inputs/activity.npz"
+ECO = "eco.tcl"
+VERIFICATION = "verify.json"
+LAYOUT = "layout.json"
+MONTE_CARLO = "montecarlo.json"
 LATER_RESULTS = (VERIFICATION, LAYOUT, MONTE_CARLO)
 """What other commands add to a run, and what stops being true when its netlist changes."""
 
 
 def liberty_names(corners: Sequence[str]) -> list[str]:
-    return ["sized.lib", *(f"sized.{re.sub(r'[^A-Za-z0-9_.+-]', '_', name)}.lib" for name in corners[1:])]
+    """Return the name of each corner's Liberty file. The first corner's is plain `sized.lib`."""
+    suffixes = [re.sub(r"[^A-Za-z0-9_.+-]", "_", name) for name in corners[1:]]
+    return ["sized.lib", *(f"sized.{suffix}.lib" for suffix in suffixes)]
 
 
 def vendor_names(corner: int, count: int) -> list[str]:
-    return [f"inputs/vendor{f'{corner}_' if corner else ''}{index}.lib.gz" for index in range(count)]
+    """Return the names of the copies of one corner's `count` vendor Liberty files."""
+    prefix = f"{corner}_" if corner else ""
+    return [f"inputs/vendor{prefix}{index}.lib.gz" for index in range(count)]
 
 
 def activity_bytes(activity: Activity) -> bytes:
-    data, file = asdict(activity), io.BytesIO()
-    arrays = {"toggles": data.pop("toggles"), "duties": data.pop("duties")}
-    arrays |= dict(zip(("shares", "first_state"), data.pop("state_shares") or (), strict=False))
-    np.savez_compressed(file, allow_pickle=False, about=np.array(json.dumps(data)), **arrays)
+    """Return an `.npz` file of the activity's arrays, with its other fields as JSON under `about`."""
+    about = asdict(activity)
+    arrays = {"toggles": about.pop("toggles"), "duties": about.pop("duties")}
+    state_shares = about.pop("state_shares")
+    if state_shares:
+        arrays["shares"], arrays["first_state"] = state_shares
+    file = io.BytesIO()
+    np.savez_compressed(file, allow_pickle=False, about=np.array(json.dumps(about)), **arrays)
     return file.getvalue()
 
 
 @dataclass(frozen=True)
 class StoredRun:
+    """A run's folder and its `report.json`. The other files are read when they are asked for."""
+
     folder: Path
     report: dict[str, Any]
 
     @classmethod
     def open(cls, folder: Path) -> StoredRun:
+        """Read the folder's report. Raises CharlibError if it is missing, damaged or of a newer format."""
         path = folder / "report.json"
         if not path.is_file():
             raise CharlibError("there is no report.json here. Give the folder that `charlib size` wrote.", folder)
         report = read_json(path)
         try:
-            if (version := report["format_version"]) not in range(FORMAT_VERSION + 1):
+            version = report["format_version"]
+            if version not in range(FORMAT_VERSION + 1):
                 raise CharlibError(f"this run has format version {version}. Upgrade charlib to read it.", path)
-            # Look up now what will be needed, so that a damaged report is refused in one place.
-            _ = report["design"], report["inputs"]["netlist"], [each["parent"] for each in report["variants"].values()]
-            _ = report["options"]["keep_delay"], [report["inputs"][key] for key in ("clock", "period", "waive")]
-            _ = [len(files) for files in report["inputs"]["liberty"]], report["has_layouts"], len(report["corners"])
+            _look_up_needed_keys(report)
         except (KeyError, TypeError, AttributeError):
             raise CharlibError("this is not the report of a sizing run.", path) from None
         return cls(folder, report)
 
     @property
     def has_vendor(self) -> bool:
+        """Whether the run was given Liberty files."""
         return bool(self.report["inputs"]["liberty"][0])
 
     @property
     def options(self) -> Options:
-        stored = {each.name: self.report["options"].get(each.name, each.default) for each in fields(Options)}
+        """The run's options. One that the report lacks has its default."""
+        stored = {field.name: self.report["options"].get(field.name, field.default) for field in fields(Options)}
         stored["variation"] = stored["variation"] and Variation(**stored["variation"])
         return Options(**stored)
 
     @property
     def new_cells(self) -> list[str]:
-        return [*self.report["variants"], *self.report.get("delay_elements", {}).get("cells", ())]
+        """The names of the cells that the run made: variants, then delay elements."""
+        return [*self.report["variants"], *self._delay_cells]
+
+    @property
+    def _delay_cells(self) -> list[str]:
+        return list(self.report.get("delay_elements", {}).get("cells", ()))
 
     def library(self, corner: int = 0) -> Library:
-        """The vendor's files, if the run had any, and the run's own."""
+        """Read one corner's library: the vendor's files, if the run had any, and the run's own cells."""
         names = vendor_names(corner, len(self.report["inputs"]["liberty"][corner]))
-        names += [liberty_names(list(self.report["corners"]))[corner]] if self.new_cells or not names else []
+        if self.new_cells or not names:
+            names.append(liberty_names(list(self.report["corners"]))[corner])
         return merged_liberty([self.folder / name for name in names])
 
     def sources(self, sized: bool, library: Library) -> Sources:
+        """Read the sized netlist or the original, with the run's SPEF and SDC. `library` is the run's."""
         inputs = self.report["inputs"]
         paths = {kind: self.folder / COPIES[kind] for kind in COPIES if kind in inputs}
         netlist = self.folder / "sized.v" if sized else paths["netlist"]
@@ -104,7 +127,7 @@ class StoredRun:
         return Sources.read(netlist, paths.get("spef"), paths.get("sdc"), self.report["design"], units, **reading)
 
     def power_estimator(self) -> PowerEstimator:
-        """With the activity that the run's report has."""
+        """Return an estimator with the activity that the run's report was made with."""
         return PowerEstimator(ActivitySettings(**self.report["inputs"]["activity"]), self._activity())
 
     def _activity(self) -> Activity:
@@ -117,7 +140,7 @@ class StoredRun:
             raise CharlibError("this file is damaged. Size the design again.", self.folder / ACTIVITY) from None
 
     def new_circuits(self, process: Process) -> dict[str, Circuit]:
-        """From `sized.spice` itself, since that is what the user takes on."""
+        """Read the new cells' transistors from `sized.spice` itself, since that is the file that the user takes on."""
         path = self.folder / "sized.spice"
         netlists = Netlists(CardReader().read(path))
         if missing := [name for name in self.new_cells if name not in netlists.names]:
@@ -125,26 +148,51 @@ class StoredRun:
         return {name: netlists.circuit(name, process.library, {}) for name in self.new_cells}
 
     def check_netlist(self, original: Sources, sized: Sources) -> None:
-        """`sized.v` must be the input, with only the types that the run chose."""
-        swaps, added = self.report["swaps"], self.report.get("delay_elements", {}).get("cells", ())
-        old, new = original.netlist, sized.netlist
-        own, elements = new.instances[: len(old.instances)], new.instances[len(old.instances) :]
-        behind = {
-            each.pins["Y"]: each.pins["A"] for each in elements if each.cell in added and {"A", "Y"} <= {*each.pins}
+        """Raise CharlibError unless `sized.v` is the input, with only the types and delay elements of the report."""
+        old = original.netlist
+        new = sized.netlist
+        kept = new.instances[: len(old.instances)]
+        inserted = new.instances[len(old.instances) :]
+        delay_cells = self._delay_cells
+        undelayed_net = {
+            element.pins["Y"]: element.pins["A"]
+            for element in inserted
+            if element.cell in delay_cells and {"A", "Y"} <= set(element.pins)
         }
-        # A netlist that was written afresh numbers its nets otherwise.
-        same = {new.net_ids[name]: net for name, net in old.net_ids.items() if name in new.net_ids}
-        same = same if added else {net: net for net in range(len(new.net_names))}
-        ports = [replace(port, net=same.get(port.net, -1)) for port in new.ports]
-        constants = {same.get(net): level for net, level in new.constants.items()}
-        if (old.ports, old.constants, len(old.instances), len(elements)) != (ports, constants, len(own), len(behind)):
+        if delay_cells:
+            # A netlist that was written afresh numbers its nets otherwise.
+            old_net = {new.net_ids[name]: net for name, net in old.net_ids.items() if name in new.net_ids}
+        else:
+            old_net = {net: net for net in range(len(new.net_names))}
+
+        ports = [replace(port, net=old_net.get(port.net, NONE)) for port in new.ports]
+        constants = {old_net.get(net): level for net, level in new.constants.items()}
+        same_counts = len(kept) == len(old.instances) and len(inserted) == len(undelayed_net)
+        if ports != old.ports or constants != old.constants or not same_counts:
             raise CharlibError("its ports, constants or instances are not those of the original netlist.", new.path)
-        for was, now in zip(old.instances, own, strict=True):
-            pins = {pin: same.get(behind.get(net, net)) for pin, net in now.pins.items()}
-            if (was.name, was.pins) != (now.name, pins) or now.cell not in (was.cell, *swaps.get(was.cell, ())):
-                raise CharlibError(f"{now.name} is not the original instance or a variant of it.", new.path, now.line)
+
+        swaps = self.report["swaps"]
+        for before, after in zip(old.instances, kept, strict=True):
+            pins = {pin: old_net.get(undelayed_net.get(net, net)) for pin, net in after.pins.items()}
+            allowed_cells = (before.cell, *swaps.get(before.cell, ()))
+            if after.name != before.name or pins != before.pins or after.cell not in allowed_cells:
+                problem = f"{after.name} is not the original instance or a variant of it."
+                raise CharlibError(problem, new.path, after.line)
 
     def refresh_page(self) -> None:
-        later = {Path(name).stem: read_json(path) for name in LATER_RESULTS if (path := self.folder / name).is_file()}
+        """Write `report.html` again, with whatever results later commands have added to the folder."""
+        paths = [self.folder / name for name in LATER_RESULTS]
+        later = {path.stem: read_json(path) for path in paths if path.is_file()}
         rows = read_instances(read_text(self.folder / INSTANCES))
         write_text(self.folder / "report.html", report_page(self.report, rows, later, self.folder))
+
+
+def _look_up_needed_keys(report: Any) -> None:
+    """Raise now whatever using a damaged report would raise later, so that it is refused in one place."""
+    _ = report["design"]
+    _ = report["has_layouts"]
+    _ = report["options"]["keep_delay"]
+    _ = len(report["corners"])
+    _ = [variant["parent"] for variant in report["variants"].values()]
+    _ = [report["inputs"][key] for key in ("netlist", "clock", "period", "waive")]
+    _ = [len(files) for files in report["inputs"]["liberty"]]

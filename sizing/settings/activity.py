@@ -7,12 +7,19 @@ from dataclasses import dataclass
 
 from charlib.errors import CharlibError
 
-EVENT, STATISTICAL, NO_GLITCHES = ESTIMATORS = ("event", "statistical", "none")
+EVENT = "event"
+STATISTICAL = "statistical"
+NO_GLITCHES = "none"
+ESTIMATORS = (EVENT, STATISTICAL, NO_GLITCHES)
+"""The ways to count glitches, by the names that `--glitches` takes."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ActivitySettings:
-    """A VCD, FST or SAIF `file`, or a uniform `rate`, or with neither a simulation of random inputs."""
+    """Activity comes from a VCD, FST or SAIF `file`, a uniform `rate`, or else a simulation of random inputs.
+
+    Raises CharlibError for a value that is out of range, or for settings that contradict each other.
+    """
 
     file: str | os.PathLike[str] | None = None
     scope: str | None = None
@@ -28,14 +35,16 @@ class ActivitySettings:
     """The share of the power that the event simulation may be off by, at `confidence`."""
     confidence: float = 0.99
     skew: float = 0.0
-    """For glitches: the standard deviation of when each input and register switches."""
+    """For glitches: the standard deviation, in seconds, of when each input and register switches."""
 
     @property
     def is_random(self) -> bool:
+        """Whether the activity comes from a simulation of random inputs."""
         return self.file is None and self.rate is None
 
     @property
     def estimator(self) -> str:
+        """The one of `ESTIMATORS` that counts glitches, with the default filled in."""
         return self.glitches or (EVENT if self.is_random else NO_GLITCHES)
 
     def __post_init__(self) -> None:

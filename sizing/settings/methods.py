@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class MethodTraits:
+    """What a method changes and what it needs. The flow tests these, and never a method's name."""
+
     makes_cells: bool
     """Whether it chooses transistor widths, and so makes new cells. If not, it chooses among the library's."""
     widens: bool = False

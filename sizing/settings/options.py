@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from charlib.errors import CharlibError
 from charlib.toolkit.engines import check_engine
@@ -13,16 +13,15 @@ from sizing.settings.activity import EVENT, STATISTICAL, ActivitySettings
 from sizing.settings.methods import TRAITS, MethodTraits
 from sizing.settings.variation import Variation
 
-if TYPE_CHECKING:
-    from sizing.analysis import Analysis
-
 WIDTH_METHODS = tuple(name for name, traits in TRAITS.items() if traits.makes_cells)
-"""They make new cells."""
+"""The methods that make new cells."""
 CELL_METHODS = tuple(name for name, traits in TRAITS.items() if not traits.makes_cells)
-"""They choose among the library's."""
+"""The methods that choose among the library's cells."""
 METHODS = (*WIDTH_METHODS, *CELL_METHODS)
 DEFAULT_METHOD = METHODS[0]
+# A weight of leakage beside which dynamic power does little but break ties. It is a choice.
 _LEAKAGE_ALONE = 1e4
+# The options that only some methods take, each with those methods.
 _ONLY_FOR = {
     "free_widths": WIDTH_METHODS,
     "noise_margin": WIDTH_METHODS,
@@ -37,8 +36,20 @@ _ONLY_FOR = {
 }
 
 
+class PowerFigures(Protocol):
+    """A design's total power and its leakage, in watts. An `Analysis` is one."""
+
+    @property
+    def power(self) -> float: ...
+
+    @property
+    def leakage(self) -> float: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """How to size a design. Raises CharlibError for a value out of range, or one that the method does not take."""
+
     method: str = DEFAULT_METHOD
     keep_delay: bool = False
     """Let no endpoint be later than the latest is now. Otherwise the SDC alone rules."""
@@ -47,9 +58,9 @@ class Options:
     margin: float = 0.02
     """The share of each delay limit to leave unused where the cells allow, since timers differ. Slews leave more."""
     noise_margin: float = 0.25
-    """As a share of the supply."""
+    """The noise margin that a variant must keep, as a share of the supply."""
     max_variants: int = 8
-    """Of each cell."""
+    """The most variants to make of each cell."""
     dont_touch: Sequence[str] = ()
     """Globs of instances, or of cells, to leave as they are."""
     resize_delay_cells: bool = False
@@ -87,6 +98,11 @@ class Options:
             raise CharlibError(f'there is no method "{self.method}". Choose from: {", ".join(METHODS)}.')
         if self.engine is not None:
             check_engine(self.engine)
+        self._check_margins_and_cells()
+        self._check_method_takes_options()
+        self._check_targets()
+
+    def _check_margins_and_cells(self) -> None:
         for name, share, whole in (
             ("noise margin", self.noise_margin, "the supply"),
             ("margin", self.margin, "each limit"),
@@ -96,16 +112,23 @@ class Options:
         if self.max_variants < 1:
             raise CharlibError(f"a cell needs at least 1 variant, not {self.max_variants}.")
         for name in ("dont_touch", "dont_use"):
-            if isinstance(globs := getattr(self, name), str):
+            globs = getattr(self, name)
+            if isinstance(globs, str):
                 raise CharlibError(f'{name} is a list of globs: write ["{globs}"].')
+
+    def _check_method_takes_options(self) -> None:
         for name, methods in _ONLY_FOR.items():
-            if getattr(self, name) not in (getattr(Options, name), []) and self.method not in methods:
+            default = getattr(Options, name)
+            is_set = getattr(self, name) not in (default, [])
+            if is_set and self.method not in methods:
                 flag = "a -sigma flag" if name == "variation" else f"--{name.replace('_', '-')}"
                 raise CharlibError(f"{flag} is for {', '.join(methods)}, not for {self.method}.")
         if self.variation and not (self.timing_yield or self.balance):
             raise CharlibError(
                 "a variation matters only to --timing-yield and --balance. For a result, use `charlib montecarlo`."
             )
+
+    def _check_targets(self) -> None:
         if not 0 <= self.growth < 100:
             raise CharlibError("the delay is relaxed by a share that is not negative, such as 25%.")
         if not 0 < self.weight < math.inf or not 0 < self.time_limit < math.inf:
@@ -121,28 +144,35 @@ class Options:
 
     @property
     def holds_delay(self) -> bool:
+        """Whether the latest arrival is limited, besides what the SDC asks."""
         return self.keep_delay or self.relax is not None
 
     @property
     def growth(self) -> float:
+        """The share by which the latest arrival may grow, if it is held."""
         return self.relax or 0.0
 
     @property
     def weight(self) -> float:
-        """Of leakage."""
+        """The weight of leakage in the objective, with the default filled in."""
         if self.leakage_weight is not None:
             return self.leakage_weight
-        return _LEAKAGE_ALONE if self.traits.assigns_thresholds and not (self.drive_strengths or self.balance) else 1.0
+        thresholds_alone = self.traits.assigns_thresholds and not (self.drive_strengths or self.balance)
+        return _LEAKAGE_ALONE if thresholds_alone else 1.0
 
     def delay_limit(self, delay: float) -> float:
-        """For a design that came with this delay."""
+        """Return the latest arrival allowed, in seconds, for a design that came with `delay`. It may be infinite."""
         return delay * (1 + self.growth) if self.holds_delay else math.inf
 
-    def cost(self, analysis: Analysis) -> float:
+    def cost(self, analysis: PowerFigures) -> float:
+        """Return the objective in watts: dynamic power, plus leakage times its weight."""
         return analysis.power + (self.weight - 1) * analysis.leakage
 
     def suited(self, activity: ActivitySettings) -> ActivitySettings:
-        """The activity settings to run with. A method that works against glitches needs them counted."""
+        """Return the activity settings to run with, in which glitches are counted if the method needs that.
+
+        Raises CharlibError if `activity` rules out the estimator that the method needs.
+        """
         if (self.traits.simulates_glitches or self.balance) and activity.estimator != EVENT:
             what = "--balance" if self.balance else self.method
             raise CharlibError(
