@@ -28,7 +28,9 @@ def propagate_constants(
 
     `cells` and `nets` are by instance, and `fixed` has the levels of the nets that are tied or set.
     """
-    levels = [fixed.get(net, NONE) for net in range(net_count)]
+    levels = [NONE] * net_count
+    for net, level in fixed.items():
+        levels[net] = level
     readers: dict[int, list[int]] = {}
     for instance, (cell, pin_nets) in enumerate(zip(cells, nets, strict=True)):
         for net in pin_nets[: len(cell.inputs)]:

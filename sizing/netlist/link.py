@@ -46,7 +46,7 @@ class LinkedNetlist:
         return keys + [(PORT, port.name) for port in self.netlist.ports]
 
 
-class _Counts(NamedTuple):
+class _InstanceSizes(NamedTuple):
     """By instance, in the netlist's order: its master, and how many of each thing that has."""
 
     master: Ints
@@ -59,8 +59,9 @@ def link(binding: Binding, constraints: Constraints) -> LinkedNetlist:
     """Propagate constants, break loops and put the instances in signal order."""
     netlist = binding.netlist
     places = list(binding.pin_nets)
-    cells = [binding.master(netlist.instances[place].cell) for place in places]
-    counts = _count(binding, cells)
+    masters = [binding.master_numbers[netlist.instances[place].cell] for place in places]
+    cells = [binding.masters[0][master] for master in masters]
+    counts = _count(binding, np.array(masters, dtype=np.int64))
     pin_nets = np.array([net for nets in binding.pin_nets.values() for net in nets], dtype=np.int64)
     first_pin = starts_of(counts.pins)
     first_arc = starts_of(counts.arcs)
@@ -105,7 +106,7 @@ def link(binding: Binding, constraints: Constraints) -> LinkedNetlist:
     live[backward] = False
 
     arc_order = spans(first_arc[order], counts.arcs[order])
-    ordered = _Counts(*(column[order] for column in counts))
+    ordered = _InstanceSizes(*(column[order] for column in counts))
     pins, drives = _pins(netlist, ordered, pin_nets[spans(first_pin[order], ordered.pins)])
     nets, sinks, next_driver = _nets(pins, drives, binding.net_count)
     graph = Graph(
@@ -128,14 +129,13 @@ def link(binding: Binding, constraints: Constraints) -> LinkedNetlist:
     )
 
 
-def _count(binding: Binding, cells: Sequence[Master]) -> _Counts:
-    master = np.array([binding.master_numbers[cell.name] for cell in cells], dtype=np.int64)
+def _count(binding: Binding, master: Ints) -> _InstanceSizes:
     rows = [(len(cell.inputs), len(cell.pin_names), len(cell.arcs)) for cell in binding.masters[0]]
     inputs, pins, arcs = np.array(rows, dtype=np.int64).reshape(-1, 3)[master].T
-    return _Counts(master, inputs, pins, arcs)
+    return _InstanceSizes(master, inputs, pins, arcs)
 
 
-def _instance_arcs(masters: Sequence[Master], counts: _Counts) -> tuple[Ints, Any]:
+def _instance_arcs(masters: Sequence[Master], counts: _InstanceSizes) -> tuple[Ints, Any]:
     """For every arc of every instance: the instance, and its master's arc as a record."""
     pooled = np.array([tuple(arc) for master in masters for arc in master.arcs], dtype=records(*TimingArc._fields))
     first_arc = starts_of(np.array([len(master.arcs) for master in masters], dtype=np.int64))
@@ -162,7 +162,7 @@ def _arcs_between(cell: Master, from_pin: str | None, to_pin: str | None, constr
     )
 
 
-def _instances(counts: _Counts) -> Any:
+def _instances(counts: _InstanceSizes) -> Any:
     instances = np.zeros(len(counts.master), dtype=INSTANCE)
     instances["master"] = counts.master
     instances["first_pin"] = starts_of(counts.pins)
@@ -170,7 +170,7 @@ def _instances(counts: _Counts) -> Any:
     return instances
 
 
-def _pins(netlist: Netlist, counts: _Counts, pin_nets: Ints) -> tuple[Any, Bools]:
+def _pins(netlist: Netlist, counts: _InstanceSizes, pin_nets: Ints) -> tuple[Any, Bools]:
     """The records of the instances' pins and then of the ports, and whether each drives its net."""
     ports = netlist.ports
     local = spans(np.zeros_like(counts.pins), counts.pins)

@@ -42,7 +42,7 @@ class LimitArrays(NamedTuple):
     """The same after a trial change, for the nets that it has touched."""
 
 
-@kernel
+@inline_kernel
 def _net_violation(corner: CornerArrays, limits: LimitArrays, index: int, net: int) -> float:
     """By how many seconds, in all, a net's pins miss their limits. An overload counts as that share of its slew."""
     graph = corner.graph

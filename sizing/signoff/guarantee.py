@@ -11,7 +11,7 @@ from charlib.arrays import Floats, Ints
 from charlib.errors import CharlibError, some_of
 from sizing.design.design import Design
 from sizing.indices import NONE
-from sizing.timing.corner_timing import CAPACITANCE, TRANSITION, CornerTiming, Measured
+from sizing.timing.corner_timing import CAPACITANCE, TRANSITION, CornerTiming, ValuesAndLimits
 
 # Far below anything physical, and far above the error of summing in another order.
 _TIME_ROUNDING = 1e-15  # seconds
@@ -28,7 +28,7 @@ class GuaranteeBroken(CharlibError):
 class Guarantee:
     """The checks of a design as it came, in one corner. It knows nothing of the limits that guided the optimizer."""
 
-    checks: Mapping[str, Measured]
+    checks: Mapping[str, ValuesAndLimits]
     delay_limit: float
     """The latest that any endpoint may be, in seconds."""
     identities: Mapping[str, Ints]

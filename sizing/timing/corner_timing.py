@@ -22,7 +22,7 @@ TRANSITION, CAPACITANCE = "transition", "capacitance"
 _LEAST_BUDGET = 1e-12  # seconds: budgets are divided by
 
 
-class Measured(NamedTuple):
+class ValuesAndLimits(NamedTuple):
     """Values that pass while they are at most their limits."""
 
     value: Floats
@@ -30,9 +30,9 @@ class Measured(NamedTuple):
 
 
 class DesignRules(NamedTuple):
-    slews: Measured
+    slews: ValuesAndLimits
     """By pin, in seconds."""
-    loads: Measured
+    loads: ValuesAndLimits
     """By net, in farads."""
 
 
@@ -131,18 +131,18 @@ class CornerTiming:
     def design_rules(self) -> DesignRules:
         """The slews and loads, with the tighter of the SDC's and the library's limits."""
         graph = self.design.graph
-        slews = Measured(value=np.zeros(len(graph.pins)), limit=np.zeros(len(graph.pins)))
-        loads = Measured(value=np.zeros(len(graph.nets)), limit=np.full(len(graph.nets), np.inf))
+        slews = ValuesAndLimits(value=np.zeros(len(graph.pins)), limit=np.zeros(len(graph.pins)))
+        loads = ValuesAndLimits(value=np.zeros(len(graph.nets)), limit=np.full(len(graph.nets), np.inf))
         fill_design_rules(self.arrays, *slews, *loads)
         return DesignRules(slews, loads)
 
-    def all_checks(self) -> dict[str, Measured]:
+    def all_checks(self) -> dict[str, ValuesAndLimits]:
         """By kind: each endpoint's lateness against a limit of zero, each pin's slew, and each net's load."""
         structure = self.structure
         lateness = -structure.worst_by_endpoint(self.check_results()["slack"])
         by_kind = [lateness[structure.endpoints["kind"] == kind] for kind in range(len(KINDS))]
         setup, hold, *others = (
-            (name, Measured(own, np.zeros(len(own)))) for name, own in zip(KINDS, by_kind, strict=True)
+            (name, ValuesAndLimits(own, np.zeros(len(own)))) for name, own in zip(KINDS, by_kind, strict=True)
         )
         rules = self.design_rules()
         return dict([setup, hold, (TRANSITION, rules.slews), (CAPACITANCE, rules.loads), *others])

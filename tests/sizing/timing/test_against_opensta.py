@@ -11,6 +11,13 @@ from sizing.design.sources import Sources
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "against_opensta.py"))
 LATCHES = "tt_um_MichaelBell_latch_mem"
+DESIGNS = [
+    *("alu4", "c432", "c880", "c1908", "c3540", "c5315", "c6288", "c7552", "des"),
+    *("caravel_clocking", "digital_pll", "gcd", "pinmux_top", "posit_unit", "tholin_avalonsemi_5401", "wrapped_6502"),
+]
+AIM = 5e-12
+MISSES = {"des": 8e-12, "posit_unit": 8e-12, "gcd": 18e-12, "pinmux_top": 43e-12}
+"""The designs that miss the aim, each with a bound just above its worst difference. docs/timing.md has the table."""
 
 
 @pytest.fixture(scope="module")
@@ -18,11 +25,22 @@ def data():
     return external.shared("opensta").parent
 
 
-@pytest.mark.parametrize("name", ["c432", "wrapped_6502", "caravel_clocking", "digital_pll", "tholin_avalonsemi_5401"])
-def test_endpoints_and_slacks_are_opensta_s(data, name):
+@pytest.mark.parametrize("name", DESIGNS)
+def test_endpoints_and_slacks_are_opensta_s(data, name, monkeypatch):
+    for variable, value in BENCHMARK["ENVIRONMENT"].items():
+        monkeypatch.setenv(variable, value)
     found = BENCHMARK["compare"](data, name)
     assert found.unmatched == []
-    assert max(map(abs, found.errors.values())) < 5e-12
+    worst = max(map(abs, found.errors.values()))
+    if name in MISSES:
+        # A design that comes within the aim must leave the list.
+        assert AIM <= worst < MISSES[name]
+    else:
+        assert worst < AIM
+
+
+def test_no_design_with_reference_slacks_is_left_out(data):
+    assert sorted(path.name.split(".")[0] for path in data.glob("opensta/*.slack.csv")) == sorted(DESIGNS)
 
 
 @pytest.mark.parametrize("name", ["caravel_clocking", "digital_pll", LATCHES])
