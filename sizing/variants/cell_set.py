@@ -29,124 +29,154 @@ if TYPE_CHECKING:
 
 
 class CellSet:
-    """With a `vendor` library, that is the truth, and the tables only say what resizing changes."""
+    """The cells of one corner, as Liberty cells for the timer and as tables over their widths.
+
+    With a `vendor` library, that is the truth, and the tables only say what resizing changes. With `flavors`, the
+    design's cells are there in every flavour that has 4D tables. Raises `CharlibError` if the corner has no 4D tables.
+    """
 
     def __init__(
         self, tables: Tables, corner: CornerTables, sources: Sources, vendor: Library | None, flavors: bool = False
     ) -> None:
-        """With `flavors`, the design's cells are there in every flavour that has 4D tables."""
-        self.corner, self.has_vendor = corner, vendor is not None
         if corner.width_rules is None:
             raise CharlibError("sizing needs tables over the cells' widths. Characterize with --grid 4d.", tables.path)
+        self.corner = corner
+        self.has_vendor = vendor is not None
         self.rules = corner.width_rules
+        self._chooses_flavors = flavors
         self.tables = {name: corner.cells[name] for name in sources.cell_names if name in corner.cells}
-        self._flavors, bases = flavors, {cell.base for cell in self.tables.values()}
-        others = [cell for cell in corner.cells.values() if cell.base in bases and cell.stages] if flavors else []
-        others = [cell for cell in others if cell.name not in self.tables and (not vendor or cell.name in vendor.cells)]
-        self.tables |= {cell.name: cell for cell in others}
+        other_flavors = self._other_flavors(vendor) if flavors else []
+        self.tables |= {cell.name: cell for cell in other_flavors}
         if vendor is None:
             self.library = library_from_tables(tables, corner, sources)
-            self.library.cells |= {cell.name: to_liberty_cell(cell) for cell in others}
+            self.library.cells |= {cell.name: to_liberty_cell(cell) for cell in other_flavors}
         else:
             check_conditions(vendor, corner, tables)
-            names = [name for name in (*sources.cell_names, *self.tables) if name in vendor.cells]
-            self.library = replace(vendor, cells={name: vendor.cells[name] for name in names} or vendor.cells)
+            needed = {name: vendor.cells[name] for name in (*sources.cell_names, *self.tables) if name in vendor.cells}
+            self.library = replace(vendor, cells=needed or vendor.cells)
         self.layouts: Layouts | None = None
         """Set it to resize cells in their layouts."""
-        self._movers: dict[str, VendorCellModel] = {}
         self.mismatched: dict[str, str] = {}
         """Cells whose transistors are not what the vendor's Liberty describes, with the difference."""
-        for name in (name for name, cell in self.tables.items() if vendor and cell.stages and name in vendor.cells):
+        self._vendor_models: dict[str, VendorCellModel] = {}
+        if vendor:
+            self._match_vendor_cells(vendor)
+
+    def _other_flavors(self, vendor: Library | None) -> list[CellTables]:
+        """Return the flavours of the design's cells that it does not use, if they have 4D tables and can be timed."""
+        bases = {cell.base for cell in self.tables.values()}
+        flavors = [cell for cell in self.corner.cells.values() if cell.base in bases and cell.stages]
+        unused = [cell for cell in flavors if cell.name not in self.tables]
+        return [cell for cell in unused if not vendor or cell.name in vendor.cells]
+
+    def _match_vendor_cells(self, vendor: Library) -> None:
+        """Pair each cell that has 4D tables with the vendor's, or add it to `mismatched`."""
+        for name, tables in self.tables.items():
+            if not tables.stages or name not in vendor.cells:
+                continue
             try:
-                self._movers[name] = VendorCellModel(self.library.cells[name], self.tables[name])
+                self._vendor_models[name] = VendorCellModel(self.library.cells[name], tables)
             except NotTheVendorsCell as mismatch:
                 self.mismatched[name] = str(mismatch)
 
     @cached_property
     def resizers(self) -> dict[str, Resizer]:
-        """Of the cells with tables over their widths."""
+        """A resizer for each cell that has tables over its widths and is not mismatched."""
         usable = (cell for name, cell in self.tables.items() if cell.stages and name not in self.mismatched)
         return {cell.name: Resizer(restore_cell(cell), self.rules) for cell in usable}
 
     @property
     def resizable(self) -> Mapping[str, Resizer | CellLayout]:
+        """By cell, what gives it new widths: its layout if `layouts` is set, and otherwise its resizer."""
         return self.layouts.cells if self.layouts else self.resizers
 
     def siblings(self, name: str) -> list[str]:
-        """A resizable cell in its other flavours, where those may be chosen and have the same widths and arcs."""
-        own, cells = self.tables[name], self.library.cells
-        others = [
-            each for each in self.resizable if self._flavors and each != name and self.tables[each].base == own.base
-        ]
-        alike = [each for each in others if self.tables[each].widths == own.widths]
-        return [each for each in alike if structure_of(Master(cells[each])) == structure_of(Master(cells[name]))]
+        """Return a resizable cell's other flavours, if those may be chosen and have the same widths and arcs."""
+        tables = self.tables[name]
+        if not self._chooses_flavors:
+            return []
+        cells = self.library.cells
+        flavors = [other for other in self.resizable if other != name and self.tables[other].base == tables.base]
+        as_wide = [other for other in flavors if self.tables[other].widths == tables.widths]
+        return [other for other in as_wide if structure_of(Master(cells[other])) == structure_of(Master(cells[name]))]
 
     def allow_widening(self) -> None:
-        """Up to the widest finger of any cell, since all cells have one height. A layout is only ever cut."""
-        fingers = [
-            (t.is_pmos, t.width / t.fingers) for each in self.resizers.values() for t in each.circuit.transistors
-        ]
-        pmos, nmos = (
-            max((width for is_pmos, width in fingers if is_pmos == side), default=0.0) for side in (True, False)
-        )
+        """Let the resizers widen a finger up to the widest of any cell, since all cells have one height.
+
+        This does not reach layouts, which are only ever narrowed.
+        """
+        transistors = [device for resizer in self.resizers.values() for device in resizer.circuit.transistors]
+        widest_pmos = max((device.width / device.fingers for device in transistors if device.is_pmos), default=0.0)
+        widest_nmos = max((device.width / device.fingers for device in transistors if not device.is_pmos), default=0.0)
         for resizer in self.resizers.values():
-            resizer.room = pmos, nmos
+            resizer.room = widest_pmos, widest_nmos
 
     def parent_circuit(self, name: str) -> Circuit:
-        """What a variant is compared with. Beside a vendor's tables, both have their drawn junctions."""
-        drawn = self.layouts.cells.get(name) if self.layouts and self.has_vendor else None
-        return drawn.circuit if drawn else self.tables[name].circuit
+        """Return the circuit that a cell's variants are compared with.
+
+        Beside a vendor's tables it comes from the layout, if there is one, so that both have their drawn junctions.
+        """
+        layout = self.layouts.cells.get(name) if self.layouts and self.has_vendor else None
+        return layout.circuit if layout else self.tables[name].circuit
 
     def block_layout(self, name: str) -> BlockLayout:
-        """A cell's values as its master's block. Packing a cell that holds its own places says where each goes."""
-        tables, cell = self.tables[name], self.library.cells[name]
-        source = (
-            BlockLayout(self._movers[name].flat, self._movers[name].arc_rows)
-            if self.has_vendor
-            else BlockLayout.of(tables)
-        )
-        places = np.arange(1.0, len(source.rows) + 1)
-        marked = (
-            filled(cell, places)
-            if self.has_vendor
-            else to_liberty_cell(replace(tables, values=tables.values.filled(places)))
-        )
-        order = Master(marked).block.astype(np.int64) - 1
-        own, moves = source.flat(tables.values), order >= 0
+        """Return how a cell's simulated values become the block of numbers that its `Master` gives the timer."""
+        tables = self.tables[name]
+        cell = self.library.cells[name]
+        if self.has_vendor:
+            model = self._vendor_models[name]
+            source = BlockLayout(model.flat, model.arc_rows)
+        else:
+            source = BlockLayout.of(tables)
+
+        # Pack a cell whose values are their own positions, from 1. Its block then says where each entry comes from.
+        positions = np.arange(1.0, len(source.rows) + 1)
+        if self.has_vendor:
+            numbered = filled(cell, positions)
+        else:
+            numbered = to_liberty_cell(replace(tables, values=tables.values.filled(positions)))
+        origin = Master(numbered).block.astype(np.int64) - 1
+        has_origin = origin >= 0
+        nominal = source.flat(tables.values)
         block = Master(cell).block
 
         def flat(values: Values) -> Floats:
-            return block + (source.flat(values) - own)[..., order] * moves
+            change = source.flat(values) - nominal
+            return block + change[..., origin] * has_origin
 
-        return BlockLayout(flat, np.where(moves, source.rows[order], 2 * len(tables.arcs)))
+        row_of_no_arc = 2 * len(tables.arcs)
+        return BlockLayout(flat, np.where(has_origin, source.rows[origin], row_of_no_arc))
 
     def simulate(
         self, variants: Sequence[tuple[str, Circuit]], longest_slew: float, engine: str, workers: Workers
     ) -> tuple[dict[str, tuple[CellTables, LibertyCell]], dict[str, str]]:
-        """Each variant, given by its parent's name and its circuit, simulated whole. Also why any could not be."""
+        """Characterize variants, each a parent's name and a circuit, up to `longest_slew` in seconds.
+
+        Returns the tables and the Liberty cell of each by its name, and the reason for each that failed.
+        """
         axes = {parent: self._axes(parent, longest_slew) for parent, _ in variants}
         # A difference is only as good as its two sides are alike, so the parents run again on the same axes.
         parents = [(name, self.parent_circuit(name)) for name in axes] if self.has_vendor else []
-        asked = [Variant(self.tables[parent], circuit, axes[parent]) for parent, circuit in (*variants, *parents)]
-        simulated, failures = characterize_variants(asked, self.corner, engine, workers)
+        requests = [Variant(self.tables[parent], circuit, axes[parent]) for parent, circuit in (*variants, *parents)]
+        simulated, failures = characterize_variants(requests, self.corner, engine, workers)
         reasons = {failure.cell: failure.reason for failure in failures}
-        movers = {
+        vendor_models = {
             name: VendorCellModel(self.library.cells[name], simulated[name]) for name, _ in parents if name in simulated
         }
         cells = {}
         for parent, circuit in variants:
             if parent in reasons:
                 reasons[circuit.name] = f"its parent failed: {reasons[parent]}"
-            elif tables := simulated.get(circuit.name):
-                cells[circuit.name] = (
-                    tables,
-                    movers[parent].cell(tables) if self.has_vendor else to_liberty_cell(tables),
-                )
+            elif circuit.name in simulated:
+                tables = simulated[circuit.name]
+                liberty = vendor_models[parent].cell(tables) if self.has_vendor else to_liberty_cell(tables)
+                cells[circuit.name] = tables, liberty
         return cells, reasons
 
     def _axes(self, parent: str, longest_slew: float) -> Axes:
+        """Return the slews and loads at which to simulate a cell's variants: the vendor's, if there is one."""
         axes = axes_for_variants(self.tables[parent], longest_slew)
         if not self.has_vendor:
             return axes
-        theirs = axes_of(self.library.cells[parent], Axes())
-        return replace(axes, slews=theirs.slews or axes.slews, loads=theirs.loads)
+        vendor_axes = axes_of(self.library.cells[parent], Axes())
+        return replace(axes, slews=vendor_axes.slews or axes.slews, loads=vendor_axes.loads)

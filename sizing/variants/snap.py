@@ -1,4 +1,7 @@
-"""From a width for every instance to a few variants of each cell."""
+"""Clustering: from a set of widths for every instance to a few variants of each cell.
+
+A row holds all the widths of one cell, in metres.
+"""
 
 from __future__ import annotations
 
@@ -6,41 +9,54 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints
 
-_TOO_NARROW = 3.0  # a device narrower than proposed costs timing, which is dearer to win back than power
-_MOST_CANDIDATES = 600
+# A device narrower than proposed costs timing, which is harder to win back than power. The factor is a choice.
+_TOO_NARROW = 3.0
+_MOST_CANDIDATES = 600  # a choice that bounds the size of the matrix of distances
+_SWAP_ROUNDS = 3  # how often each chosen variant may be replaced: a choice of time against fit
 
 
 def distances(proposed: Floats, variants: Floats) -> Floats:
-    """(proposal, variant). Rows of both are all the widths of one cell."""
-    ratio = np.log(variants[None] / proposed[:, None])
-    result: Floats = np.where(
-        ratio > 0, variants[None] - proposed[:, None], -_TOO_NARROW * ratio * proposed[:, None]
-    ).sum(axis=2)
-    return result
+    """Return how badly each variant stands for each proposed row, as (proposal, variant), in metres of width."""
+    log_ratio = np.log(variants[None] / proposed[:, None])
+    if_wider = variants[None] - proposed[:, None]
+    if_narrower = -_TOO_NARROW * log_ratio * proposed[:, None]
+    total: Floats = np.where(log_ratio > 0, if_wider, if_narrower).sum(axis=2)
+    return total
 
 
 def choose_variants(proposed: Floats, parent: Floats, most: int) -> Floats:
-    """At most `most` of the proposed rows, to stand for all of them beside the parent: greedy k-medoids, then swaps."""
+    """Return at most `most` of the proposed rows, narrowest first, to stand for all of them beside the parent's row.
+
+    This is k-medoids: rows are added greedily, and then each is replaced in turn by the best one for its place.
+    """
     rows, counts = np.unique(proposed, axis=0, return_counts=True)
-    candidates = rows[np.sort(np.argsort(-counts, kind="stable")[:_MOST_CANDIDATES])]
-    cost = distances(rows, candidates) * counts[:, None]
-    with_parent = distances(rows, parent[None])[:, 0] * counts
+    commonest = np.argsort(-counts, kind="stable")[:_MOST_CANDIDATES]
+    candidates = rows[np.sort(commonest)]
+    candidate_cost = distances(rows, candidates) * counts[:, None]
+    parent_cost = distances(rows, parent[None])[:, 0] * counts
 
     def best_addition(kept: list[int]) -> tuple[int, float]:
-        present = np.minimum(with_parent, cost[:, kept].min(axis=1, initial=np.inf))
-        gains = np.maximum(present[:, None] - cost, 0.0).sum(axis=0)
+        """Return the candidate that lowers the cost most beside those kept, and by how much."""
+        cost = np.minimum(parent_cost, candidate_cost[:, kept].min(axis=1, initial=np.inf))
+        gains = np.maximum(cost[:, None] - candidate_cost, 0.0).sum(axis=0)
         return int(np.argmax(gains)), float(gains.max())
 
     chosen: list[int] = []
-    while len(chosen) < most and (addition := best_addition(chosen))[1] > 0:
-        chosen.append(addition[0])
-    for _ in range(3 * len(chosen)):
-        chosen = [*chosen[1:], best_addition(chosen[1:])[0]]
-    picked = candidates[sorted(set(chosen))]
-    return picked[np.argsort(picked.sum(axis=1), kind="stable")]
+    while len(chosen) < most:
+        candidate, gain = best_addition(chosen)
+        if not gain > 0:
+            break
+        chosen.append(candidate)
+    for _ in range(_SWAP_ROUNDS * len(chosen)):
+        del chosen[0]
+        candidate, _gain = best_addition(chosen)
+        chosen.append(candidate)
+    variants = candidates[sorted(set(chosen))]
+    return variants[np.argsort(variants.sum(axis=1), kind="stable")]
 
 
 def nearest(proposed: Floats, variants: Floats) -> Ints:
-    rows, back = np.unique(proposed, axis=0, return_inverse=True)
-    closest: Ints = np.argmin(distances(rows, variants), axis=1)[back.ravel()]
-    return closest
+    """Return the index of the variant that best stands for each proposed row."""
+    rows, row_of_proposal = np.unique(proposed, axis=0, return_inverse=True)
+    closest: Ints = np.argmin(distances(rows, variants), axis=1)
+    return closest[row_of_proposal.ravel()]
