@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from charlib.files import StrPath
 from charlib.toolkit.liberty import Library
 from charlib.toolkit.pdk import Pdk
 from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import Tables
 from sizing.corner.corner import CornerInputs
 from sizing.design.design import Design
+from sizing.design.inputs import DesignInputs, LibraryCorner
 from sizing.design.sources import Sources
 from sizing.power.estimator import PowerEstimator
 from sizing.settings.options import Options
@@ -22,23 +22,9 @@ from sizing.settings.options import Options
 log = logging.getLogger("charlib")
 
 
-@dataclass(frozen=True)
-class LibraryCorner:
-    """One process, supply and temperature of the cells."""
-
-    name: str | None
-    """None stands for the default corner of the tables or of the PDK."""
-    files: Sequence[StrPath] = ()
-    """The vendor's Liberty files, if there are any."""
-    vendor: Library | None = None
-    """Those files, read."""
-
-
 @dataclass(kw_only=True)
 class Job:
-    sources: Sources
-    libraries: Sequence[LibraryCorner]
-    """The first is the default one."""
+    inputs: DesignInputs
     tables: Tables | None
     pdk: Pdk | None
     options: Options
@@ -48,6 +34,14 @@ class Job:
     gds: Path | None = None
     placement: Path | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def sources(self) -> Sources:
+        return self.inputs.sources
+
+    @property
+    def libraries(self) -> Sequence[LibraryCorner]:
+        return self.inputs.libraries
 
     @cached_property
     def optimizer(self) -> PowerEstimator:
@@ -72,5 +66,9 @@ class Job:
 
     def link(self, libraries: dict[str, Library], spare_cells: Iterable[str] = ()) -> Design:
         """The design in every corner. `libraries` are by name, in the order of `self.libraries`."""
-        corners = [CornerInputs(name, library) for name, library in libraries.items()]
+        in_order = list(libraries.values())
+        corners = [
+            CornerInputs(corner.name, in_order[corner.library], corner.parasitics)
+            for corner in self.inputs.timing_corners(list(libraries))
+        ]
         return self.sources.link_corners(corners, spare_cells)
