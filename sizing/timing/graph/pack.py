@@ -1,4 +1,4 @@
-"""Numbering the traced nodes and links, and packing them for the kernels."""
+"""NodeNumbering the traced nodes and links, and packing them for the kernels."""
 
 from __future__ import annotations
 
@@ -7,102 +7,145 @@ from typing import Any
 
 import numpy as np
 
-from charlib.arrays import Ints
+from charlib.arrays import Floats, Ints
 from charlib.jit import kernel
 from sizing.design.design import Design
-from sizing.formats.sdc.constraints import Clock
+from sizing.formats.sdc.constraints import EARLY, LATE, Clock
 from sizing.indices import NONE, bounds_by_owner
 from sizing.timing.arrays import LINK, NODE, SHIFT, TimingGraph
 from sizing.timing.crpr import common_ancestor
-from sizing.timing.graph.signals import CLOCK, DATA, TagTracer
+from sizing.timing.graph.tag_tracer import CLOCK, DATA, TagTracer
+from sizing.timing.graph.vertices import edge_of, net_of, vertex_of
 
 
-def grouped(owners: Ints, members: Ints, count: int) -> tuple[Ints, Ints]:
-    """The distinct members of each owner, both being nets: where each owner's start, and all of them."""
-    pairs = np.sort(owners.astype(np.int64) * count + members)
-    owners, members = np.divmod(pairs[np.diff(pairs, prepend=NONE) != 0], max(count, 1))
-    return bounds_by_owner(owners, count), members
+def grouped(owners: Ints, members: Ints, net_count: int) -> tuple[Ints, Ints]:
+    """Group pairs of nets by the first of each. Return the bounds of each owner's members, and the distinct members."""
+    pairs = np.sort(owners.astype(np.int64) * net_count + members)
+    distinct = pairs[np.diff(pairs, prepend=NONE) != 0]
+    owners, members = np.divmod(distinct, max(net_count, 1))
+    return bounds_by_owner(owners, net_count), members
 
 
-class Numbering:
-    """Nodes are numbered by site, then by tag."""
+class NodeNumbering:
+    """Numbers the traced nodes by vertex, and then by tag. `vertex` and `tag` give each node's."""
 
-    def __init__(self, signals: TagTracer) -> None:
-        self._sites, self._tags = max(signals.sites, 1), max(len(signals.tags), 1)
-        keys = [sites * self._tags + signals.tags[tag] for tag, sites in signals.reached.items() if len(sites)]
-        self._sorted = np.sort(np.concatenate([np.zeros(0, dtype=np.int64), *keys]))
-        self.site, self.tag = np.divmod(self._sorted, self._tags)
+    def __init__(self, tracer: TagTracer) -> None:
+        self._vertex_count = max(tracer.vertex_count, 1)
+        self._tag_count = max(len(tracer.tags), 1)
+        sort_keys: list[Ints] = [np.zeros(0, dtype=np.int64)]
+        for tag, vertices in tracer.reached.items():
+            if len(vertices):
+                sort_keys.append(vertices * self._tag_count + tracer.tags[tag])
+        self._sort_keys = np.sort(np.concatenate(sort_keys))
+        self.vertex, self.tag = np.divmod(self._sort_keys, self._tag_count)
+        self.net = net_of(self.vertex)
 
     def nodes(self, keys: Ints) -> Ints:
-        """NONE for NONE, and for a node that its signal does not reach."""
-        found, given = np.full(len(keys), NONE), np.flatnonzero(keys != NONE)
-        tag, site = np.divmod(keys[given], self._sites)
-        wanted = site * self._tags + tag
-        places = np.minimum(np.searchsorted(self._sorted, wanted), len(self._sorted) - 1)
-        found[given] = np.where(self._sorted[places] == wanted, places, NONE)
-        return found
+        """Return the node of each of the tracer's keys. It is NONE for NONE, and where the tag does not reach."""
+        has_key = keys != NONE
+        tags, vertices = np.divmod(keys[has_key], self._vertex_count)
+        wanted = vertices * self._tag_count + tags
+        places = np.minimum(np.searchsorted(self._sort_keys, wanted), len(self._sort_keys) - 1)
+        nodes = np.full(len(keys), NONE)
+        nodes[has_key] = np.where(self._sort_keys[places] == wanted, places, NONE)
+        return nodes
 
 
-def pack(design: Design, clocks: Sequence[Clock], signals: TagTracer, numbering: Numbering) -> TimingGraph:
-    count = len(design.graph.nets)
-    nodes = np.zeros(len(numbering.site), dtype=NODE)
-    nodes["net"], nodes["edge"] = np.divmod(numbering.site, 2)
-    nodes["tag"] = numbering.tag
-    nodes["is_clock"] = np.array([tag.role != DATA for tag in signals.tags], dtype=bool)[numbering.tag]
-    nodes["parent"] = nodes["root"] = NONE
+def pack(design: Design, clocks: Sequence[Clock], tracer: TagTracer, numbering: NodeNumbering) -> TimingGraph:
+    """Return all that has been traced as the kernels' arrays, with the order in which to time the nets."""
+    net_count = len(design.graph.nets)
+    nodes = _pack_nodes(tracer, numbering)
+    links, targets = _pack_links(tracer, numbering)
+    first_link = bounds_by_owner(targets, len(nodes))
 
-    def column(number: int) -> Ints:
-        return np.concatenate([np.zeros(0, dtype=np.int64), *(each[number] for each in signals.links)])
+    # A net follows from another through an arc, or through a link that has none, as from a generated clock to a port.
+    without_arc = (links["arc"] == NONE) & (links["source"] != NONE)
+    read_nets = np.concatenate([tracer.arcs["from_net"], numbering.net[links["source"][without_arc]]])
+    reading_nets = np.concatenate([tracer.arcs["to_net"], numbering.net[targets[without_arc]]])
+    first_reader, readers = grouped(read_nets, reading_nets, net_count)
 
-    targets = numbering.nodes(column(0))
-    links = np.zeros(len(targets), dtype=LINK)
-    links["source"], links["closing"] = numbering.nodes(column(1)), numbering.nodes(column(4))
-    links["arc"], links["shift"] = column(2), column(3)
-    direct = (links["arc"] == NONE) & (links["source"] != NONE)
-    read = np.concatenate([signals.tails, numbering.site[links["source"][direct]]]) >> 1
-    first_reader, readers = grouped(read, np.concatenate([signals.heads, numbering.site[targets[direct]]]) >> 1, count)
-    links, first_link = links[np.argsort(targets, kind="stable")], bounds_by_owner(targets, len(nodes))
-    last_driver = np.full(count, NONE)
-    np.maximum.at(last_driver, signals.heads >> 1, signals.arcs["to_pin"])
+    # Instances, and so their pins, are numbered in topological order.
+    last_driver = np.full(net_count, NONE)
+    np.maximum.at(last_driver, net_of(tracer.heads), tracer.arcs["to_pin"].astype(np.int64))
     order = np.argsort(last_driver, kind="stable")
     rank = np.argsort(order)
-    late = np.unique(readers[rank[readers] <= np.repeat(rank, np.diff(first_reader))])
-    in_clocks = np.flatnonzero(nodes["is_clock"])
-    _find_parents(nodes, first_link, links, in_clocks[np.argsort(rank[numbering.site[in_clocks] >> 1], kind="stable")])
-    shifts = np.array([((on_late, on_early), latest) for on_late, on_early, latest in signals.shifts], dtype=SHIFT)
-    node_bounds = bounds_by_owner(numbering.site, 2 * count)
+    rank_of_read_net = np.repeat(rank, np.diff(first_reader))
+    feedback_readers = np.unique(readers[rank[readers] <= rank_of_read_net])
+
+    clock_nodes = np.flatnonzero(nodes["is_clock"])
+    clock_nodes = clock_nodes[np.argsort(rank[numbering.net[clock_nodes]], kind="stable")]
+    _find_parents(nodes, first_link, links, clock_nodes)
+
+    first_node_of_vertex = bounds_by_owner(numbering.vertex, tracer.vertex_count)
+    rise_fall_and_end = vertex_of(np.arange(net_count)[:, None], np.arange(3))
     return TimingGraph(
         order=order,
         rank=rank,
-        first_arc=bounds_by_owner(signals.arcs["to_net"], count),
-        arcs=signals.arcs,
-        first_node=node_bounds[2 * np.arange(count)[:, None] + np.arange(3)],
+        first_arc=bounds_by_owner(tracer.arcs["to_net"], net_count),
+        arcs=tracer.arcs,
+        first_node=first_node_of_vertex[rise_fall_and_end],
         nodes=nodes,
         first_link=first_link,
         links=links,
-        shifts=shifts,
+        shifts=np.array([((late, early), latest) for late, early, latest in tracer.shifts], dtype=SHIFT),
         first_reader=first_reader,
         readers=readers,
-        feedback_readers=late,
-        ideal_slew=_ideal_slews(design, clocks, signals),
+        feedback_readers=feedback_readers,
+        ideal_slew=_ideal_slews(design, clocks, tracer),
     )
 
 
-def _ideal_slews(design: Design, clocks: Sequence[Clock], signals: TagTracer) -> Any:
+def _pack_nodes(tracer: TagTracer, numbering: NodeNumbering) -> Any:
+    """Return a record of `NODE` for each node, with no place in a clock tree yet."""
+    is_clock_tag = np.array([tag.role != DATA for tag in tracer.tags], dtype=bool)
+    nodes = np.zeros(len(numbering.vertex), dtype=NODE)
+    nodes["net"] = numbering.net
+    nodes["edge"] = edge_of(numbering.vertex)
+    nodes["tag"] = numbering.tag
+    nodes["is_clock"] = is_clock_tag[numbering.tag]
+    nodes["parent"] = NONE
+    nodes["root"] = NONE
+    return nodes
+
+
+def _pack_links(tracer: TagTracer, numbering: NodeNumbering) -> tuple[Any, Ints]:
+    """Return the records of `LINK`, sorted by the node that each leads to, and those nodes."""
+
+    def joined(field: str) -> Ints:
+        return np.concatenate([np.zeros(0, dtype=np.int64), *(getattr(batch, field) for batch in tracer.links)])
+
+    targets = numbering.nodes(joined("target"))
+    links = np.zeros(len(targets), dtype=LINK)
+    links["source"] = numbering.nodes(joined("source"))
+    links["closing"] = numbering.nodes(joined("closing"))
+    links["arc"] = joined("arc")
+    links["shift"] = joined("shift")
+    by_target = np.argsort(targets, kind="stable")
+    return links[by_target], targets[by_target]
+
+
+def _ideal_slews(design: Design, clocks: Sequence[Clock], tracer: TagTracer) -> Floats:
+    """Return (net, min_max, edge): the worst slew of the ideal clocks on a net, or NaN if any there is propagated."""
     slews = np.full((len(design.graph.nets), 2, 2), np.nan)
-    own = [(clocks[tag.launch.clock], sites) for tag, sites in signals.reached.items() if tag.role == CLOCK]
-    for clock, sites in own:
-        given, (nets, edges) = np.nan_to_num(clock.transition), np.divmod(sites, 2)
-        for mode, worse in enumerate((np.fmax, np.fmin)):
-            slews[nets, mode, edges] = worse(slews[nets, mode, edges], given[mode, edges])
-    for clock, sites in own:
+    has_propagated_clock = np.zeros(len(design.graph.nets), dtype=bool)
+    for tag, vertices in tracer.reached.items():
+        if tag.role != CLOCK:
+            continue
+        clock = clocks[tag.launch.clock]
+        transition = np.nan_to_num(clock.transition)
+        nets = net_of(vertices)
+        edges = edge_of(vertices)
+        slews[nets, LATE, edges] = np.fmax(slews[nets, LATE, edges], transition[LATE, edges])
+        slews[nets, EARLY, edges] = np.fmin(slews[nets, EARLY, edges], transition[EARLY, edges])
         if clock.propagated:
-            slews[sites >> 1] = np.nan
+            has_propagated_clock[nets] = True
+    slews[has_propagated_clock] = np.nan
     return slews
 
 
 @kernel
 def _find_parents(nodes: Any, first_link: Ints, links: Any, in_order: Ints) -> None:
+    """Set the `parent`, `depth` and `root` that CRPR needs of the clock nodes, which come in the order of timing."""
     for node in in_order:
         parent = NONE
         for number in range(first_link[node], first_link[node + 1]):
