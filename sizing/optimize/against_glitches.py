@@ -14,14 +14,18 @@ from sizing.power.model import PowerArrays, power_growth
 from sizing.timing.access import TimerArrays
 from sizing.timing.incremental import undo
 
-_WORTHWHILE = 1e-3  # of an average instance's power
+_WORTHWHILE = 1e-3  # of an average instance's power: a choice, below which a saving is not worth a change
 
 
 def swap_against_glitches(evaluator: Evaluator, trials: Trials, allowed: Ints) -> None:
-    """From the inputs on, give each instance the best of `allowed[instance]` that makes no check worse."""
-    worthwhile, options = _WORTHWHILE * evaluator.power.total / max(len(allowed), 1), allowed.astype(np.int64)
+    """From the inputs on, give each instance the master of `allowed[instance]` that saves most and adds no violation.
+
+    The rows of `allowed` are padded with NONE. The timing and `trials` are left up to date.
+    """
+    least_saving = _WORTHWHILE * evaluator.power.total / max(len(allowed), 1)
+    options = allowed.astype(np.int64)
     for instance in np.flatnonzero((allowed != NONE).any(axis=1)).tolist():
-        _improve(*evaluator.arrays, trials.arrays, instance, options[instance], worthwhile)
+        _improve(*evaluator.arrays, trials.arrays, instance, options[instance], least_saving)
     evaluator.update_timing()
     trials.refresh()
 
@@ -34,27 +38,35 @@ def _improve(
     trial: Trial,
     instance: int,
     options: Ints,
-    worthwhile: float,
+    least_saving: float,
 ) -> None:
-    present = best = timer.graph.instances[instance]["master"]
-    least = -worthwhile
+    """Give one instance the best of `options`, if that saves more than `least_saving` watts."""
+    # Unlike True and False, bool(1) and bool(0) do not make numba compile the timer once for each.
+    instances = timer.graph.instances
+    present = best = instances[instance]["master"]
+    least_growth = -least_saving
     for option in options:
+        if option in (NONE, present):
+            continue
+        # The small simulation needs only the neighbours' loads.
         growth = np.inf
-        # The small simulation needs only the neighbours' loads. Only a change that gains is timed to the outputs.
-        for nearby in (True, False):
-            if option in (NONE, present) or not (nearby or growth < least):
-                break
-            set_master(timer.graph.instances, timer.libraries, instance, option)
-            fits = try_change(timer, limits, instance, nearby) <= 0
-            if fits and nearby:
-                growth = power_growth(timer, power) + glitch_change(timer, trial, instance)
-                take_back(trial)
-            elif fits:
-                best, least = option, growth
-            set_master(timer.graph.instances, timer.libraries, instance, present)
+        set_master(instances, timer.libraries, instance, option)
+        if try_change(timer, limits, instance, bool(1)) <= 0:
+            growth = power_growth(timer, power) + glitch_change(timer, trial, instance)
+            take_back(trial)
+        set_master(instances, timer.libraries, instance, present)
+        undo(timer, instance)
+
+        # Only a change that gains is timed to the outputs.
+        if growth < least_growth:
+            set_master(instances, timer.libraries, instance, option)
+            if try_change(timer, limits, instance, bool(0)) <= 0:
+                best = option
+                least_growth = growth
+            set_master(instances, timer.libraries, instance, present)
             undo(timer, instance)
     if best != present:
-        set_master(timer.graph.instances, timer.libraries, instance, best)
+        set_master(instances, timer.libraries, instance, best)
         try_change(timer, limits, instance, bool(0))
         if glitch_change(timer, trial, instance) == np.inf:
             take_back(trial)

@@ -1,4 +1,7 @@
-"""`--method glitch-cell`: the gate resizing of Hashimoto, Onodera and Tamaru (1999), section 3.
+"""`--method glitch-cell`: gate resizing that counts glitches.
+
+This is section 3 of Masanori Hashimoto, Hidetoshi Onodera and Keikichi Tamaru, "A Practical Gate Resizing Technique
+Considering Glitch Reduction for Low Power Design", Design Automation Conference (1999).
 
 Each iteration finds what sizing each gate one step up or down would save, with the statistical estimate of glitches
 following the change. The best gates change together, at most Max_Change of them, and any delay that this costs is won
@@ -14,9 +17,9 @@ from charlib.jit import inline_kernel, kernel
 from charlib.progress import Progress
 from sizing.indices import NONE
 from sizing.optimize.against_glitches import swap_against_glitches
-from sizing.optimize.effort import fit_efforts
+from sizing.optimize.effort import drive_strengths
 from sizing.optimize.evaluator import Evaluator, set_master, try_change
-from sizing.optimize.problem import Problem, Proposal
+from sizing.optimize.problem import History, Problem, Proposal
 from sizing.optimize.repair import repair
 from sizing.optimize.violation import LimitArrays
 from sizing.power.glitch.events import EventSimulator
@@ -36,116 +39,142 @@ from sizing.timing.access import (
 )
 from sizing.timing.incremental import undo
 
-MAX_ITERATION, REDUCE_RATE, FIRST_MAX_CHANGE = 50, 0.9, 0.4
+# The paper's Max_Iteration, Reduce_Rate and first Max_Change, which is a share of the gates.
+_MAX_ITERATION = 50
+_REDUCE_RATE = 0.9
+_FIRST_MAX_CHANGE = 0.4
+# These are choices, of time against saving.
 _PATIENCE = 10  # iterations with no gain
+_STEPS_EACH_WAY = 2  # how many weaker masters are tried, and how many stronger
 _SIMULATED_PASSES = 4
 _WORK = 6e4  # whole simulations in a pass, times instances
-_WORTHWHILE = 1e-7  # of the power
+_WORTHWHILE = 1e-7  # of the power: a step that saves less is not taken
 
 
 def propose(problem: Problem) -> Proposal:
+    """Resize by the statistical estimate, and then, if glitches are simulated, by simulation."""
     evaluator = problem.evaluator()
     history = [("start", evaluator.power.watts)]
-    resize_against_glitches(problem, evaluator, history, MAX_ITERATION, FIRST_MAX_CHANGE)
+    _resize_by_estimate(problem, evaluator, history)
     if problem.activity.estimator == EVENT:
         filter_hazards(problem, evaluator, history)
     return Proposal(masters=evaluator.design.assignment(), history=history, recover=False)
 
 
-def resize_against_glitches(
-    problem: Problem,
-    evaluator: Evaluator,
-    history: list[tuple[str, float]],
-    iterations: int,
-    share: float,
-) -> None:
-    """Max_Change starts at this `share` of the gates. The design ends at the best state that met its checks."""
-    design, judge = evaluator.design, evaluator.power.estimate_glitches
-    masters, estimator = (
-        design.graph.instances["master"],
-        StatisticalEstimator(evaluator.timer.default, evaluator.power.activity, problem.activity.skew),
-    )
-    drive = fit_efforts(evaluator.timer.default, problem.cells.masters[:0]).drive
-    repair(evaluator, problem.cells.allowed, problem.cells.parents, recover=False)
-    evaluator.power.refresh_glitches()
-    least, best, last_gain = evaluator.power.total, masters.copy(), 0
-    with Progress("Sizing", iterations, problem.progress) as progress:
-        for iteration in range(iterations):
-            evaluator.power.set_glitches(estimator.glitches())
-            estimator.arrays.energies[:] = evaluator.power.swing_energies() / evaluator.power.period
-            steps = _steps(problem.cells.allowed, drive, masters)
-            growths = np.full(steps.shape, np.inf)
-            slacks = np.array([evaluator.limits.path_slacks(corner).nets for corner in range(len(design.corners))])
-            _sensitivities(*evaluator.arrays, estimator.arrays, steps, slacks, growths)
-            order = np.argsort(growths.min(axis=1), kind="stable")[
-                : max(int(share * REDUCE_RATE**iteration * len(masters)), 1)
-            ]
-            if not len(order := order[growths[order].min(axis=1) < -_WORTHWHILE * evaluator.power.total]):
+def _resize_by_estimate(problem: Problem, evaluator: Evaluator, history: History) -> None:
+    """Run the paper's iterations. The design ends at the best state that met its checks."""
+    design = evaluator.design
+    power = evaluator.power
+    cells = problem.cells
+    estimator = StatisticalEstimator(evaluator.timer.default, power.activity, problem.activity.skew)
+    # The statistical estimate picks the steps. The run's own estimator, if it has one, ranks the iterations.
+    count_glitches = power.estimate_glitches or estimator.glitches
+    drive = drive_strengths(evaluator.timer.default)
+    repair(evaluator, cells.allowed, cells.parents, recover=False)
+    power.refresh_glitches()
+
+    best = design.assignment()
+    least_power = power.total
+    last_gain = 0
+    with Progress("Sizing", _MAX_ITERATION, problem.progress) as progress:
+        for iteration in range(_MAX_ITERATION):
+            masters = design.assignment()
+            steps = _steps(cells.allowed, drive, masters)
+            growths = _step_growths(evaluator, estimator, steps)
+            least_growths = growths.min(axis=1)
+            max_change = max(int(_FIRST_MAX_CHANGE * _REDUCE_RATE**iteration * len(masters)), 1)
+            gates = np.argsort(least_growths, kind="stable")[:max_change]
+            gates = gates[least_growths[gates] < -_WORTHWHILE * power.total]
+            if not len(gates):
                 break
-            new = masters.copy()
-            new[order] = steps[order, growths[order].argmin(axis=1)]
-            design.assign(new)
-            evaluator.update()
+            masters[gates] = steps[gates, growths[gates].argmin(axis=1)]
+            evaluator.assign(masters)
             if evaluator.violation:
-                repair(evaluator, problem.cells.allowed, problem.cells.parents, recover=False)
-            evaluator.power.set_glitches((judge or estimator.glitches)())
-            history.append((f"iteration {iteration + 1}", evaluator.power.watts))
-            if evaluator.power.total < least:
-                least, best, last_gain = evaluator.power.total, masters.copy(), iteration
+                repair(evaluator, cells.allowed, cells.parents, recover=False)
+            power.set_glitches(count_glitches())
+            history.append((f"iteration {iteration + 1}", power.watts))
+            if power.total < least_power:
+                best = design.assignment()
+                least_power = power.total
+                last_gain = iteration
             elif iteration - last_gain >= _PATIENCE:
                 break
             progress.advance()
     design.assign(best)
     evaluator.update_timing()
-    evaluator.power.set_glitches((judge or estimator.glitches)())
+    power.set_glitches(count_glitches())
 
 
-def filter_hazards(problem: Problem, evaluator: Evaluator, history: list[tuple[str, float]]) -> None:
-    """The estimate does not see which pulses a slower gate would swallow. A simulation around each gate does."""
-    masters = evaluator.design.graph.instances["master"]
-    trials, drive = (
-        Trials(EventSimulator.on_random_vectors(evaluator.timer.default, problem.activity), evaluator.power),
-        fit_efforts(evaluator.timer.default, problem.cells.masters[:0]).drive,
-    )
+def _step_growths(evaluator: Evaluator, estimator: StatisticalEstimator, steps: Ints) -> Floats:
+    """Return the watts that each of `steps` would add by itself. This gives the evaluator the estimator's glitches."""
+    power = evaluator.power
+    power.set_glitches(estimator.glitches())
+    estimator.arrays.energies[:] = power.swing_energies() / power.period
+    slacks = np.array([evaluator.limits.path_slacks(corner).nets for corner in range(len(evaluator.timer.corners))])
+    growths = np.full(steps.shape, np.inf)
+    _sensitivities(*evaluator.arrays, estimator.arrays, steps, slacks, growths)
+    return growths
+
+
+def filter_hazards(problem: Problem, evaluator: Evaluator, history: History) -> None:
+    """Resize gates by event simulation around each, in a few passes. This is not in the paper.
+
+    The statistical estimate does not see which pulses a slower gate would swallow, and a simulation does.
+    """
+    simulator = EventSimulator.on_random_vectors(evaluator.timer.default, problem.activity)
+    trials = Trials(simulator, evaluator.power)
+    drive = drive_strengths(evaluator.timer.default)
     for _ in range(_SIMULATED_PASSES):
-        old, watts = masters.copy(), evaluator.power.total
-        swap_against_glitches(evaluator, trials, _steps(problem.cells.allowed, drive, masters))
-        _keep_what_gains(evaluator, trials, old)
-        if evaluator.power.total >= watts:
+        old_masters = evaluator.design.assignment()
+        old_power = evaluator.power.total
+        swap_against_glitches(evaluator, trials, _steps(problem.cells.allowed, drive, old_masters))
+        _keep_what_gains(evaluator, trials, old_masters)
+        if evaluator.power.total >= old_power:
             break
         history.append(("simulated", evaluator.power.watts))
 
 
-def _keep_what_gains(evaluator: Evaluator, trials: Trials, old: Ints) -> None:
-    """A small simulation misses what a change does far away. So the changes are made again, with all simulated."""
-    masters = evaluator.design.graph.instances["master"]
-    new, best = masters.copy(), old
+def _keep_what_gains(evaluator: Evaluator, trials: Trials, old_masters: Ints) -> None:
+    """Make the changes since `old_masters` again in batches, and keep those that gain with the whole design simulated.
 
-    def take(choice: Ints) -> tuple[float, float]:
-        evaluator.design.assign(choice)
+    A small simulation misses what a change does far away. If all the changes together do better still, all are kept.
+    """
+
+    def simulate(masters: Ints) -> None:
+        evaluator.design.assign(masters)
         evaluator.update_timing()
         trials.refresh()
-        return evaluator.power.total, evaluator.violation
 
-    outcome, (least, lacking) = (evaluator.power.total, evaluator.violation), take(old)
-    changed, batches = np.flatnonzero(new != old), max(int(_WORK / len(masters)), 1)
-    for batch in np.array_split(changed, min(batches, len(changed))) if len(changed) else ():
-        choice = best.copy()
-        choice[batch] = new[batch]
-        if (found := take(choice))[0] < least and found[1] <= lacking:
-            best, least = choice, found[0]
-    take(new if outcome[0] < least else best)
+    new_masters = evaluator.design.assignment()
+    new_power = evaluator.power.total
+    simulate(old_masters)
+    old_violation = evaluator.violation
+    best = old_masters
+    least_power = evaluator.power.total
+
+    changed = np.flatnonzero(new_masters != old_masters)
+    batch_count = min(max(int(_WORK / len(old_masters)), 1), len(changed))
+    batches = np.array_split(changed, batch_count) if batch_count else []
+    for batch in batches:
+        masters = best.copy()
+        masters[batch] = new_masters[batch]
+        simulate(masters)
+        if evaluator.power.total < least_power and evaluator.violation <= old_violation:
+            best = masters
+            least_power = evaluator.power.total
+    simulate(new_masters if new_power < least_power else best)
 
 
 def _steps(allowed: Ints, drive: Floats, masters: Ints) -> Ints:
-    """(instance, k): the two next weaker and the two next stronger masters, or NONE."""
-    ahead = np.where((allowed == NONE) | (allowed == masters[:, None]), np.nan, drive[allowed] - drive[masters, None])
+    """Return a row for each instance: its next weaker masters and then its next stronger ones, padded with NONE."""
+    is_other = (allowed != NONE) & (allowed != masters[:, None])
+    stronger_by = drive[allowed] - drive[masters, None]
     steps = []
-    for distances in (np.where(ahead < 0, -ahead, np.inf), np.where(ahead >= 0, ahead, np.inf)):
-        nearest = np.argsort(distances, axis=1, kind="stable")[:, :2]
-        steps.append(
-            np.where(np.isinf(np.take_along_axis(distances, nearest, 1)), NONE, np.take_along_axis(allowed, nearest, 1))
-        )
+    for is_this_way in (stronger_by < 0, stronger_by >= 0):
+        distances = np.where(is_other & is_this_way, np.abs(stronger_by), np.inf)
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, :_STEPS_EACH_WAY]
+        exists = np.isfinite(np.take_along_axis(distances, nearest, axis=1))
+        steps.append(np.where(exists, np.take_along_axis(allowed, nearest, axis=1), NONE))
     return np.hstack(steps)
 
 
@@ -174,7 +203,7 @@ def _sensitivities(
     slacks: Floats,
     growths: Floats,
 ) -> None:
-    """A step that would use more than the slack, or break a limit, has none."""
+    """Fill `growths` with the watts that each step adds, but for a step that exceeds the slack or breaks a limit."""
     for instance in range(len(steps)):
         present = timer.graph.instances[instance]["master"]
         for k in range(steps.shape[1]):

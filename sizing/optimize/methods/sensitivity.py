@@ -1,4 +1,7 @@
-"""`--method sensitivity`: the algorithm of Hashimoto and Onodera (2001), section II D.
+"""`--method sensitivity`: greedy narrowing, in steps that shrink.
+
+This is section II D of Masanori Hashimoto and Hidetoshi Onodera, "Post-Layout Transistor Sizing for Power Reduction in
+Cell-Based Design" (2001).
 
 Each pass finds the power that narrowing each stage by one step would save, then makes those changes from the best down,
 taking back any that breaks a check. When a pass changes nothing the step is halved. PMOS and NMOS first shrink together
@@ -13,72 +16,99 @@ from charlib.arrays import Floats, Ints
 from charlib.jit import kernel
 from charlib.progress import Progress
 from sizing.indices import NONE
-from sizing.optimize.evaluator import keep_change, try_change
+from sizing.optimize.evaluator import Evaluator, keep_change, try_change
 from sizing.optimize.problem import Problem, Proposal
 from sizing.optimize.violation import LimitArrays
 from sizing.power.model import PowerArrays, power_growth
 from sizing.timing.access import TimerArrays
 from sizing.timing.incremental import undo
-from sizing.variants.width_space import WidthSpace, copy_choices, keeps_noise_margin, make_drawable, resize
+from sizing.variants.width_space import NMOS, PMOS, WidthSpace, copy_choices, keeps_noise_margin, make_drawable, resize
 
-_ROUNDING = 1e-12  # metres
+_ROUNDING = 1e-12  # metres: far below any manufacturing grid
+_STAGE, _NEW_PMOS, _NEW_NMOS = 0, 1, 2  # the columns of an array of moves
 
 
 def propose(problem: Problem) -> Proposal:
+    """Choose every stage's widths, each instance by itself. This changes the widths in the problem's space."""
     space = problem.widths
     evaluator = problem.evaluator(problem.design.with_own_blocks())
-    arguments = (*evaluator.arrays, space)
     history = [("start", evaluator.power.watts)]
     steps = [space.widths.max(initial=0.0) / 2]
     while steps[-1] > space.least_step:
         steps.append(max(steps[-1] / 2, space.least_step))
     with Progress("Sizing", 2 * len(steps), problem.progress) as progress:
-        for together in (True, False):
+        for phase, find_moves in (("together", _moves_together), ("apart", _moves_apart)):
             for step in steps:
-                while _one_pass(arguments, _moves(space, step, together)):
+                while _one_pass(evaluator, space, find_moves(space, step)):
                     evaluator.update()
-                history.append((f"{'together' if together else 'apart'}, {step * 1e6:.3g} um", evaluator.power.watts))
+                history.append((f"{phase}, {step * 1e6:.3g} um", evaluator.power.watts))
                 progress.advance()
     return Proposal(masters=problem.design.assignment(), widths=space.widths.copy(), history=history)
 
 
-def _moves(space: WidthSpace, step: float, together: bool) -> Ints:
-    """Rows of (stage, new PMOS choice, new NMOS choice), with NONE for a side that stays."""
-    stages = space.stages
-    first, last = (np.stack([stages[f"{end}_p"], stages[f"{end}_n"]], axis=1) for end in ("first", "last"))
-    own, wanted = space.choices[last], space.widths - step
-    if together:
-        wanted = own * (wanted.max(axis=1) / own.max(axis=1))[:, None]
-    new = np.empty_like(first)
-    _nearest(space.choices, first.ravel(), space.chosen.ravel(), wanted.ravel(), new.ravel())
-    fits, moved, number = wanted > space.choices[first] - _ROUNDING, new != space.chosen, np.arange(len(stages))
-    if together:
-        moves: Ints = np.column_stack([number, new])[fits.all(axis=1) & moved.any(axis=1)]
-        return moves
-    stay = np.full(len(stages), NONE)
-    both = np.column_stack([number, new[:, 0], stay]), np.column_stack([number, stay, new[:, 1]])
+def _moves_together(space: WidthSpace, step: float) -> Ints:
+    """Return the moves that narrow a stage's wider side by `step` metres, and keep its cell's ratio of PMOS to NMOS."""
+    nominal = space.choices[np.column_stack([space.stages["last_p"], space.stages["last_n"]])]
+    scale = (space.widths - step).max(axis=1) / nominal.max(axis=1)
+    wanted = nominal * scale[:, None]
+    new = _nearest_choices(space, wanted)
+    fits = (wanted > space.choices[_first_choices(space)] - _ROUNDING).all(axis=1)
+    changes = (new != space.chosen).any(axis=1)
+    moves: Ints = np.column_stack([np.arange(len(space.stages)), new])[fits & changes]
+    return moves
+
+
+def _moves_apart(space: WidthSpace, step: float) -> Ints:
+    """Return the moves that narrow one side of a stage by `step` metres. They have NONE for the side that stays."""
+    wanted = space.widths - step
+    new = _nearest_choices(space, wanted)
     # The last step to the least width may be a short one.
-    nearly = moved & (wanted > space.choices[first] - step / 2)
-    return np.concatenate([both[side][nearly[:, side]] for side in (0, 1)])
+    fits = wanted > space.choices[_first_choices(space)] - step / 2
+    is_move = fits & (new != space.chosen)
+    stages = np.arange(len(space.stages))
+    stays = np.full(len(stages), NONE)
+    pmos_moves = np.column_stack([stages, new[:, PMOS], stays])[is_move[:, PMOS]]
+    nmos_moves = np.column_stack([stages, stays, new[:, NMOS]])[is_move[:, NMOS]]
+    return np.concatenate([pmos_moves, nmos_moves])
+
+
+def _first_choices(space: WidthSpace) -> Ints:
+    """Return the narrowest choice of each (stage, side)."""
+    return np.column_stack([space.stages["first_p"], space.stages["first_n"]])
+
+
+def _nearest_choices(space: WidthSpace, wanted: Floats) -> Ints:
+    """Return the choice of each (stage, side) that is nearest to its wanted width, and no wider than it is now."""
+    new = space.chosen.copy()
+    _narrow_to_nearest(space.choices, _first_choices(space), wanted, new)
+    return new
 
 
 @kernel
-def _nearest(choices: Floats, first: Ints, present: Ints, wanted: Floats, new: Ints) -> None:
-    for k in range(len(first)):
-        index = present[k]
-        while index > first[k] and abs(choices[index - 1] - wanted[k]) < abs(choices[index] - wanted[k]) + _ROUNDING:
-            index -= 1
-        new[k] = index
+def _narrow_to_nearest(choices: Floats, first: Ints, wanted: Floats, chosen: Ints) -> None:
+    for stage in range(len(chosen)):
+        for side in range(2):
+            width = wanted[stage, side]
+            index = chosen[stage, side]
+            while (
+                index > first[stage, side] and abs(choices[index - 1] - width) < abs(choices[index] - width) + _ROUNDING
+            ):
+                index -= 1
+            chosen[stage, side] = index
 
 
-def _one_pass(arguments: tuple[TimerArrays, LimitArrays, PowerArrays, WidthSpace], moves: Ints) -> int:
-    savings = np.zeros(len(moves))
-    old, new = np.zeros((2, arguments[-1].stage_counts.max(initial=0), 2), dtype=np.int64)
-    _try_moves(*arguments, np.ascontiguousarray(moves), False, savings, old, new)
-    best_first = np.argsort(-savings, kind="stable")[: np.count_nonzero(savings > 0)]
-    savings = np.zeros(len(best_first))
-    _try_moves(*arguments, np.ascontiguousarray(moves[best_first]), True, savings, old, new)
-    return int(np.count_nonzero(savings))
+def _one_pass(evaluator: Evaluator, space: WidthSpace, moves: Ints) -> int:
+    """Estimate each move's saving, then make the moves from the best down. Returns how many were kept."""
+    old, new = np.zeros((2, space.stage_counts.max(initial=0), 2), dtype=np.int64)
+
+    def savings_of(tried: Ints, *, make: bool) -> Floats:
+        savings = np.zeros(len(tried))
+        _try_moves(*evaluator.arrays, space, np.ascontiguousarray(tried), make, savings, old, new)
+        return savings
+
+    estimates = savings_of(moves, make=False)
+    best_first = np.argsort(-estimates, kind="stable")[: np.count_nonzero(estimates > 0)]
+    return int(np.count_nonzero(savings_of(moves[best_first], make=True)))
 
 
 @kernel
@@ -93,18 +123,23 @@ def _try_moves(
     old: Ints,
     new: Ints,
 ) -> None:
-    """Find each move's saving, zero if it breaks a check. With `make`, time it in full and keep it if it saves."""
+    """Fill `savings` with the watts that each move saves. It stays zero for one that adds to the violation.
+
+    With `make`, each move is timed in full and kept if it saves. `old` and `new` are scratch, by (stage, side).
+    """
     for k in range(len(moves)):
-        stage = moves[k, 0]
-        old_p, old_n = space.chosen[stage, 0], space.chosen[stage, 1]
-        p, n = old_p if moves[k, 1] == NONE else moves[k, 1], old_n if moves[k, 2] == NONE else moves[k, 2]
+        stage = moves[k, _STAGE]
+        p = space.chosen[stage, PMOS] if moves[k, _NEW_PMOS] == NONE else moves[k, _NEW_PMOS]
+        n = space.chosen[stage, NMOS] if moves[k, _NEW_NMOS] == NONE else moves[k, _NEW_NMOS]
         if not keeps_noise_margin(space, p, n):
             continue
         instance = space.stages[stage]["instance"]
         first = space.first_stage[instance]
-        copy_choices(space.chosen[first:], old, space.first_stage[instance + 1] - first)
-        copy_choices(old, new, space.first_stage[instance + 1] - first)
-        new[stage - first, 0], new[stage - first, 1] = p, n
+        stage_count = space.first_stage[instance + 1] - first
+        copy_choices(space.chosen[first:], old, stage_count)
+        copy_choices(old, new, stage_count)
+        new[stage - first, PMOS] = p
+        new[stage - first, NMOS] = n
         make_drawable(space, space.family[instance], first, new, stage - first)
         resize(space, timer.graph.instances, timer.libraries.numbers, instance, new)
         if try_change(timer, limits, instance, not make) <= 0:

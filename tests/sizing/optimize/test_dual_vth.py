@@ -61,7 +61,7 @@ def test_parts_come_near_the_whole_and_opensta_agrees(both, tmp_path, monkeypatc
     tool("sta")
     files = random_logic(tmp_path, 60, 7)
     whole = dual(files, tmp_path / "whole", options={"relax": 0.05}, liberty=[both])
-    for name, value in (("_WHOLE", 0), ("_RELAXED", 40), ("_PART", 15)):
+    for name, value in (("_MOST_SOLVED_WHOLE", 0), ("_MOST_RELAXED", 40), ("_PART_SIZE", 15)):
         monkeypatch.setattr(search, name, value)
     parts = dual(files, tmp_path / "parts", options={"relax": 0.05}, liberty=[both])
     assert parts.after.leakage < 1.15 * whole.after.leakage < 0.5 * whole.before.leakage

@@ -1,7 +1,8 @@
-"""Meeting a timing yield: each endpoint keeps a guard of some deviations of its arrival.
+"""Meeting a timing yield: each endpoint keeps a guard band of some standard deviations of its arrival.
 
-The deviations come from the thesis's linear approximations (section 4.4). Those are for one path at a time, and a chip
-fails if any does, so Monte Carlo with the real timer sets how many of them the guard must be.
+The deviations come from the linear approximations in section 4.4 of Yuanlin Lu, "Power and Performance Optimization of
+Static CMOS Circuits with Process Variation" (2007). Those are for one path at a time, and a chip fails if any path
+does, so Monte Carlo with the real timer sets how many deviations the guard must be.
 """
 
 from __future__ import annotations
@@ -20,83 +21,108 @@ from sizing.timing.corner_timing import CornerTiming
 from sizing.variation.sampler import ProcessSpread
 
 ADDITION = 0.85
-"""The deviation of a sum, as a share of the two deviations added (equation 4.15)."""
-_WORK = 1.5e6  # samples times instances
+"""The deviation of a sum, as a share of the two deviations added: the value that Lu chose for k in equation 4.15."""
+# These are choices.
+_WORK = 1.5e6  # samples times instances: time against sampling error
 _LEAST_SAMPLES, _MOST_SAMPLES = 200, 1000
-_SOME_SIGMA = 0.01
+_STAND_IN_SIGMA = 0.01  # of a delay, where there is no local variation
 _CAUTION = 0.15  # deviations of the worst slack, against the sampling error
 
 
-def site_deviations(timing: CornerTiming, sigmas: Floats) -> Floats:
-    """By site, of its late arrival. `sigmas` are by master, as shares of its delays."""
-    arcs, masters = timing.structure.arcs, timing.design.graph.instances["master"]
-    order, (means, tops) = np.argsort(arcs["instance"], kind="stable"), np.zeros((2, 2 * len(timing.design.graph.nets)))
+def arrival_deviations(timing: CornerTiming, sigmas: Floats) -> Floats:
+    """Return the standard deviation of each late arrival, in seconds, as (net, edge).
+
+    `sigmas` are by master, as shares of its delays.
+    """
+    graph = timing.design.graph
+    order = np.argsort(timing.structure.arcs["instance"], kind="stable")
+    arcs = timing.structure.arcs[order]
     delays = np.maximum(timing.arc_delay[order, LATE], 0.0)
-    _propagate(arcs[order], delays, delays * sigmas[masters[arcs["instance"][order]]], means, tops)
-    return np.array((tops - means) / 3)
+    deviations = delays * sigmas[graph.instances["master"][arcs["instance"]]]
+    means = np.zeros((len(graph.nets), 2))
+    three_sigma_points = np.zeros_like(means)
+    _propagate(arcs, delays, deviations, means, three_sigma_points)
+    return np.array((three_sigma_points - means) / 3)
 
 
 @kernel
-def _propagate(arcs: Any, delays: Floats, deviations: Floats, means: Floats, tops: Floats) -> None:
-    """`tops` are three deviations above `means`: equations 4.16 and 4.17."""
+def _propagate(arcs: Any, delays: Floats, deviations: Floats, means: Floats, three_sigma_points: Floats) -> None:
+    """Fill in each arrival's mean and its point three deviations later, by Lu's equations 4.16 and 4.17.
+
+    Both are (net, edge). The arcs must be in topological order.
+    """
     for k in range(len(arcs)):
-        tail, head, launches = (
-            2 * arcs[k]["from_net"] + arcs[k]["from_edge"],
-            2 * arcs[k]["to_net"] + arcs[k]["to_edge"],
-            arcs[k]["kind"] == CLOCKED,
-        )
-        mean, earlier = (0.0, 0.0) if launches else (means[tail], (tops[tail] - means[tail]) / 3)
-        means[head] = max(means[head], mean + delays[k])
-        tops[head] = max(tops[head], mean + delays[k] + 3 * ADDITION * (earlier + deviations[k]))
+        arc = arcs[k]
+        tail = arc["from_net"], arc["from_edge"]
+        head = arc["to_net"], arc["to_edge"]
+        in_mean = in_deviation = 0.0
+        if arc["kind"] != CLOCKED:
+            in_mean = means[tail]
+            in_deviation = (three_sigma_points[tail] - means[tail]) / 3
+        mean = in_mean + delays[k]
+        means[head] = max(means[head], mean)
+        three_sigma_points[head] = max(three_sigma_points[head], mean + 3 * ADDITION * (in_deviation + deviations[k]))
 
 
-class Guards:
-    """`evaluator` has the design as it came, and its limits. Chips are sampled in `corner`."""
+class YieldGuards:
+    """Keeps guard bands in an evaluator's limits, so that the share `target` of chips meets its setup checks.
 
-    def __init__(self, evaluator: Evaluator, corner: int, spread: ProcessSpread, wanted: float, seed: int) -> None:
-        self._timing = timing = evaluator.timer.corners[corner]
+    `evaluator` must have the design as it came. Chips are sampled in `corner`.
+    """
+
+    def __init__(self, evaluator: Evaluator, corner: int, spread: ProcessSpread, *, target: float, seed: int) -> None:
+        timing = evaluator.timer.corners[corner]
+        self.target = target
+        self._timing = timing
         self._limits = evaluator.limits
         self._corner = corner
-        self._spread, self._wanted, self._seed = spread, wanted, seed
-        rows = timing.structure.checks
-        self._sites = 2 * timing.design.graph.pins["net"][rows["pin"]] + rows["edge"]
+        self._spread = spread
+        self._seed = seed
         # A check that fails as it is cannot be given a yield.
-        self._guarded = timing.structure.is_setup_check & (timing.check_results()["slack"] >= 0)
-        self.samples = int(np.clip(_WORK / max(len(timing.design.order), 1), _LEAST_SAMPLES, _MOST_SAMPLES))
-        self._deviations = self._endpoint_deviations()
-        self._count = float(ndtri(wanted))
+        self._is_guarded = timing.structure.is_setup_check & (timing.check_results()["slack"] >= 0)
+        self._samples = int(np.clip(_WORK / max(len(timing.design.order), 1), _LEAST_SAMPLES, _MOST_SAMPLES))
+        self._deviations = self._check_deviations()
+        self._deviations_per_guard = float(ndtri(target))
         self._impose()
 
-    def _endpoint_deviations(self) -> Floats:
-        # With no local variation any guard in proportion to the arrival will do, since Monte Carlo scales it.
-        sigmas = self._spread.delay_sigmas + _SOME_SIGMA * (not self._spread.delay_sigmas.any())
-        return np.where(self._guarded, site_deviations(self._timing, sigmas)[self._sites], 0.0)
+    def _check_deviations(self) -> Floats:
+        """Return the standard deviation of each check's arrival, in seconds, or zero if the check has no guard."""
+        sigmas = self._spread.delay_sigmas
+        if not sigmas.any():
+            # With no local variation any guard in proportion to the arrival will do, since Monte Carlo scales it.
+            sigmas = sigmas + _STAND_IN_SIGMA
+        checks = self._timing.structure.checks
+        nets = self._timing.design.graph.pins["net"][checks["pin"]]
+        deviations = arrival_deviations(self._timing, sigmas)[nets, checks["edge"]]
+        return np.where(self._is_guarded, deviations, 0.0)
 
     def _impose(self) -> None:
-        self._limits.set_guards(self._count * self._deviations)
+        self._limits.set_guards(self._deviations_per_guard * self._deviations)
 
-    def worst_slacks(self, seed: int, samples: int) -> Floats:
-        """Of each chip, against the limits themselves."""
-        limits, margin = self._limits, self._limits.margin
-        limits.set_guards(np.zeros(len(self._sites)))
+    def _worst_slacks(self) -> Floats:
+        """Return each sampled chip's worst slack, in seconds, against the limits with no guard and no margin."""
+        limits = self._limits
+        margin = limits.margin
+        limits.set_guards(np.zeros(len(self._is_guarded)))
         limits.set_margin(0.0)
-        chip, each_chip = self._spread.chips(self._timing, samples, seed)
-        slacks = [limits.slacks(self._corner, chip)[self._guarded].min(initial=1.0) for _ in each_chip]
+        chip, each_chip = self._spread.chips(self._timing, self._samples, self._seed)
+        slacks = [limits.slacks(self._corner, chip)[self._is_guarded].min(initial=1.0) for _ in each_chip]
         limits.set_margin(margin)
         self._impose()
         return np.array(slacks)
 
-    def room(self) -> float:
-        """The time by which the chip at the wanted yield passes, less some caution."""
-        slacks = self.worst_slacks(self._seed, self.samples)
-        by_fit = slacks.mean() - ndtri(self._wanted) * slacks.std()
-        return float(min(by_fit, np.quantile(slacks, 1 - self._wanted)) - _CAUTION * slacks.std())
+    def slack_at_target(self) -> float:
+        """Return the seconds by which the chip at the target yield passes, less some caution. It runs Monte Carlo."""
+        slacks = self._worst_slacks()
+        by_normal_fit = slacks.mean() - ndtri(self.target) * slacks.std()
+        by_quantile = np.quantile(slacks, 1 - self.target)
+        return float(min(by_normal_fit, by_quantile) - _CAUTION * slacks.std())
 
-    def move(self, room: float) -> None:
-        """Let the guard of the most critical endpoint give up this much time, and the others in proportion."""
+    def release(self, seconds: float) -> None:
+        """Scale the guards so that the most critical endpoint may arrive this much later than now, or sooner."""
         slacks = self._limits.slacks(self._corner)
-        critical = np.argmin(np.where(self._guarded, slacks, np.inf))
-        guard = self._count * self._deviations[critical] + slacks[critical] - room
-        self._deviations = self._endpoint_deviations()
-        self._count = max(guard / max(self._deviations[critical], 1e-18), 0.0)
+        critical = np.argmin(np.where(self._is_guarded, slacks, np.inf))
+        guard = self._deviations_per_guard * self._deviations[critical] + slacks[critical] - seconds
+        self._deviations = self._check_deviations()
+        self._deviations_per_guard = max(guard / max(self._deviations[critical], 1e-18), 0.0)
         self._impose()
