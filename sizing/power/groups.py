@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sizing.power.circuit import logics_of, output_pins
+from sizing.power.circuit import logics_of
 from sizing.power.clocks import clocking_of
 from sizing.power.model import PowerModel
 from sizing.timing.corner_timing import CornerTiming
 
 
 class GroupPower(NamedTuple):
-    """In watts."""
+    """The power of a group of instances, in watts."""
 
     switching: float
     internal: float
@@ -28,13 +28,18 @@ class GroupPower(NamedTuple):
 
 
 def power_by_group(timing: CornerTiming, power: PowerModel) -> dict[str, GroupPower]:
-    """A clock cell drives nothing but clocks. A sequential one is any other that stores a bit or has timing checks."""
-    design, masters = timing.design, timing.design.graph.instances["master"]
-    outputs = design.graph.pins[output_pins(design)]
+    """Return the power of the clock, the sequential and the combinational instances.
+
+    A clock cell drives nothing but clocks. A sequential one is any other that stores a bit or has timing checks.
+    """
+    design = timing.design
+    outputs = design.instance_pins[design.is_output_pin]
     drives_clock = clocking_of(timing, logics_of(design)).is_clock[outputs["net"]]
-    clock = np.zeros(len(masters), dtype=bool)
-    clock[outputs["instance"][drives_clock]] = True
-    clock[outputs["instance"][~drives_clock]] = False
-    stores = np.array([bool(cell.cell.storage or cell.checks) for cell in design.cells], dtype=bool)[masters]
-    groups = {"clock": clock, "sequential": stores & ~clock, "combinational": ~stores & ~clock}
-    return {name: GroupPower(*power.arrays.instances[own].sum(axis=0).tolist()) for name, own in groups.items()}
+    is_clock = np.zeros(len(design.graph.instances), dtype=bool)
+    is_clock[outputs["instance"][drives_clock]] = True
+    is_clock[outputs["instance"][~drives_clock]] = False
+    master_stores = np.array([bool(master.cell.storage or master.checks) for master in design.cells], dtype=bool)
+    stores = master_stores[design.assignment()]
+    groups = {"clock": is_clock, "sequential": stores & ~is_clock, "combinational": ~stores & ~is_clock}
+    watts = power.arrays.instances
+    return {name: GroupPower(*watts[members].sum(axis=0).tolist()) for name, members in groups.items()}

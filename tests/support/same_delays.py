@@ -7,7 +7,6 @@ from sizing.formats.sdc.constraints import LATE
 from sizing.indices import NONE
 from sizing.power.activity import net_levels, random_vectors
 from sizing.power.glitch.events import EventSimulator
-from sizing.power.glitch.waves import CROSSINGS
 from sizing.timing.timer import Timer
 
 _PERIOD_FS = 10**9
@@ -64,4 +63,4 @@ def toggles_under_the_same_delays(timing, folder, count):
     fixed.state.wire_delay[:] = 0.0
     simulator = EventSimulator.on_levels(fixed, levels)
     simulator.glitches()
-    return simulator.waves.counts[driven, CROSSINGS], theirs, np.diff(levels[driven]).sum(axis=1)
+    return simulator.waves.counts["crossings"][driven], theirs, np.diff(levels[driven]).sum(axis=1)

@@ -12,58 +12,76 @@ import numpy as np
 from charlib.arrays import Bools, Ints
 from sizing.indices import NONE
 from sizing.masters.master import Master
-from sizing.power.circuit import output_pins
 from sizing.timing.corner_timing import CornerTiming
 
 
 class Gates(NamedTuple):
+    """Which instances pass glitches on, and through which timing arcs."""
+
     first: Ints
-    """By instance: where it starts in `arcs`, or NONE if it is no gate."""
+    """By instance: where its master's table starts in `arcs`, or NONE if it is no gate."""
     arcs: Ints
-    """(state after the change, input, output): the master's arc, or NONE."""
+    """For each master, a flattened table (input state after the change, input, output) of its arcs, or NONE."""
     is_source: Bools
     """By net: whether a gate reads it and none drives it."""
-    ramp: float
-    """A whole swing, in slews."""
+    ramp_per_slew: float
+    """The time of a whole swing over that between the library's slew thresholds."""
 
 
 def gates_of(timing: CornerTiming, is_clock: Bools) -> Gates:
-    design, graph = timing.design, timing.design.graph
-    masters, pins = graph.instances["master"], graph.pins[: design.first_port_pin]
+    """Sort the design's instances into gates and sources. `is_clock` is by net."""
+    design = timing.design
+    graph = design.graph
+    masters = graph.instances["master"]
     tables: list[Ints] = [np.zeros(0, dtype=np.int64)]
-    starts = np.full(len(design.cells), NONE)
+    table_starts = np.full(len(design.cells), NONE)
     for master in np.unique(masters).tolist():
         if _is_gate(design.cells[master]):
-            starts[master] = sum(map(len, tables))
-            tables.append(_arcs(design.cells[master]).ravel())
-    first, is_output = starts[masters], np.zeros(len(pins), dtype=bool)
-    is_output[output_pins(design)] = True
-    fixed = (is_clock | (design.constants != NONE))[pins["net"]]
-    first[pins["instance"][is_output & fixed]] = first[design.loop_instances] = NONE
-    # A disabled arc can leave a gate before the one that drives it.
-    drivers = graph.nets["driver"][pins["net"]]
-    owners = np.where(drivers == NONE, NONE, graph.pins["instance"][drivers])
-    first[pins["instance"][~is_output & (owners >= pins["instance"]) & (first[owners] != NONE)]] = NONE
-    is_source, of_gate = np.zeros(len(graph.nets), dtype=bool), first[pins["instance"]] != NONE
-    is_source[pins["net"][of_gate & ~is_output]] = True
-    is_source[pins["net"][of_gate & is_output]] = False
+            table_starts[master] = sum(map(len, tables))
+            tables.append(_arc_table(design.cells[master]).ravel())
+    first = table_starts[masters]
+
+    pins = design.instance_pins
+    is_output = design.is_output_pin
+    is_clock_or_constant = (is_clock | (design.constants != NONE))[pins["net"]]
+    first[pins["instance"][is_output & is_clock_or_constant]] = NONE
+    first[design.loop_instances] = NONE
+    # Gates are simulated in the order of their numbers, and a disabled arc can leave one before its driver.
+    driver_pins = graph.nets["driver"][pins["net"]]
+    drivers = np.where(driver_pins == NONE, NONE, graph.pins["instance"][driver_pins])
+    precedes_driver = ~is_output & (drivers >= pins["instance"]) & (first[drivers] != NONE)
+    first[pins["instance"][precedes_driver]] = NONE
+
+    is_gate_pin = first[pins["instance"]] != NONE
+    is_source = np.zeros(len(graph.nets), dtype=bool)
+    is_source[pins["net"][is_gate_pin & ~is_output]] = True
+    is_source[pins["net"][is_gate_pin & is_output]] = False
     thresholds = design.library.thresholds
-    return Gates(first, np.concatenate(tables), is_source, 1 / (thresholds.slew_high - thresholds.slew_low))
+    ramp_per_slew = 1 / (thresholds.slew_high - thresholds.slew_low)
+    return Gates(first=first, arcs=np.concatenate(tables), is_source=is_source, ramp_per_slew=ramp_per_slew)
 
 
 def _is_gate(cell: Master) -> bool:
-    plain = all(cell.has_truth) and not any(cell.cell.pins[name].three_state for name in cell.outputs)
-    return bool(cell.state_inputs and cell.outputs) and plain and cell.is_combinational
+    """Whether the cell's inputs alone decide its outputs, which always drive."""
+    is_three_state = any(cell.cell.pins[name].three_state for name in cell.outputs)
+    has_pins = bool(cell.state_inputs and cell.outputs)
+    return has_pins and all(cell.has_truth) and not is_three_state and cell.is_combinational
 
 
-def _arcs(cell: Master) -> Ints:
+def _arc_table(cell: Master) -> Ints:
+    """Return (input state after the change, input, output): the arc that the change takes, or NONE."""
     inputs = len(cell.inputs)
     states = np.arange(1 << inputs)
     table = np.full((len(states), inputs, len(cell.outputs)), NONE)
-    # An arc whose condition holds is best. Any other of the same pin and edges will do.
+    # An arc whose condition holds is best, so it is written last. Any other of the same pin and edges will do.
     for must_hold in (False, True):
-        for number, (pin, output, input_edge, output_edge, *_) in enumerate(cell.arcs):
-            if pin < inputs:
-                edges = (states >> pin & 1 != input_edge) & (cell.truth[output - inputs] != output_edge)
-                table[edges & (cell.arc_states[number] | (not must_hold)), pin, output - inputs] = number
+        for number, arc in enumerate(cell.arcs):
+            if arc.pin >= inputs:
+                continue
+            output = arc.output - inputs
+            # An edge is numbered by the level that it leaves.
+            applies = (states >> arc.pin & 1 != arc.input_edge) & (cell.truth[output] != arc.output_edge)
+            if must_hold:
+                applies &= cell.arc_states[number]
+            table[applies, arc.pin, output] = number
     return table

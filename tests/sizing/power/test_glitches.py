@@ -13,7 +13,6 @@ from sizing.power.estimator import PowerEstimator
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.glitch.statistical import StatisticalEstimator, glitch_growth
 from sizing.power.glitch.trial import Trials, glitch_change, take_back
-from sizing.power.glitch.waves import CROSSINGS
 from sizing.timing.incremental import retime
 from sizing.timing.timer import Timer
 
@@ -36,7 +35,7 @@ def test_a_pulse_shorter_than_the_gates_delay_is_filtered(tmp_path, lead, swings
     design = racing(tmp_path, lead)
     simulator = EventSimulator.on_levels(timed(design), net_levels(design, np.array([[0, 1], [1, 0]], dtype=bool)))
     output = design.netlist.net_ids["y"]
-    assert (simulator.glitches()[output], simulator.waves.counts[output, CROSSINGS]) == (swings, crossings)
+    assert (simulator.glitches()[output], simulator.waves.counts["crossings"][output]) == (swings, crossings)
 
 
 def test_a_partial_swing_costs_its_share(library, tmp_path):
@@ -48,9 +47,8 @@ def test_a_partial_swing_costs_its_share(library, tmp_path):
             library, write_design(tmp_path, "input a, input b, output y", "NAND2X1 u (.A(a), .B(b), .Y(y));", sdc)
         )
         simulator = EventSimulator.on_levels(timed(design), net_levels(design, np.array([[0, 1], [1, 0]], dtype=bool)))
-        return simulator.glitches()[design.netlist.net_ids["y"]], simulator.waves.counts[
-            design.netlist.net_ids["y"], CROSSINGS
-        ]
+        output = design.netlist.net_ids["y"]
+        return simulator.glitches()[output], simulator.waves.counts["crossings"][output]
 
     (small, unseen), (middle, _), (large, seen) = map(swing, (0.03, 0.05, 0.07))
     assert 0 < small < 1 < large < 2
@@ -102,14 +100,15 @@ def test_a_change_is_followed_incrementally(library, tmp_path):
     design = linked(library, random_logic(tmp_path, 30, 5, _MIXED)).with_own_blocks()
     timer = Timer(design)
     power = PowerEstimator(ActivitySettings()).without_glitches(timer.default)
-    estimator, simulator = (
-        StatisticalEstimator(timer.default, power.activity, 0.0),
-        EventSimulator.on_random_vectors(timer.default, ActivitySettings()),
-    )
-    trials, energies = Trials(simulator, power), power.swing_energies() / power.period
+    estimator = StatisticalEstimator(timer.default, power.activity, skew=0.0)
+    simulator = EventSimulator.on_random_vectors(timer.default, ActivitySettings())
+    trials = Trials(simulator, power)
+    energies = power.swing_energies() / power.period
     estimator.arrays.energies[:] = energies
-    before, spans = [each.glitches() @ energies for each in (estimator, simulator)], simulator.waves.spans.copy()
-    changed, graph = design.order.tolist().index(17), design.graph
+    before = [each.glitches() @ energies for each in (estimator, simulator)]
+    spans = simulator.waves.spans.copy()
+    changed = design.order.tolist().index(17)
+    graph = design.graph
     start = graph.instances["block"][changed] + 2 * len(design.cell_of(changed).pin_names)
     design.masters.numbers[start : start + sum(each.values.size for each in design.cell_of(changed).tables[:4])] *= 8
     retime(timer.arrays, changed, False)
