@@ -5,23 +5,35 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from charlib.arrays import Floats, Ints
+from charlib.arrays import Floats
 from charlib.jit import kernel
 from charlib.toolkit.tables import CellTables, Sensitivities, Values
+from sizing.corner.wires import Wires
 from sizing.design.design import Design
-from sizing.indices import NONE, spans
+from sizing.indices import NONE, records, spans
 from sizing.masters.master import Master
 from sizing.settings.variation import Variation
 from sizing.timing.corner_timing import CornerTiming
 from sizing.timing.timer import Timer
 from sizing.variants.vendor_cell import VendorCellModel, filled
 
-# The columns of `ProcessSpread.slopes`. A leakage's are of its logarithm.
-BY_LENGTH, BY_THRESHOLD, CURVATURE, BY_DELAY, IS_LEAKAGE = range(5)
-_LENGTH, _THRESHOLD = 0.03, 0.01  # the steps at which sensitivities are carried over to a Liberty's tables
+_SLOPES = records("is_leakage", floats=("by_length", "by_threshold", "curvature", "by_delay"))
+"""How one number of a master moves: with a relative change of length, with a volt of threshold, and with a relative
+change of delay. A leakage's slopes are of its logarithm, and only it has a curvature, which is by length."""
+_BLOCKS = records("nominal", "own", "size")
+"""Where the numbers of an instance's master start, where its own copy starts, and how many there are."""
+_MOVE = records(floats=("length", "threshold", "delay"))
+"""How far one instance of a chip is from nominal."""
+
+# The steps of the differences that carry sensitivities over to a Liberty's tables. They are choices.
+_LENGTH_STEP = 0.03  # as a share of the length
+_THRESHOLD_STEP = 0.01  # volts
+_LEAST_SQUEEZE = 0.1  # a choice: the mean leakage grows without bound as this term goes to zero
+_TINY = 1e-30  # a floor for logarithms and divisors
 
 
 class ProcessSpread:
@@ -29,110 +41,143 @@ class ProcessSpread:
 
     def __init__(self, design: Design, cells: Mapping[str, CellTables], variation: Variation) -> None:
         self.variation = variation
-        known = {name for name, cell in cells.items() if cell.sensitivities and variation.of_process}
-        own = [_slopes(each, cells[each.cell.name] if each.cell.name in known else None) for each in design.cells]
-        self.slopes: Floats = np.concatenate([np.zeros((0, 5)), *own])
-        self.sizes = np.array([len(each) for each in own], dtype=np.int64)
-        self.lacking = [each.cell.name for each in design.cells if each.arcs and each.cell.name not in known]
+        varying = {name: cell for name, cell in cells.items() if cell.sensitivities and variation.of_process}
+        slopes = [_slopes(master, varying.get(master.name)) for master in design.cells]
+        self.slopes = np.concatenate([np.zeros(0, dtype=_SLOPES), *slopes])
+        """For each of the masters' numbers, its `_SLOPES`."""
+        self.sizes = np.array([len(master_slopes) for master_slopes in slopes], dtype=np.int64)
+        """By master: how many numbers it has."""
+        self.lacking = [master.name for master in design.cells if master.arcs and master.name not in varying]
         """The cells that stay nominal under process variation."""
-        factors = [_factors(master, slopes, variation) for master, slopes in zip(design.cells, own, strict=True)]
-        self.delay_sigmas, self.leakage_factors = np.array(factors).reshape(-1, 2).T
-        """By master: its delays' local deviation as a share of them, and its mean leakage over the nominal one."""
+        self.delay_sigmas = np.array(
+            [_delay_sigma(*pair, variation) for pair in zip(design.cells, slopes, strict=True)]
+        )
+        """By master: the local standard deviation of its delays, as a share of them."""
+        self.leakage_factors = np.array([_leakage_factor(master_slopes, variation) for master_slopes in slopes])
+        """By master: its mean leakage over the nominal one."""
 
     def chips(self, timing: CornerTiming, count: int, seed: int) -> tuple[CornerTiming, Iterator[None]]:
-        """The timing of a copy of the design in the same corner, and an iterator that makes it each chip in turn.
+        """Return the timing of a copy of the design in the same corner, and an iterator that makes it each chip.
 
         The same seed gives each instance and net the same draws in any netlist that starts with the same ones.
         """
-        v = self.variation
-        nominal = timing.design.wires
         wire_sets = timing.design.wire_sets
         wire_sets = wire_sets._replace(nets=wire_sets.nets.copy(), nodes=wire_sets.nodes.copy())
         design = replace(timing.design.with_own_blocks(), wire_sets=wire_sets)
-        chip = Timer(design, timing.structure)
-        graph = design.graph
-        wires = design.wires
-        starts = design.masters.masters["block"][graph.instances["master"]]
-        blocks = np.column_stack([starts, graph.instances["block"], self.sizes[graph.instances["master"]]])
-        owner = np.repeat(np.arange(len(graph.nets)), wires.nets["nodes"])
-        nodes = spans(wires.nets["first_node"], wires.nets["nodes"])
-        loaded = np.array(list(design.constraints.net_loads), dtype=np.int64)
+        timer = Timer(design, timing.structure)
+        masters = design.assignment()
+        blocks = np.zeros(len(masters), dtype=_BLOCKS)
+        blocks["nominal"] = design.masters.masters["block"][masters]
+        blocks["own"] = design.graph.instances["block"]
+        blocks["size"] = self.sizes[masters]
 
         def each_chip() -> Iterator[None]:
             for sample in range(count):
-                draws = np.random.default_rng([seed, sample]).normal(size=(len(design.netlist.instances) + 1, 3))
-                moves = draws[design.order + 1] * [v.length, v.threshold, v.delay]
-                _vary(
-                    design.masters.numbers,
-                    self.slopes,
-                    blocks,
-                    moves + draws[0] * [v.global_length, v.global_threshold, 0],
-                )
-                if v.wires:
-                    scales = np.maximum(
-                        np.random.default_rng([seed, sample, 1]).normal(1.0, v.wires, len(graph.nets)), 0.0
-                    )
-                    wires.nodes["capacitance"][nodes] = nominal.nodes["capacitance"][nodes] * scales[owner]
-                    for key in ("late_load", "early_load"):
-                        wires.nets[key][loaded] = nominal.nets[key][loaded] * scales[loaded]
-                chip.update()
+                moves = self._draw_moves(design, np.random.default_rng([seed, sample]))
+                _vary(design.masters.numbers, self.slopes, blocks, moves)
+                if self.variation.wires:
+                    self._vary_wires(design, timing.design.wires, np.random.default_rng([seed, sample, 1]))
+                timer.update()
                 yield
 
-        return chip.default, each_chip()
+        return timer.default, each_chip()
+
+    def _draw_moves(self, design: Design, random: np.random.Generator) -> Any:
+        """Return each instance's `_MOVE` in one chip: its own draw, and one that the whole chip shares."""
+        variation = self.variation
+        draws = random.normal(size=(1 + len(design.netlist.instances), len(_MOVE)))
+        chip_length, chip_threshold, _ = draws[0]
+        length, threshold, delay = draws[1 + design.order].T
+        moves = np.zeros(len(design.order), dtype=_MOVE)
+        moves["length"] = length * variation.length + chip_length * variation.global_length
+        moves["threshold"] = threshold * variation.threshold + chip_threshold * variation.global_threshold
+        moves["delay"] = delay * variation.delay
+        return moves
+
+    def _vary_wires(self, design: Design, nominal: Wires, random: np.random.Generator) -> None:
+        """Give each net of `design` its nominal wire capacitance and `set_load`, times a random factor."""
+        wires = design.wires
+        scales = np.maximum(random.normal(1.0, self.variation.wires, len(design.graph.nets)), 0.0)
+        nodes = spans(wires.nets["first_node"], wires.nets["nodes"])
+        wires.nodes["capacitance"][nodes] = nominal.nodes["capacitance"][nodes] * np.repeat(scales, wires.nets["nodes"])
+        loaded = np.array(list(design.constraints.net_loads), dtype=np.int64)
+        for load in ("late_load", "early_load"):
+            wires.nets[load][loaded] = nominal.nets[load][loaded] * scales[loaded]
 
 
-def _slopes(master: Master, tables: CellTables | None) -> Floats:
-    starts = 2 * len(master.pin_names) + np.cumsum([0, *(table.values.size for table in master.tables)])
+def _slopes(master: Master, tables: CellTables | None) -> Any:
+    """Return the `_SLOPES` of each of a master's numbers. Without sensitivities only `by_delay` moves any."""
+    # A block has a rising and a falling capacitance for each pin, and then the tables.
+    table_starts = 2 * len(master.pin_names) + np.cumsum([0, *(table.values.size for table in master.tables)])
     block = master.block
-    slopes = np.zeros((len(block), 5))
-    for table in (table for arc in master.arcs for table in (arc.delay_table, arc.slew_table)):
-        slopes[starts[table] : starts[table + 1], BY_DELAY] = block[starts[table] : starts[table + 1]]
-    leakages = starts[[term.table for term in master.terms if term.pin == NONE]]
-    slopes[leakages, IS_LEAKAGE] = 1.0
+    slopes = np.zeros(len(block), dtype=_SLOPES)
+    for arc in master.arcs:
+        for table in (arc.delay_table, arc.slew_table):
+            times = slice(table_starts[table], table_starts[table + 1])
+            slopes["by_delay"][times] = block[times]
+    leakages = table_starts[[term.table for term in master.terms if term.pin == NONE]]
+    slopes["is_leakage"][leakages] = True
     if tables is None or tables.sensitivities is None:
         return slopes
-    mover, found = VendorCellModel(master.cell, tables), tables.sensitivities
-    points = ((0.0, 0.0), (_LENGTH, 0.0), (-_LENGTH, 0.0), (0.0, _THRESHOLD), (0.0, -_THRESHOLD))
-    flats = [mover.flat(_moved(tables.values, found, *point)) for point in points]
-    middle, longer, shorter, higher, lower = blocks = np.array(
-        [Master(filled(master.cell, each)).block for each in flats]
-    )
-    blocks[:, leakages] = np.log(np.maximum(blocks[:, leakages], 1e-30))
-    slopes[:, BY_LENGTH], slopes[:, BY_THRESHOLD] = (
-        (longer - shorter) / (2 * _LENGTH),
-        (higher - lower) / (2 * _THRESHOLD),
-    )
-    slopes[leakages, CURVATURE] = (longer + shorter - 2 * middle)[leakages] / (2 * _LENGTH**2)
+    model = VendorCellModel(master.cell, tables)
+    sensitivities = tables.sensitivities
+
+    def block_at(length: float = 0.0, threshold: float = 0.0) -> Floats:
+        values = model.flat(_moved(tables.values, sensitivities, length, threshold))
+        moved = np.array(Master(filled(master.cell, values)).block)
+        moved[leakages] = np.log(np.maximum(moved[leakages], _TINY))
+        return moved
+
+    nominal = block_at()
+    longer = block_at(length=_LENGTH_STEP)
+    shorter = block_at(length=-_LENGTH_STEP)
+    higher = block_at(threshold=_THRESHOLD_STEP)
+    lower = block_at(threshold=-_THRESHOLD_STEP)
+    slopes["by_length"] = (longer - shorter) / (2 * _LENGTH_STEP)
+    slopes["by_threshold"] = (higher - lower) / (2 * _THRESHOLD_STEP)
+    slopes["curvature"][leakages] = (longer + shorter - 2 * nominal)[leakages] / (2 * _LENGTH_STEP**2)
     return slopes
 
 
-def _moved(values: Values, found: Sensitivities, length: float, volts: float) -> Values:
-    change = values.filled(found.by_length.flat() * length + found.by_threshold.flat() * volts)
-    leakage = values.leakage * np.exp(change.leakage + found.leakage_curvature * length**2)
+def _moved(values: Values, sensitivities: Sensitivities, length: float, threshold: float) -> Values:
+    """Return a cell's values after a relative change of length, and a change of threshold in volts."""
+    change = values.filled(sensitivities.by_length.flat() * length + sensitivities.by_threshold.flat() * threshold)
+    leakage = values.leakage * np.exp(change.leakage + sensitivities.leakage_curvature * length**2)
     return replace(values.filled(values.flat() + change.flat()), leakage=leakage)
 
 
-def _factors(master: Master, slopes: Floats, v: Variation) -> tuple[float, float]:
-    """The second is S_L times S_V of the thesis's equations 4.3 and 4.4."""
-    times, block = slopes[:, BY_DELAY] > 0, master.block
-    shares = slopes[times][:, [BY_LENGTH, BY_THRESHOLD]].sum(axis=0) / max(block[times].sum(), 1e-30)
-    sigma = math.hypot(shares[0] * v.length, shares[1] * v.threshold, v.delay)
-    by_length, by_threshold, curvature = slopes[slopes[:, IS_LEAKAGE] > 0, :3].mean(axis=0)
-    squeeze = max(1 - 2 * curvature * v.length**2, 0.1)
-    return sigma, math.exp(
-        (by_length * v.length) ** 2 / (2 * squeeze) + (by_threshold * v.threshold) ** 2 / 2
-    ) / math.sqrt(squeeze)
+def _delay_sigma(master: Master, slopes: Any, variation: Variation) -> float:
+    """Return the local standard deviation of a master's delays and slews together, as a share of them."""
+    is_time = slopes["by_delay"] > 0
+    total = max(master.block[is_time].sum(), _TINY)
+    by_length = slopes["by_length"][is_time].sum() / total
+    by_threshold = slopes["by_threshold"][is_time].sum() / total
+    return math.hypot(by_length * variation.length, by_threshold * variation.threshold, variation.delay)
+
+
+def _leakage_factor(slopes: Any, variation: Variation) -> float:
+    """Return a master's mean leakage over its nominal one: S_L times S_V of Lu (2007), equations 4.3 and 4.4."""
+    leakages = slopes[slopes["is_leakage"] > 0]
+    by_state = np.column_stack([leakages["by_length"], leakages["by_threshold"], leakages["curvature"]])
+    by_length, by_threshold, curvature = by_state.mean(axis=0)
+    squeeze = max(1 - 2 * curvature * variation.length**2, _LEAST_SQUEEZE)
+    length_term = (by_length * variation.length) ** 2 / (2 * squeeze)
+    threshold_term = (by_threshold * variation.threshold) ** 2 / 2
+    return math.exp(length_term + threshold_term) / math.sqrt(squeeze)
 
 
 @kernel
-def _vary(numbers: Floats, slopes: Floats, blocks: Ints, moves: Floats) -> None:
-    """A row of `blocks` is an instance's master's block, its own, and their size."""
+def _vary(numbers: Floats, slopes: Any, blocks: Any, moves: Any) -> None:
+    """Overwrite each instance's own numbers with its master's, moved. `blocks` and `moves` are by instance."""
     for index in range(len(blocks)):
-        length, volts, delay = moves[index, 0], moves[index, 1], moves[index, 2]
-        for k in range(blocks[index, 2]):
-            at = blocks[index, 0] + k
-            change = slopes[at, BY_LENGTH] * length + slopes[at, BY_THRESHOLD] * volts
-            if slopes[at, IS_LEAKAGE]:
-                numbers[blocks[index, 1] + k] = numbers[at] * math.exp(change + slopes[at, CURVATURE] * length * length)
+        block = blocks[index]
+        move = moves[index]
+        length = move["length"]
+        for k in range(block["size"]):
+            nominal = numbers[block["nominal"] + k]
+            slope = slopes[block["nominal"] + k]
+            change = slope["by_length"] * length + slope["by_threshold"] * move["threshold"]
+            if slope["is_leakage"]:
+                numbers[block["own"] + k] = nominal * math.exp(change + slope["curvature"] * length * length)
             else:
-                numbers[blocks[index, 1] + k] = numbers[at] + change + slopes[at, BY_DELAY] * delay
+                numbers[block["own"] + k] = nominal + change + slope["by_delay"] * move["delay"]

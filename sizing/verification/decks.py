@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +23,22 @@ from sizing.timing.corner_timing import CornerTiming
 from sizing.timing.paths import Step
 
 _OPTIONS = ("trtol=3 chgtol=2e-15", "method=gear itl1=500 itl4=100")
+"""ngspice's options for a first try, and for a second if that does not converge."""
+_SUPPLY_CURRENT = "vdd#branch"
+# The rest are choices. These trade accuracy for time.
+_STEPS_IN_A_PATH = 300
+_STEPS_IN_A_VECTOR = 40
+_SETTLING_DELAYS = 1.3  # a path is given this many times its delay to settle, and two of its last ramps
+_SETTLED_SHARE = 0.9  # of that time: when its end is taken to be at rest
+_COST_OF_A_USUAL_JOB = 1e5  # transistors times steps
+# These keep ngspice from a step in no time and a resistor of no ohms.
 _QUICKEST_RAMP = 1e-12
+_LEAST_RESISTANCE = 1e-2
 
 
 @dataclass(frozen=True)
 class DeckJob:
-    """Gives `vectors`: time, then each of `saved`.
+    """A transient for the workers to run. Its result is `vectors`: time, and then each of `saved`.
 
     It starts with time to settle and no operating point, which ngspice can take minutes to find among floating nodes.
     """
@@ -35,9 +46,11 @@ class DeckJob:
     cards: str
     compatibility: str
     step: float
+    """In seconds, as is `stop`."""
     stop: float
     saved: tuple[str, ...]
     cost: float
+    """How long it takes, relative to other jobs."""
 
     def fingerprint(self) -> str:
         return repr(self)
@@ -46,12 +59,14 @@ class DeckJob:
         return f"tran {self.step:.6g} {self.stop:.6g} uic"
 
     def deck(self) -> str:
-        printed = " ".join("i(vdd)" if name == "vdd#branch" else f"v({name})" for name in self.saved)
+        """Return the text of a deck that ngspice can run by itself."""
+        printed = " ".join("i(vdd)" if name == _SUPPLY_CURRENT else f"v({name})" for name in self.saved)
         return f"{self.cards}\n.option {_OPTIONS[0]}\n.{self._analysis()}\n.print tran {printed}\n.end\n"
 
     def run(self) -> Arrays:
+        """Simulate. Raises `SimulationFailed` if ngspice does not reach the end with any of the options."""
+        saves = "\n".join(f".save {name}" for name in self.saved)
         for options in _OPTIONS:
-            saves = "\n".join(f".save {name}" for name in self.saved)
             session().load(f"{self.cards}\n.option {options}\n{saves}", self.compatibility)
             vectors = session().analyse(self._analysis(), ["time", *self.saved])
             if vectors is not None and vectors[0, -1] > 0.9999 * self.stop:
@@ -59,10 +74,26 @@ class DeckJob:
         raise SimulationFailed(f"ngspice did not converge ({session().complaint() or 'no message'})", self.deck())
 
 
+class PathDeck(NamedTuple):
+    """The deck of one path, with two of its times in seconds."""
+
+    job: DeckJob
+    settled: float
+    """When the path is at rest, before its input moves."""
+    launched: float
+    """When its input crosses the delay threshold."""
+
+
+def net_of_node(node: str) -> int:
+    """Return the net of a saved node of `DeckBuilder.circuit`."""
+    return int(node.removeprefix("n"))
+
+
 def run_decks(jobs: Sequence[DeckJob], label: str, workers: Workers, folder: Path | None) -> list[Floats]:
-    """A deck that fails is left in `folder`."""
+    """Return each job's `vectors`. Raises `CharlibError` if a deck fails, and leaves it in `folder` if there is one."""
+    heaviest = max([1.0, *(job.cost / _COST_OF_A_USUAL_JOB for job in jobs)])
     results = []
-    for result in workers.run(jobs, label, max([1.0, *(job.cost / 1e5 for job in jobs)])):
+    for result in workers.run(jobs, label, heaviest):
         if isinstance(result, SimulationFailed) and folder:
             write_text(folder / "failed.sp", result.deck)
             raise CharlibError(f"{result.reason}. This is its deck.", folder / "failed.sp")
@@ -73,78 +104,105 @@ def run_decks(jobs: Sequence[DeckJob], label: str, workers: Workers, folder: Pat
 
 
 class DeckBuilder:
-    """`circuits` has the transistors of the cells of `corner`."""
+    """Writes decks of a timed design. `circuits` has the transistors of the cells of `corner`.
+
+    A net with a lumped wire is the node `n<net>`, and a node of an RC tree is `w<node>`.
+    """
 
     def __init__(self, timing: CornerTiming, circuits: Mapping[str, Circuit], corner: CornerTables) -> None:
-        self._corner, process = corner, corner.process
-        self._timing, self._design, self._circuits, self._process = timing, timing.design, circuits, process
+        self._timing = timing
+        self._design = timing.design
+        self._circuits = circuits
+        self._corner = corner
+        self._process = corner.process
         # A delay element has no tables, and the supplies of the first gate.
         self._any_gate = next((name for name, cell in corner.cells.items() if cell.arcs), "")
 
-    def path(self, steps: Sequence[Step], end: int) -> tuple[DeckJob, float, float]:
-        """One path to the pin `end`, with its wires, its side inputs held, and the cells that load it.
-
-        Also a time at which it has settled, and the time at which its input switches.
-        """
-        design, graph = self._design, self._design.graph
-        start, *through = steps
-        pins = [graph.pins[step.pin] for step in steps]
-        entries = {}
-        for step, pin in zip(through, pins[1:], strict=True):
-            cell = design.cell_of(pin["instance"])
-            entry = graph.instances["first_pin"][pin["instance"]] + cell.arcs[step.arc].pin
-            entries[int(entry)] = int(np.argmax(cell.arc_states[step.arc])), step.pin
-        cards, used = [], []
-        for driver in pins:
-            net = int(driver["net"])
+    def path(self, steps: Sequence[Step], end: int) -> PathDeck:
+        """Return the deck of a path to the pin `end`, with its wires, its side inputs held, and the cells on it."""
+        graph = self._design.graph
+        entries = self._path_entries(steps[1:])
+        cards = []
+        instances = []
+        for step in steps:
+            net = int(graph.pins["net"][step.pin])
             cards += self._wire(net)
             for sink in self._simulated_sinks(net):
-                cards += self._driven_cell(sink, *entries.get(sink, (NONE, NONE)))
-                used.append(graph.pins["instance"][sink])
-        ramp = self._ramp(start.slew)
-        settle = 1.3 * (steps[-1].arrival - start.arrival) + 2 * self._ramp(steps[-1].slew)
-        swing = [(0.0, float(start.edge)), (settle, float(start.edge)), (settle + ramp, 1.0 - start.edge)]
-        cards.append(f"vin {self._node(start.pin)} 0 pwl({pwl((t, v * self._process.supply) for t, v in swing)})")
-        share = self._process.thresholds.delay
-        stop = ramp + 2 * settle
-        return (
-            self._job(used, cards, stop / 300, stop, [self._node(end)]),
-            0.9 * settle,
-            settle + ramp * (1 - share if start.edge else share),
-        )
+                state, next_on_path = entries.get(sink, (NONE, NONE))
+                cards += self._driven_cell(sink, state, next_on_path)
+                instances.append(graph.pins["instance"][sink])
+
+        first = steps[0]
+        last = steps[-1]
+        ramp = self._ramp(first.slew)
+        settling = _SETTLING_DELAYS * (last.arrival - first.arrival) + 2 * self._ramp(last.slew)
+        # An edge is numbered by the level that it leaves.
+        before = float(first.edge) * self._process.supply
+        after = (1.0 - first.edge) * self._process.supply
+        swing = pwl([(0.0, before), (settling, before), (settling + ramp, after)])
+        cards.append(f"vin {self._node(first.pin)} 0 pwl({swing})")
+        stop = ramp + 2 * settling
+        job = self._job(instances, cards, step=stop / _STEPS_IN_A_PATH, stop=stop, saved=[self._node(end)])
+        threshold = self._process.thresholds.delay
+        to_threshold = ramp * (threshold if first.edge == RISE else 1 - threshold)
+        return PathDeck(job, settled=_SETTLED_SHARE * settling, launched=settling + to_threshold)
 
     def circuit(self, levels: Bools, period: float) -> DeckJob:
-        """Everything, with lumped wires. Each column of `levels` (net, vector) has a period, the first to settle."""
-        design, supply, slews = self._design, self._process.supply, self._timing.slew
+        """Return the deck of the whole design, with lumped wires. It saves the supply's current and the outputs.
+
+        Each column of `levels` (net, vector) lasts `period` seconds. The first is only for the circuit to settle.
+        """
+        design = self._design
+        graph = design.graph
+        supply = self._process.supply
+        instances = range(len(graph.instances))
         cards = []
-        for instance in range(len(design.graph.instances)):
+        for instance in instances:
             cards.append(self._instance(f"x{instance}", instance, [f"n{net}" for net in design.nets_of(instance)]))
-        driven = (design.graph.nets["driver"] != NONE) | (design.constants != NONE)
-        for net in np.flatnonzero(driven).tolist():
-            driver = design.graph.nets["driver"][net]
+        is_driven = (graph.nets["driver"] != NONE) | (design.constants != NONE)
+        for net in np.flatnonzero(is_driven).tolist():
+            driver = graph.nets["driver"][net]
             if driver == NONE:
                 cards.append(f"v{net} n{net} 0 {supply * design.constants[net]:g}")
-            elif design.graph.pins["instance"][driver] == NONE:
-                points = [(0.0, supply * levels[net, 0])]
-                for vector in np.flatnonzero(np.diff(levels[net])).tolist():
-                    old, begins = levels[net, vector], (vector + 1) * period
-                    points += [
-                        (begins, supply * old),
-                        (begins + self._ramp(slews[net, LATE, int(old)]), supply * (not old)),
-                    ]
-                cards.append(
-                    f"v{net} n{net} 0 pwl({pwl(points)})" if points[1:] else f"v{net} n{net} 0 {points[0][1]:g}"
-                )
+            elif graph.pins["instance"][driver] == NONE:
+                cards.append(self._input_source(net, levels[net], period))
             else:
-                cards += [f"c{net} n{net} 0 {self._wire_load(net):.6g}", f".ic v(n{net})={supply * levels[net, 0]:g}"]
+                cards.append(f"c{net} n{net} 0 {self._wire_load(net):.6g}")
+                cards.append(f".ic v(n{net})={supply * levels[net, 0]:g}")
         outputs = [port.net for port in design.netlist.ports if port.direction == "output"]
-        saved = ["vdd#branch", *dict.fromkeys(f"n{net}" for net in outputs if driven[net])]
-        return self._job(range(len(design.graph.instances)), cards, period / 40, period * levels.shape[1], saved)
+        saved = [_SUPPLY_CURRENT, *dict.fromkeys(f"n{net}" for net in outputs if is_driven[net])]
+        return self._job(instances, cards, step=period / _STEPS_IN_A_VECTOR, stop=period * levels.shape[1], saved=saved)
+
+    def _path_entries(self, steps: Sequence[Step]) -> dict[int, tuple[int, int]]:
+        """Return, by the pin at which the path enters a cell, an input state that lets it pass and where it leaves."""
+        graph = self._design.graph
+        entries = {}
+        for step in steps:
+            instance = graph.pins["instance"][step.pin]
+            cell = self._design.cell_of(instance)
+            entry = int(graph.instances["first_pin"][instance] + cell.arcs[step.arc].pin)
+            state = int(np.argmax(cell.arc_states[step.arc]))
+            entries[entry] = (state, step.pin)
+        return entries
+
+    def _input_source(self, net: int, levels: Bools, period: float) -> str:
+        """Return the card of a source that takes an input through `levels`, at the timer's slews."""
+        supply = self._process.supply
+        points = [(0.0, supply * levels[0])]
+        for vector in np.flatnonzero(np.diff(levels)).tolist():
+            level = levels[vector]
+            begins = (vector + 1) * period
+            ramp = self._ramp(self._timing.slew[net, LATE, int(level)])
+            points.append((begins, supply * level))
+            points.append((begins + ramp, supply * (not level)))
+        if len(points) == 1:
+            return f"v{net} n{net} 0 {supply * levels[0]:g}"
+        return f"v{net} n{net} 0 pwl({pwl(points)})"
 
     def _ramp(self, slew: float) -> float:
-        return max(
-            float(slew) / (self._process.thresholds.slew_high - self._process.thresholds.slew_low), _QUICKEST_RAMP
-        )
+        """Return the seconds of a whole linear swing with this slew."""
+        thresholds = self._process.thresholds
+        return max(float(slew) / (thresholds.slew_high - thresholds.slew_low), _QUICKEST_RAMP)
 
     def _node(self, pin: int) -> str:
         net = self._design.graph.pins["net"][pin]
@@ -152,67 +210,93 @@ class DeckBuilder:
         return f"n{net}" if node == NONE else f"w{node}"
 
     def _simulated_sinks(self, net: int) -> list[int]:
-        """The others, such as a macro's pins, are a part of the wire's capacitance."""
-        design, sinks = self._design, self._design.sinks_of(net)
-        owners = zip(sinks.tolist(), design.graph.pins["instance"][sinks].tolist(), strict=True)
-        cells = ((sink, design.cell_of(owner)) for sink, owner in owners if owner != NONE)
-        return [sink for sink, cell in cells if cell.arcs and cell.cell.name in self._circuits]
-
-    def _own_pins(self, net: int) -> float:
-        """The capacitance of a net's cell pins that the deck has as transistors."""
-        pins = self._design.graph.pins[self._simulated_sinks(net)]
-        return float(self._design.pin_capacitances(pins, RISE).sum())
+        """Return the sinks that the deck has as transistors. The others, such as a macro's pins, count as wire."""
+        design = self._design
+        sinks = []
+        for sink in design.sinks_of(net).tolist():
+            instance = design.graph.pins["instance"][sink]
+            if instance == NONE:
+                continue
+            cell = design.cell_of(instance)
+            if cell.arcs and cell.name in self._circuits:
+                sinks.append(sink)
+        return sinks
 
     def _wire_load(self, net: int) -> float:
-        return max(float(self._timing.load[net, LATE, RISE]) - self._own_pins(net), 0.0)
+        """Return the farads of a net's load, less those of the pins that the deck has as transistors."""
+        pins = self._design.graph.pins[self._simulated_sinks(net)]
+        pin_load = float(self._design.pin_capacitances(pins, RISE).sum())
+        return max(float(self._timing.load[net, LATE, RISE]) - pin_load, 0.0)
 
     def _wire(self, net: int) -> list[str]:
-        record, nodes = self._design.wires.nets[net], self._design.wires.nodes
-        if not record["nodes"]:
+        """Return the cards of a net's RC tree, scaled to `_wire_load`, or of one capacitor if it has no tree."""
+        wire = self._design.wires.nets[net]
+        nodes = self._design.wires.nodes
+        if not wire["nodes"]:
             return [f"c{net} n{net} 0 {self._wire_load(net):.6g}"]
-        own = range(record["first_node"], record["first_node"] + record["nodes"])
-        share = self._wire_load(net) / max(nodes["capacitance"][own].sum(), 1e-30)
-        cards = [f"cw{node} w{node} 0 {share * nodes['capacitance'][node]:.6g}" for node in own]
-        return cards + [f"rw{k} w{k} w{nodes['parent'][k]} {max(nodes['resistance'][k], 1e-2):.6g}" for k in own[1:]]
+        tree = range(wire["first_node"], wire["first_node"] + wire["nodes"])
+        scale = self._wire_load(net) / max(nodes["capacitance"][tree].sum(), 1e-30)
+        cards = [f"cw{node} w{node} 0 {scale * nodes['capacitance'][node]:.6g}" for node in tree]
+        for node in tree[1:]:
+            resistance = max(nodes["resistance"][node], _LEAST_RESISTANCE)
+            cards.append(f"rw{node} w{node} w{nodes['parent'][node]} {resistance:.6g}")
+        return cards
 
     def _driven_cell(self, sink: int, state: int, next_on_path: int) -> list[str]:
-        """The cell of one sink, with its other inputs in `state`; by default one in which it switches."""
-        _, instance, local = self._design.graph.pins[sink].tolist()
-        cell, first = self._design.cell_of(instance), sink - local
+        """Return the cards of a sink's cell, with its other inputs in `state`, or for NONE in one where it switches.
+
+        Each output but the pin `next_on_path` gets its load as one capacitor.
+        """
+        pins = self._design.graph.pins
+        instance = int(pins["instance"][sink])
+        local = int(pins["local"][sink])
+        cell = self._design.cell_of(instance)
         if state == NONE:
-            state = next(
-                (int(np.argmax(on)) for arc, on in zip(cell.arcs, cell.arc_states, strict=True) if arc.pin == local), 0
-            )
-        nodes = [
-            self._node(sink) if bit == local else "vdd" if state >> bit & 1 else "0" for bit in range(len(cell.inputs))
-        ]
+            arc_states = (states for arc, states in zip(cell.arcs, cell.arc_states, strict=True) if arc.pin == local)
+            state = int(np.argmax(next(arc_states, 0)))
+        nodes = ["vdd" if state >> bit & 1 else "0" for bit in range(len(cell.inputs))]
+        nodes[local] = self._node(sink)
         cards = []
-        for pin in range(first + len(cell.inputs), first + len(cell.pin_names)):
-            nodes.append(self._node(pin) if pin == next_on_path else f"o{sink}_{pin}")
-            if pin != next_on_path:
-                load = self._timing.load[self._design.graph.pins["net"][pin], LATE, RISE]
-                cards.append(f"c{nodes[-1]} {nodes[-1]} 0 {load:.6g}")
+        first_pin = sink - local
+        for pin in range(first_pin + len(cell.inputs), first_pin + len(cell.pin_names)):
+            if pin == next_on_path:
+                nodes.append(self._node(pin))
+                continue
+            node = f"o{sink}_{pin}"
+            nodes.append(node)
+            cards.append(f"c{node} {node} 0 {self._timing.load[pins['net'][pin], LATE, RISE]:.6g}")
         return [*cards, self._instance(f"x{sink}", instance, nodes)]
 
     def _instance(self, name: str, instance: int, nodes: list[str]) -> str:
         return f"{name} {' '.join(nodes)} vdd cell{self._design.graph.instances['master'][instance]}"
 
-    def _job(self, instances: Iterable[int], cards: list[str], step: float, stop: float, saved: list[str]) -> DeckJob:
-        masters = self._design.graph.instances["master"][list(instances)].tolist()
-        circuits = {master: self._circuits[self._design.cells[master].cell.name] for master in masters}
+    def _job(
+        self, instances: Iterable[int], cards: list[str], *, step: float, stop: float, saved: list[str]
+    ) -> DeckJob:
+        """Return a job of `cards`, after the models, the supply and the subcircuits that `instances` need."""
+        masters = self._design.assignment()[list(instances)].tolist()
+        circuits = {master: self._circuits[self._design.cells[master].name] for master in masters}
         process = self._process.pruned_to(circuits.values())
         lines = [*preamble(process, "charlib verification"), f"vdd vdd 0 {process.supply:g}"]
         for master, circuit in circuits.items():
             lines += self._subcircuit(master, circuit, process)
-        cost = sum(len(circuits[master].transistors) for master in masters) * stop / step
-        return DeckJob("\n".join(lines + cards), process.compatibility, step, stop, tuple(saved), cost)
+        transistors = sum(len(circuits[master].transistors) for master in masters)
+        return DeckJob(
+            cards="\n".join(lines + cards),
+            compatibility=process.compatibility,
+            step=step,
+            stop=stop,
+            saved=tuple(saved),
+            cost=transistors * stop / step,
+        )
 
     def _subcircuit(self, master: int, circuit: Circuit, process: Process) -> list[str]:
+        """Return the cards of `cell<master>`, whose ports are the master's pins and then the supply."""
         cell = self._design.cells[master]
         # Not the Liberty's supply pins: a vendor's can have the two wells' types exchanged.
-        known = self._corner.cells
-        supplies = known[cell.cell.name if cell.cell.name in known else self._any_gate].interface.supplies
-        nodes = {pin: "supply" if kind in POWER_TYPES else "0" for pin, kind in supplies.items()} | {"0": "0"}
+        tables = self._corner.cells[cell.name if cell.name in self._corner.cells else self._any_gate]
+        nodes = {pin: "supply" if kind in POWER_TYPES else "0" for pin, kind in tables.interface.supplies.items()}
+        nodes["0"] = "0"
         nodes |= {pin: f"p{index}" for index, pin in enumerate(cell.pin_names)}
         header = f".subckt cell{master} {' '.join(nodes[pin] for pin in cell.pin_names)} supply"
         cards = device_cards(circuit, process.library, lambda net: nodes.setdefault(net, f"i{len(nodes)}"), merge=True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from charlib.arrays import Bools, Floats
 from charlib.toolkit.cells import Circuit
 from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import CornerTables
@@ -17,15 +18,19 @@ from sizing.power.clocks import cycle_period
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.model import LEAKAGE, PowerModel
 from sizing.timing.corner_timing import CornerTiming
-from sizing.verification.decks import DeckBuilder, run_decks
+from sizing.verification.decks import DeckBuilder, DeckJob, net_of_node, run_decks
 
-_VECTORS_IN_A_JOB = 12
-_LEAST_WINDOW = 1e-11
+# These are all choices.
+_VECTORS_IN_A_JOB = 12  # fewer share the work better, but each job spends one more vector on settling
 _SEED = 1001  # not one of sizing's, so the vectors are new to it
+_SETTLING_DELAYS = 1.2  # a vector lasts this many times the circuit's delay, and the next two more
+_SETTLING_SLEWS = 3
+_LEAST_WINDOW = 1e-11  # seconds
+_LEVEL_TOLERANCE = 0.2  # of the supply: an output that is further than this from its level is wrong
 
 
-class Whole(NamedTuple):
-    """In watts."""
+class WholeCircuitPower(NamedTuple):
+    """One design's power in watts, and how often an output had not reached its level at the end of a vector."""
 
     ngspice: float
     model: float
@@ -40,27 +45,56 @@ def simulate_whole(
     count: int,
     workers: Workers,
     folder: Path,
-) -> list[Whole]:
-    """The designs of `timings` have the same ports. A deck that fails is left in `folder`."""
-    vectors, supply = random_vectors(timings[0].design, count + 1, _SEED), corner.process.supply
+) -> list[WholeCircuitPower]:
+    """Simulate each design of `timings` on the same `count` vectors. They must have the same ports.
+
+    Raises `CharlibError` if a deck fails, and leaves it in `folder`.
+    """
+    supply = corner.process.supply
+    vectors = random_vectors(timings[0].design, count + 1, _SEED)
     levels = [net_levels(timing.design, vectors) for timing in timings]
     # Inputs all change at once, and each vector has just the time to settle.
-    window = _LEAST_WINDOW + max(1.2 * timing.delay + 3 * timing.slew[:, LATE].max() for timing in timings)
+    window = _LEAST_WINDOW + max(map(_settling_time, timings))
+    # A chunk's first vector is the last of the one before, and only sets the levels from which it starts.
     starts = range(0, count, _VECTORS_IN_A_JOB)
-    chunks = [(k, own[:, start : start + _VECTORS_IN_A_JOB + 1]) for k, own in enumerate(levels) for start in starts]
+    chunks = [(k, levels[k][:, start : start + _VECTORS_IN_A_JOB + 1]) for k in range(len(timings)) for start in starts]
     jobs = [DeckBuilder(timings[k], circuits, corner).circuit(chunk, window) for k, chunk in chunks]
-    energy, wrong = [0.0] * len(timings), [0] * len(timings)
     results = run_decks(jobs, "Simulating the circuit", workers, folder)
-    for (k, chunk), job, (time, current, *outputs) in zip(chunks, jobs, results, strict=True):
-        energy[k] -= supply * float(np.trapezoid(current[time >= window], time[time >= window]))
-        for node, voltage in zip(job.saved[1:], outputs, strict=True):
-            settled = np.interp(window * np.arange(2, chunk.shape[1] + 1), time, voltage) / supply
-            wrong[k] += int((np.abs(settled - chunk[int(node[1:]), 1:]) > 0.2).sum())
-    found = []
+    energies = [0.0] * len(timings)
+    wrong_outputs = [0] * len(timings)
+    for (k, chunk), job, waveforms in zip(chunks, jobs, results, strict=True):
+        time, current, *_ = waveforms
+        measured = time >= window
+        energies[k] -= supply * float(np.trapezoid(current[measured], time[measured]))
+        wrong_outputs[k] += _count_wrong_outputs(job, waveforms, chunk, window, supply)
+
+    powers = []
     for k, timing in enumerate(timings):
         model = PowerModel(timing, simulate_activity(timing.design, vectors, ""), cycle_period(timing))
+        without_glitches = model.total
         # The simulation leaks for its own window, and the design for its period.
-        rest, plain = (1 - window / model.period) * float(model.arrays.instances[:, LEAKAGE].sum()), model.total
+        other_leakage = (1 - window / model.period) * float(model.arrays.instances[:, LEAKAGE].sum())
         model.set_glitches(EventSimulator.on_levels(timing, levels[k]).glitches())
-        found.append(Whole(energy[k] / count / model.period + rest, model.total, plain, wrong[k]))
-    return found
+        power = WholeCircuitPower(
+            ngspice=energies[k] / count / model.period + other_leakage,
+            model=model.total,
+            without_glitches=without_glitches,
+            wrong_outputs=wrong_outputs[k],
+        )
+        powers.append(power)
+    return powers
+
+
+def _settling_time(timing: CornerTiming) -> float:
+    return float(_SETTLING_DELAYS * timing.delay + _SETTLING_SLEWS * timing.slew[:, LATE].max())
+
+
+def _count_wrong_outputs(job: DeckJob, waveforms: Floats, levels: Bools, window: float, supply: float) -> int:
+    """Count the outputs that are not at `levels` (net, vector) at the end of each vector but the first."""
+    time, _, *voltages = waveforms
+    vector_ends = window * np.arange(2, levels.shape[1] + 1)
+    wrong = 0
+    for node, voltage in zip(job.saved[1:], voltages, strict=True):
+        settled = np.interp(vector_ends, time, voltage) / supply
+        wrong += int((np.abs(settled - levels[net_of_node(node), 1:]) > _LEVEL_TOLERANCE).sum())
+    return wrong
