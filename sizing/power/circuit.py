@@ -116,7 +116,9 @@ def input_nets(design: Design) -> dict[str, int]:
 def repeaters(design: Design, logics: Sequence[Logic]) -> tuple[Ints, Ints, Bools]:
     """Return for each buffer and inverter its input net, its output net, and whether it inverts."""
     # By master: its one output's level in each input state.
-    levels = [logic.level(0).tolist() if len(logic.outputs) == 1 and not logic.stored else [] for logic in logics]
+    levels: list[list[int]] = [
+        logic.level(0).tolist() if len(logic.outputs) == 1 and not logic.stored else [] for logic in logics
+    ]
     masters = design.assignment()
     is_buffer = np.array([table == [0, 1] for table in levels], dtype=bool)[masters]
     is_inverter = np.array([table == [1, 0] for table in levels], dtype=bool)[masters]

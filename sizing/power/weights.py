@@ -93,7 +93,8 @@ def _term_shares(cell: Master, logic: Logic, activity: Activity, members: Ints, 
     """Return (instance, term): the share of time in which it applies."""
     if logic.opaque:
         return _macro_shares(cell, activity.duties[nets])
-    return state_shares(logic, activity, members, nets) @ np.array(cell.term_states, dtype=float).T
+    shares: Floats = state_shares(logic, activity, members, nets) @ np.array(cell.term_states, dtype=float).T
+    return shares
 
 
 def state_shares(logic: Logic, activity: Activity, members: Ints, nets: Ints) -> Floats:

@@ -85,7 +85,8 @@ class ProcessSpread:
     def _draw_moves(self, design: Design, random: np.random.Generator) -> Any:
         """Return each instance's `_MOVE` in one chip: its own draw, and one that the whole chip shares."""
         variation = self.variation
-        draws = random.normal(size=(1 + len(design.netlist.instances), len(_MOVE)))
+        # A row has a length, a threshold and a delay. The first row is the chip's.
+        draws = random.normal(size=(1 + len(design.netlist.instances), 3))
         chip_length, chip_threshold, _ = draws[0]
         length, threshold, delay = draws[1 + design.order].T
         moves = np.zeros(len(design.order), dtype=_MOVE)

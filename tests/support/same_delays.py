@@ -14,11 +14,16 @@ _PERIOD_FS = 10**9
 
 def toggles_under_the_same_delays(timing, folder, count):
     """By driven net: our toggles, Icarus's, and those with no delays. Each gate keeps its mean rise and fall delay."""
-    design, random = timing.design.with_own_blocks(), np.random.default_rng(3)
-    graph, masters, timed = design.graph, design.masters, timing.structure.arcs
-    lines, driven = [], []
+    design = timing.design.with_own_blocks()
+    random = np.random.default_rng(3)
+    graph = design.graph
+    masters = design.masters
+    timed = timing.structure.arcs
+    lines = []
+    driven = []
     for index in range(len(graph.instances)):
-        cell, nets = design.cell_of(index), design.nets_of(index)
+        cell = design.cell_of(index)
+        nets = design.nets_of(index)
         for output, truth in enumerate(cell.truth, len(cell.inputs)):
             own = [
                 timing.arc_delay[(timed["to_net"] == nets[output]) & (timed["to_edge"] == edge), LATE]
@@ -41,10 +46,8 @@ def toggles_under_the_same_delays(timing, folder, count):
             lines.append(f"assign #({delays[0]}, {delays[1]}) n{nets[output]} = t{nets[output]}[{{{state}}}];")
             driven.append(nets[output])
     vectors = random_vectors(design, count + 1, 5)
-    levels, inputs = (
-        net_levels(design, vectors),
-        [port.net for port in design.netlist.ports if port.direction == "input"],
-    )
+    levels = net_levels(design, vectors)
+    inputs = [port.net for port in design.netlist.ports if port.direction == "input"]
     head = [f"reg n{net};" for net in inputs] + [f"integer c{net} = 0;" for net in driven]
     head += [
         f"wire n{net} = {design.constants[net]};"

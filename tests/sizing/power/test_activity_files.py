@@ -110,7 +110,8 @@ def test_a_file_that_cannot_be_used_is_refused(tmp_path, text, scope, message):
 
 def test_the_vcd_and_the_saif_of_one_run_agree():
     data = external.shared("opensta").parent
-    design, folder = opensta_power.linked(data, "gcd"), opensta_power.folder_of(data, "gcd")
+    design = opensta_power.linked(data, "gcd")
+    folder = opensta_power.folder_of(data, "gcd")
     vcd, saif = (power_of(design, ActivitySettings(file=folder / f"gcd.{kind}.gz"))[1] for kind in ("vcd", "saif"))
     assert vcd.activity.coverage == saif.activity.coverage == (vcd.activity.coverage[1],) * 2
     # The SAIF leaves out the changes from X, and each of those is half a toggle in these 25 cycles.
@@ -120,5 +121,6 @@ def test_the_vcd_and_the_saif_of_one_run_agree():
 @pytest.mark.parametrize("name", ["c432", "gcd", "caravel_clocking", "digital_pll"])
 def test_total_power_is_within_3_percent_of_openstas(name):
     data = external.shared("opensta").parent
-    found, expected = opensta_power.ours(data, name), opensta_power.theirs(data, name)
+    found = opensta_power.ours(data, name)
+    expected = opensta_power.theirs(data, name)
     assert found["total"][3] == pytest.approx(expected["total"][3], rel=0.03)

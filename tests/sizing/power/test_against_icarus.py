@@ -19,7 +19,8 @@ CYCLES = 300
 @pytest.fixture(scope="module")
 def vendor(tmp_path_factory):
     """The library, and its cells in Verilog, with every stored bit at 0."""
-    path, folder = external.shared("pdks/sky130/sky130hd_tt.lib.gz"), tmp_path_factory.mktemp("cells")
+    path = external.shared("pdks/sky130/sky130hd_tt.lib.gz")
+    folder = tmp_path_factory.mktemp("cells")
     (folder / "cells.lib").write_bytes(gzip.decompress(path.read_bytes()))
     script = "read_liberty -ignore_miss_func cells.lib; write_verilog cells.v"
     subprocess.run([external.tool("yosys"), "-q", "-p", script], cwd=folder, check=True, capture_output=True)
@@ -49,7 +50,9 @@ def bench(design, steps):
 def test_every_net_has_the_same_level_at_every_step(tmp_path, vendor, name, reset, active):
     folder = opensta_power.folder_of(external.shared("designs").parent, name)
     design = Sources.read(folder / f"{name}.v", None, None, None).link(vendor[0])
-    inputs, random, steps = input_nets(design), np.random.default_rng(1), []
+    inputs = input_nets(design)
+    random = np.random.default_rng(1)
+    steps = []
     clock = inputs.pop("clk")
     for cycle in range(CYCLES):
         data = {net: int(random.integers(2)) for net in inputs.values()} | {inputs[reset]: active ^ (cycle > 8)}
@@ -59,7 +62,8 @@ def test_every_net_has_the_same_level_at_every_step(tmp_path, vendor, name, rese
     lines = subprocess.run(["vvp", "-n", "a.out"], cwd=tmp_path, capture_output=True, check=True, timeout=60).stdout
     expected = np.array([list(line) for line in lines.split()]) - ord("0")
 
-    simulator, found = Simulator(design, logics_of(design), np.zeros(len(design.constants), dtype=bool)), []
+    simulator = Simulator(design, logics_of(design), np.zeros(len(design.constants), dtype=bool))
+    found = []
     for step in steps:
         simulator.drive(np.array(list(step)), np.array(list(step.values()), dtype=np.uint64) * ONES)
         found.append(simulator.nets == ONES)

@@ -148,8 +148,9 @@ def test_our_own_tables_charge_each_event_of_a_divider_once(tmp_path):
     design = Sources.read(*files_of(tmp_path, "input ck", body, CLOCK)[:3], None).link(library)
     power = power_of(design, ActivitySettings())[1]
     index = next(index for index in range(2) if design.instance_name(index) == "f")
-    cell, per_cycle = design.cell_of(index), {}
-    for term, weight in zip(cell.terms, power.arrays.weights[design.graph.instances["first_term"][index] :]):  # noqa: B905
+    cell = design.cell_of(index)
+    per_cycle = {}
+    for term, weight in zip(cell.terms, power.arrays.weights[power.arrays.first_term[index] :]):  # noqa: B905
         if term[0] >= 0:
             key = cell.pin_names[term[0]], term[2] >= 0
             per_cycle[key] = per_cycle.get(key, 0) + weight * 1e-9

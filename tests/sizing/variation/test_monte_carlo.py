@@ -13,7 +13,8 @@ from sizing import Variation, monte_carlo
 
 @pytest.mark.parametrize("instances", [[("INVX1_HVT", {"A": "a", "Y": "y"})], CHAIN], ids=["a cell", "a chain"])
 def test_each_chip_is_as_ngspice_has_it(library, demo, tmp_path, instances):
-    corner, high = library.corner(), ["b"] * (len(instances) > 1)
+    corner = library.corner()
+    high = ["b"] * (len(instances) > 1)
     corner = replace(corner, process=demo.process("tt", (cell.circuit for cell in corner.cells.values())))
     variation = Variation(length=0.03, threshold=0.015, global_length=0.02, global_threshold=0.01)
     files = write_chain(tmp_path, instances, high, 5e-11, 5e-15)
