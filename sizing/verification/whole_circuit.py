@@ -86,7 +86,8 @@ def simulate_whole(
 
 
 def _settling_time(timing: CornerTiming) -> float:
-    return float(_SETTLING_DELAYS * timing.delay + _SETTLING_SLEWS * timing.slew[:, LATE].max())
+    seconds: float = _SETTLING_DELAYS * timing.delay + _SETTLING_SLEWS * timing.slew[:, LATE].max()
+    return seconds
 
 
 def _count_wrong_outputs(job: DeckJob, waveforms: Floats, levels: Bools, window: float, supply: float) -> int:
