@@ -6,20 +6,21 @@ import logging
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
-from charlib.lists import listed
 from charlib.progress import step
+from charlib.toolkit.liberty import Library
 from charlib.toolkit.tables import Tables
 from sizing.corner.corner import CornerInputs
-from sizing.design.libraries import liberty_lists, library_from_tables, merged_liberty
+from sizing.design.inputs import DesignInputs, flow_corners_beyond, read_inputs
+from sizing.design.libraries import liberty_lists, library_from_tables
 from sizing.design.sources import Sources
-from sizing.formats.flows.openlane import design_files
+from sizing.formats.flows.corners import process_of
+from sizing.formats.flows.run import is_folder
 from sizing.formats.sdc.constraints import EARLY, LATE
 from sizing.masters.align import CornersDisagree
 from sizing.power.estimator import PowerEstimator
@@ -125,6 +126,7 @@ def analyze(
     liberty: Sequence[StrPath] | Mapping[str, Sequence[StrPath]] = (),
     pdk_root: StrPath | None = None,
     corners: Sequence[str] = (),
+    corner_spefs: Mapping[str, StrPath] | None = None,
     top: str | None = None,
     activity: ActivitySettings | None = None,
     clock: str | None = None,
@@ -134,58 +136,89 @@ def analyze(
 ) -> Analysis:
     """Time a gate-level netlist and estimate its power, with either `tables` or `liberty` files.
 
-    `netlist` may be the run folder of OpenLane or LibreLane, which gives the files that are left out. Its Liberty is
-    looked for under `pdk_root` too. For several corners, name them in `corners`, or give each one's name and files as
-    `liberty`. Slacks are then the worst of any corner, and power is the first corner's. Without an SDC, the port
-    `clock` and its `period` constrain the design.
+    `netlist` may be a flow's run folder, which gives the files that are left out and is timed in every corner that the
+    flow checks, or in those that `corners` select. Its Liberty is looked for under `pdk_root` too. Otherwise, for
+    several corners, name those of the tables in `corners`, or give each one's name and files as `liberty`.
+    `corner_spefs` has the SPEF of a corner of that name, or of wires such as `max` to time with every library.
+    Slacks are the worst of any corner, and power is the first corner's. Without an SDC, the port `clock` and its
+    `period` constrain the design.
     """
-    run, netlist, spef, sdc = design_files(netlist, spef, sdc, bool(clock or period))
-    corners = listed(corners)
     liberty = liberty_lists(liberty)
-    if run and tables is None and not liberty:
-        liberty = run.liberty(corners, pdk_root)
-        corners = []
-    if (tables is None) == (not liberty):
+    has_cells = tables is not None or liberty or is_folder(netlist)
+    if not has_cells or (tables is not None and liberty):
         raise CharlibError("give either tables or Liberty files.")
     if paths < 0:
         raise CharlibError(f"the number of paths must not be negative, but is {paths}.")
-
-    read_sources = partial(Sources.read, netlist, spef, sdc, top, clock=clock, period=period, waive=waive)
+    if tables is None and corners and isinstance(liberty, Mapping) and liberty:
+        raise CharlibError("--corner chooses among the corners of tables. For Liberty, use --liberty-corner.")
+    tables = None if tables is None else Tables.of(tables)
+    inputs = read_inputs(
+        netlist,
+        spef,
+        sdc,
+        liberty=liberty,
+        corners=corners,
+        corner_spefs=corner_spefs,
+        has_other_cells=tables is not None,
+        pdk_root=pdk_root,
+        top=top,
+        clock=clock,
+        period=period,
+        waive=waive,
+        use_run_liberty=tables is None,
+        for_sizing=False,
+    )
     widths = None
-    if tables is None:
-        if corners:
-            raise CharlibError("--corner chooses among the corners of tables. For Liberty, use --liberty-corner.")
-        files_by_corner = liberty if isinstance(liberty, Mapping) else {"": liberty}
-        libraries = {name: merged_liberty(files) for name, files in files_by_corner.items()}
-        sources = read_sources(units=next(iter(libraries.values())))
-    else:
-        tables = Tables.of(tables)
-        sources = read_sources()
-        chosen = [tables.corner(name) for name in corners] or [tables.corner()]
-        libraries = {corner.name: library_from_tables(tables, corner, sources) for corner in chosen}
-        widths = {name: cell.circuit.total_width for name, cell in chosen[0].cells.items()}
+    if tables is not None:
+        default_cells = tables.corner(inputs.libraries[0].name).cells
+        widths = {name: cell.circuit.total_width for name, cell in default_cells.items()}
 
-    settings = activity or ActivitySettings()
-    corner_inputs = [CornerInputs(name, library) for name, library in libraries.items()]
     by_corner = {}
-    for timing in _time_corners(sources, corner_inputs):
-        power = PowerEstimator(settings).final_power(timing)
-        by_corner[timing.name] = summarise(timing, power, widths, paths)
+    for timer in _timers(inputs.sources, _corner_inputs(inputs, tables)):
+        estimator = PowerEstimator(activity or ActivitySettings())
+        for timing in timer.corners:
+            by_corner[timing.name] = summarise(timing, estimator.final_power(timing), widths, paths)
     analysis = _worst_over_corners(by_corner, paths) if len(by_corner) > 1 else next(iter(by_corner.values()))
-    for warning in analysis.warnings:
+    warnings = [*_unchecked_warnings(inputs), *analysis.warnings]
+    for warning in warnings:
         log.warning("%s", warning)
-    return analysis
+    return replace(analysis, warnings=[*inputs.warnings, *warnings])
 
 
-def _time_corners(sources: Sources, corners: Sequence[CornerInputs]) -> list[CornerTiming]:
-    """Link the design, and return its timing in each corner."""
+def _corner_inputs(inputs: DesignInputs, tables: Tables | None) -> list[CornerInputs]:
+    """Return every corner to time, with the vendor's libraries or else with those of the tables."""
+    names: list[str] = []
+    libraries: list[Library] = []
+    for library in inputs.libraries:
+        if tables is not None:
+            cells = tables.corner(library.name)
+            names.append(cells.name)
+            libraries.append(library_from_tables(tables, cells, inputs.sources))
+        else:
+            assert library.vendor is not None
+            names.append(library.name or process_of(library.vendor.name) or "default")
+            libraries.append(library.vendor)
+    corners = inputs.timing_corners(names)
+    return [CornerInputs(corner.name, libraries[corner.library], corner.parasitics) for corner in corners]
+
+
+def _unchecked_warnings(inputs: DesignInputs) -> list[str]:
+    """Return a warning if the flow checks corners that are not timed here."""
+    unchecked = inputs.unchecked
+    if inputs.run and not inputs.are_corners_chosen:
+        unchecked = flow_corners_beyond(inputs.run, inputs.libraries)
+    return [f"The run has other corners, which are not checked: {', '.join(unchecked)}."] if unchecked else []
+
+
+def _timers(sources: Sources, corners: Sequence[CornerInputs]) -> list[Timer]:
+    """Link the design and time it: with one timer for all corners if they allow it, or else with one for each."""
     try:
         designs = [sources.link_corners(corners)]
     except CornersDisagree:
         # Sizing needs one timing graph for all corners, but each can still be analyzed alone.
         designs = [sources.link_corners([corner]) for corner in corners]
     with step("Timing the design"):
-        return [timing for design in designs for timing in Timer(design).corners]
+        return [Timer(design) for design in designs]
 
 
 def _worst_over_corners(corners: Mapping[str, Analysis], path_count: int) -> Analysis:
@@ -224,13 +257,16 @@ def _paths_over_corners(corners: Mapping[str, Analysis], count: int) -> list[Map
 
 
 def _warnings_over_corners(corners: Mapping[str, Analysis]) -> list[str]:
-    """Return each warning once. One that does not hold in every corner names its corner."""
-    warnings = []
+    """Return each warning once. One that does not hold in every corner names its corners."""
+    corners_by_warning: dict[str, dict[str, None]] = {}
     for name, analysis in corners.items():
         for warning in analysis.warnings:
-            everywhere = all(warning in other.warnings for other in corners.values())
-            warnings.append(warning if everywhere else f"At the corner {name}: {warning}")
-    return list(dict.fromkeys(warnings))
+            corners_by_warning.setdefault(warning, {})[name] = None
+    warnings = []
+    for warning, names in corners_by_warning.items():
+        where = f"At the corner{'s' if len(names) > 1 else ''} {', '.join(names)}: "
+        warnings.append(warning if len(names) == len(corners) else where + warning)
+    return warnings
 
 
 def summarise(timing: CornerTiming, power: PowerModel, widths: Mapping[str, float] | None, paths: int = 0) -> Analysis:

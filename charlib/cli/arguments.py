@@ -109,11 +109,19 @@ def add_design(parser: argparse.ArgumentParser, *, several_corners: bool = False
             type=Path,
             nargs="?",
             metavar="RUN",
-            help="the run folder of OpenLane or LibreLane; or give --netlist",
+            help="a run of LibreLane, OpenLane or OpenROAD-flow-scripts; or give --netlist",
         )
-        parser.add_argument("--pdk-root", type=Path, metavar="DIR", help="the folder that holds the PDK's files")
+    parser.add_argument("--pdk-root", type=Path, metavar="DIR", help="the folder that holds the PDK's files")
     parser.add_argument("--netlist", type=Path, metavar="F", help="gate-level Verilog")
     parser.add_argument("--spef", type=Path, metavar="F", help="parasitics; any input may be gzipped")
+    if several_corners:
+        parser.add_argument(
+            "--spef-corner",
+            nargs=2,
+            action="append",
+            metavar=("NAME", "F"),
+            help="the parasitics of that corner, or further ones such as min and max",
+        )
     parser.add_argument("--sdc", type=Path, metavar="F", help="constraints")
     parser.add_argument("--top", metavar="MODULE", help="the top module, if the netlist has several candidates")
     parser.add_argument("--clock", metavar="PORT", help="without an SDC: the clock's input port")
@@ -123,10 +131,14 @@ def add_design(parser: argparse.ArgumentParser, *, several_corners: bool = False
     )
     if several_corners:
         parser.add_argument(
-            "--corner", nargs="+", action="extend", metavar="NAME", help="of the tables or the run (default: one)"
+            "--corner",
+            nargs="+",
+            action="extend",
+            metavar="NAME",
+            help="only these corners: names, globs, or words such as ss",
         )
     else:
-        parser.add_argument("--corner", metavar="NAME", help="the tables' corner (default: the first)")
+        parser.add_argument("--corner", metavar="NAME", help="of the tables or the run (default: the first)")
     _add_activity(parser)
 
 
@@ -136,6 +148,15 @@ def design_source(arguments: argparse.Namespace) -> Path:
         arguments.usage_error("give either the run folder of OpenLane or LibreLane, or --netlist")
     source: Path = arguments.flow or arguments.netlist
     return source
+
+
+def corner_spefs(arguments: argparse.Namespace) -> dict[str, Path]:
+    """Return the file of each `--spef-corner` by its name."""
+    pairs = arguments.spef_corner or []
+    spefs = {name: Path(file) for name, file in pairs}
+    if len(spefs) < len(pairs):
+        raise CharlibError("each --spef-corner needs a name of its own.")
+    return spefs
 
 
 def add_liberty(parser: argparse._ActionsContainer, help_text: str) -> None:

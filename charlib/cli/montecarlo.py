@@ -56,10 +56,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Sample the chips, and print their spread. The status is 0 whatever the yield."""
     from sizing import monte_carlo
+    from sizing.formats.flows.run import is_folder
 
     folder = arguments.folder
     has_one_source = bool(folder) != bool(arguments.netlist)
-    if not has_one_source or (folder and not folder.is_dir()):
+    if not has_one_source or (folder and not is_folder(folder)):
         raise CharlibError("give either the folder of a sizing run, or a design with --netlist.", folder)
     result = monte_carlo(
         folder or arguments.netlist,
@@ -70,6 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         workers=workers(arguments),
         tables=arguments.tables,
         liberty=arguments.liberty,
+        pdk_root=arguments.pdk_root,
         corner=arguments.corner,
         top=arguments.top,
         clock=arguments.clock,

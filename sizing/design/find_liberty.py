@@ -11,6 +11,9 @@ from typing import NamedTuple
 
 from charlib.errors import CharlibError
 from charlib.files.read import opened
+from sizing.formats.flows.corners import process_of
+
+__all__ = ["Conditions", "LibertyHeader", "conditions_named", "liberty_headers", "process_of", "read_header"]
 
 # These are choices. The first two bound the search, and the others allow for rounding in the files.
 _HEADER_BYTES = 200_000  # a library's own attributes come before its templates and cells
@@ -20,12 +23,8 @@ _TEMPERATURE_TOLERANCE = 5  # kelvins
 
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 _LIBRARY = re.compile(r'\s*library\s*\(\s*"?([^\s")]+)')
-_PROCESS_WORDS = {
-    **dict.fromkeys(("tt", "typ", "typical"), "tt"),
-    **dict.fromkeys(("ss", "slow"), "ss"),
-    **dict.fromkeys(("ff", "fast"), "ff"),
-    **{word: word for word in ("sf", "fs")},
-}
+_NAMED_SUPPLY = re.compile(r"(?<![^_])(\d+)(?:v(\d+)|p(\d+)v)(?![^_])", re.IGNORECASE)
+_NAMED_TEMPERATURE = re.compile(r"(?<![^_])([nm]?)(\d+)c(?![^_])", re.IGNORECASE)
 
 
 class Conditions(NamedTuple):
@@ -49,10 +48,15 @@ class LibertyHeader(NamedTuple):
     conditions: Conditions
 
 
-def process_of(*names: str | None) -> str | None:
-    """The process corner that a word of one of these names stands for, as `Conditions.process`."""
-    words = (word for name in names for word in re.split(r"[^a-z0-9]+", (name or "").lower()))
-    return next((_PROCESS_WORDS[word] for word in words if word in _PROCESS_WORDS), None)
+def conditions_named(name: str) -> Conditions | None:
+    """The conditions that a name such as `ff_n40C_1v95` or `slow_1p08V_125C` spells out, if it does."""
+    process = process_of(name)
+    supply = _NAMED_SUPPLY.search(name)
+    temperature = _NAMED_TEMPERATURE.search(name)
+    if not (process and supply and temperature):
+        return None
+    sign = -1 if temperature[1] else 1
+    return Conditions(process, float(f"{supply[1]}.{supply[2] or supply[3]}"), sign * float(temperature[2]))
 
 
 def liberty_headers(folders: Iterable[Path], depth: int) -> list[LibertyHeader]:

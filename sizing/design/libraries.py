@@ -87,7 +87,12 @@ def merged_liberty(paths: Sequence[StrPath]) -> Library:
     Raises CharlibError if the files differ in their supply or thresholds.
     """
     with step("Reading the Liberty"):
-        first, *others = map(read_liberty, paths)
+        return merge_libraries(paths, [read_liberty(path) for path in paths])
+
+
+def merge_libraries(paths: Sequence[StrPath], libraries: Sequence[Library]) -> Library:
+    """Return the `libraries` that were read from `paths` as one, as `merged_liberty` does."""
+    first, *others = libraries
     cells = dict(first.cells)
     for path, other in zip(paths[1:], others, strict=True):
         same_supply = math.isclose(other.voltage, first.voltage, rel_tol=_SUPPLY_TOLERANCE_BETWEEN_FILES)

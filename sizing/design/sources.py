@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -46,25 +46,23 @@ class Sources:
         clock: str | None = None,
         period: float | None = None,
         waive: Collection[str] = (),
+        variables: Mapping[str, str | None] | None = None,
+        propagate_clocks: bool = False,
     ) -> Sources:
         """Read the files. The SDC's numbers are in the units of the library `units`, or by default in ns and pF.
 
         Without an SDC, `period` in seconds and the port `clock` constrain the design. `waive` names SDC commands to
-        skip where they are unsupported.
+        skip where they are unsupported. The SDC finds `variables` in `::env`, and with `propagate_clocks` every clock
+        is propagated after it.
         """
-        if sdc and (clock or period is not None):
-            raise CharlibError("give either an SDC, or --clock and --period.", sdc)
-        with step("Reading the netlist"):
-            gates = read_verilog(netlist, top)
-        with step("Reading the parasitics"):
-            parasitics = read_spef(spef, gates) if spef else Parasitics.none(gates)
-        time_unit = units.time_unit if units else 1e-9
-        capacitance_unit = units.capacitance_unit if units else 1e-12
-        with step("Reading the constraints"):
-            if sdc:
-                constraints = read_sdc(sdc, gates, time_unit, capacitance_unit, waive=listed(waive))
-            else:
-                constraints = _one_clock(gates, clock, period)
+        check_one_clock_source(sdc, clock, period)
+        gates = read_netlist(netlist, top)
+        parasitics = read_parasitics(spef, gates)
+        if not sdc:
+            return cls(gates, parasitics, one_clock(gates, clock, period))
+        constraints = read_constraints(
+            sdc, netlist=gates, units=units, waive=waive, variables=variables, propagate_clocks=propagate_clocks
+        )
         return cls(gates, parasitics, constraints)
 
     @property
@@ -91,7 +89,45 @@ class Sources:
             return build_design(self.netlist, self.constraints, complete, spare_cells)
 
 
-def _one_clock(netlist: Netlist, clock_port: str | None, period: float | None) -> Constraints:
+def check_one_clock_source(sdc: StrPath | None, clock: str | None, period: float | None) -> None:
+    """Raise CharlibError if there is both an SDC and a clock."""
+    if sdc and (clock or period is not None):
+        raise CharlibError("give either an SDC, or --clock and --period.", sdc)
+
+
+def read_netlist(path: StrPath, top: str | None) -> Netlist:
+    with step("Reading the netlist"):
+        return read_verilog(path, top)
+
+
+def read_parasitics(spef: StrPath | None, netlist: Netlist) -> Parasitics:
+    with step("Reading the parasitics"):
+        return read_spef(spef, netlist) if spef else Parasitics.none(netlist)
+
+
+def read_constraints(
+    sdc: StrPath,
+    *,
+    netlist: Netlist,
+    units: Library | None,
+    waive: Collection[str],
+    variables: Mapping[str, str | None] | None = None,
+    propagate_clocks: bool = False,
+) -> Constraints:
+    """Read an SDC. The arguments are those of `Sources.read`."""
+    with step("Reading the constraints"):
+        return read_sdc(
+            sdc,
+            netlist,
+            units.time_unit if units else 1e-9,
+            units.capacitance_unit if units else 1e-12,
+            waive=listed(waive),
+            variables=variables,
+            propagate_clocks=propagate_clocks,
+        )
+
+
+def one_clock(netlist: Netlist, clock_port: str | None, period: float | None) -> Constraints:
     """Return the constraints of one propagated clock, or of a virtual one if there is no `clock_port`.
 
     Every other input and output has a delay of zero, so its paths have the whole cycle.

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import glob
-import os
 
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.toolkit.pdk import Pdk
-from sizing.formats.flows.openlane import FlowRun
+from sizing.formats.flows.run import FlowRun, is_folder
 from sizing.formats.verilog.netlist import Instance, Netlist
 from sizing.formats.verilog.read import read_verilog
 
 
 def cells_used(netlist: StrPath, pdk: Pdk | StrPath) -> list[str]:
-    """Return the `cells` to give `characterize` for a Verilog netlist, or for a run folder of OpenLane or LibreLane.
+    """Return the `cells` to give `characterize` for a Verilog netlist, or for a flow's run folder.
 
     Raises CharlibError if the netlist has a cell that the PDK lacks, or has none of the PDK's.
     """
-    path = FlowRun.open(netlist).needed("netlist") if os.path.isdir(netlist) else netlist
+    path = FlowRun.open(netlist).needed("netlist") if is_folder(netlist) else netlist
     pdk = pdk if isinstance(pdk, Pdk) else Pdk(pdk)
     pdk_cells = {cell.name.lower() for cell in pdk.cell_names}
     instances = instances_with_signals(read_verilog(path), pdk)

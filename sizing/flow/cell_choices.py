@@ -43,6 +43,8 @@ def alternatives_of(job: Job, corners: Sequence[Families]) -> dict[str, list[str
     families, *other_corners = corners
     cells = families.library.cells
     barred = _barred_cells(options, families)
+    for pattern in job.inputs.excluded_cells:
+        barred.update(filter(glob_matcher(pattern), cells))
     may_grow = options.allow_wider or job.sources.parasitics.path is None
     may_change_flavor = options.traits.assigns_thresholds or options.choose_flavors
     may_change_size = options.drive_strengths or not options.traits.assigns_thresholds

@@ -37,11 +37,16 @@ def unresizable(design: Design, cells: CellSet) -> list[str]:
 
 
 def fixed_instances(
-    timer: Timer, options: Options, changeable: Collection[str], delay_cells: Collection[str]
+    timer: Timer,
+    options: Options,
+    changeable: Collection[str],
+    delay_cells: Collection[str],
+    untouchable: Collection[int] = (),
 ) -> tuple[Bools, list[str]]:
     """Return, by instance, whether it stays as it is, and a sentence on each kind that the user did not ask for.
 
-    `changeable` and `delay_cells` are names of cells. Raises CharlibError for a don't-touch glob that matches nothing.
+    `changeable` and `delay_cells` are names of cells. `untouchable` has the places in the netlist of the instances
+    that the flow must not touch. Raises CharlibError for a don't-touch glob that matches nothing.
     """
     design = timer.design
     masters = design.assignment()
@@ -53,6 +58,10 @@ def fixed_instances(
     fixed |= np.isin(masters, marked)
 
     notes = []
+    kept_by_flow = np.isin(design.order, list(untouchable))
+    if kept_by_flow.any():
+        notes.append(f"{int(kept_by_flow.sum())} cells stay as they are, since the flow's don't-touch lists name them.")
+    fixed |= kept_by_flow
     if not options.resize_delay_cells:
         delay_masters = [master for master in timed_masters if design.cells[master].name in delay_cells]
         sets_a_delay = np.isin(masters, delay_masters) | _on_a_loop(design)

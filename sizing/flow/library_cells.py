@@ -97,7 +97,9 @@ class LibraryCells:
             )
         if fixed.all():
             job.note("No instance has another cell that it may take, so nothing changes.")
-        self._protected, _ = fixed_instances(timer, job.options, self.design.library.cells, self.delay_cells)
+        self._protected, _ = fixed_instances(
+            timer, job.options, self.design.library.cells, self.delay_cells, job.inputs.untouchable
+        )
         self._on_clock = drives_a_clock(timer)
         self._choices = choices_of(self.design, self._alternatives, fixed, self._on_clock)
         if self._variation:

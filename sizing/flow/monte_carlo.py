@@ -20,9 +20,9 @@ from charlib.progress import Progress
 from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import CornerTables, Tables
 from sizing.design.design import Design
-from sizing.design.libraries import check_conditions, library_from_tables, merged_liberty
-from sizing.design.sources import Sources
-from sizing.formats.flows.openlane import design_files, is_flow_run
+from sizing.design.inputs import read_inputs
+from sizing.design.libraries import check_conditions, library_from_tables
+from sizing.formats.flows.run import is_flow_run
 from sizing.power.estimator import PowerEstimator
 from sizing.power.glitch.events import EventSimulator
 from sizing.power.model import LEAKAGE, PowerModel
@@ -133,6 +133,7 @@ def monte_carlo(
     output: StrPath | None = None,
     tables: Tables | StrPath | None = None,
     liberty: Sequence[StrPath] = (),
+    pdk_root: StrPath | None = None,
     corner: str | None = None,
     activity: ActivitySettings | None = None,
     top: str | None = None,
@@ -143,7 +144,7 @@ def monte_carlo(
 ) -> MonteCarlo:
     """Sample the delay and power of many chips, and find the share of them that meet timing.
 
-    `source` is a sizing run's folder, whose report gains the result; or a design, as for `analyze`.
+    `source` is a sizing run's folder, whose report gains the result; or a design, as for `analyze`, in one corner.
     `output` is a folder for `montecarlo.json` and `montecarlo.html`. Without a `variation`, a usual one is taken, which
     the result states. `delay_limit` is by default the run's own. Draws follow the seed of `activity`.
     """
@@ -153,14 +154,12 @@ def monte_carlo(
     settings = activity or ActivitySettings()
     liberty = listed(liberty)
     tables = None if tables is None else Tables.of(tables)
-    if is_flow_run(source):
-        flow, source, spef, sdc = design_files(source, spef, sdc, bool(clock or period))
-        if flow and not liberty and tables is None:
-            files = flow.liberty([corner] if corner else [], None)
-            liberty = list(next(iter(files.values())) if isinstance(files, dict) else files)
+    # A sizing run's folder has a `final` folder too.
+    is_flow = is_flow_run(source) and not Path(source, "report.json").is_file()
 
     run = None
-    if Path(source).is_dir():
+    read: list[StrPath] = [source]
+    if Path(source).is_dir() and not is_flow:
         other_activity = settings != ActivitySettings(seed=settings.seed)
         if spef or sdc or liberty or clock or period or corner or top or waive or other_activity:
             raise CharlibError("a sizing run's folder holds its own inputs and activity, so give no others.", source)
@@ -168,11 +167,30 @@ def monte_carlo(
         designs = _before_and_after(run)
         tables, cells = _tables_of_run(run, tables)
     else:
-        if tables is None and not liberty:
+        if tables is None and not liberty and not is_flow:
             raise CharlibError("give the cells as tables, as Liberty files, or both.")
         cells = tables.corner(corner) if tables else None
-        library = merged_liberty(liberty) if liberty else None
-        sources = Sources.read(source, spef, sdc, top, library, clock=clock, period=period, waive=waive)
+        inputs = read_inputs(
+            source,
+            spef,
+            sdc,
+            liberty=liberty,
+            corners=[corner] if corner and (tables or not liberty) else [],
+            has_other_cells=tables is not None,
+            pdk_root=pdk_root,
+            top=top,
+            clock=clock,
+            period=period,
+            waive=waive,
+            use_run_liberty=tables is None,
+            one_corner=True,
+            for_sizing=False,
+        )
+        if inputs.flow_corners and inputs.unchecked:
+            log.warning("Only the run's corner %s is sampled. Choose with --corner.", inputs.flow_corners[0].name)
+        sources = inputs.sources
+        library = inputs.libraries[0].vendor
+        read = [*sources.paths.values(), *inputs.libraries[0].files]
         if library is None:
             assert tables is not None
             assert cells is not None
@@ -180,8 +198,7 @@ def monte_carlo(
         designs = {"design": _DesignToSample(sources.link(library), PowerEstimator(settings))}
 
     outputs = [Path(output) / name for name in (MONTE_CARLO, "montecarlo.html")] if output else []
-    optional_inputs = [spef, sdc, tables.path if tables else None]
-    check_outputs(outputs, [source, *filter(None, optional_inputs), *liberty])
+    check_outputs(outputs, [*read, *filter(None, [tables.path if tables else None])])
     variation = variation or (_USUAL if can_vary(cells) else _USUAL_WITHOUT_MODELS)
     if tables and cells and liberty and variation.of_process:
         check_conditions(designs["design"].design.library, cells, tables)

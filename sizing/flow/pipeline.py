@@ -53,7 +53,9 @@ def _survey(job: Job, candidates: Candidates) -> None:
     if not job.options.holds_delay and analysis.setup_slack is None:
         job.options = replace(job.options, keep_delay=True)
         job.note("Nothing has a setup check, so the circuit's present delay is kept.")
-    fixed, notes = fixed_instances(timer, job.options, candidates.changeable, candidates.delay_cells)
+    fixed, notes = fixed_instances(
+        timer, job.options, candidates.changeable, candidates.delay_cells, job.inputs.untouchable
+    )
     job.note(*notes)
     candidates.prepare(timer, fixed)
 

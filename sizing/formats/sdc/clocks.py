@@ -124,6 +124,11 @@ def _set_propagated_clock(state: SdcState, arguments: Arguments) -> None:
         clock.propagated = bool(clock.ports or clock.pins)  # a virtual clock has no network
 
 
+def _unset_propagated_clock(state: SdcState, arguments: Arguments) -> None:
+    for clock in _clocks(state, arguments.positional[0]):
+        clock.propagated = False
+
+
 def _set_clock_transition(state: SdcState, arguments: Arguments) -> None:
     value = not_negative(arguments.positional[0], "the transition") * state.time_unit
     for clock in _clocks(state, arguments.positional[1]):
@@ -221,6 +226,7 @@ COMMANDS = {
         "-name= -source= -master_clock= -divide_by= -multiply_by= -edges= -invert -combinational -add -comment= pins",
     ),
     "set_propagated_clock": SdcCommand(_set_propagated_clock, "clocks"),
+    "unset_propagated_clock": SdcCommand(_unset_propagated_clock, "clocks"),
     "set_clock_transition": SdcCommand(_set_clock_transition, "-min -max -rise -fall transition clocks"),
     "set_clock_latency": SdcCommand(_set_clock_latency, "-source -min -max -early -late -rise -fall latency clocks"),
     "set_clock_uncertainty": SdcCommand(_set_clock_uncertainty, "-setup -hold -from= -to= uncertainty clocks?"),

@@ -159,3 +159,7 @@ class Constraints:
     ignored: list[str] = field(default_factory=list)
     """The names of commands that were accepted and cannot affect timing or power."""
     path: Path | None = None
+    variables: dict[str, str | None] = field(default_factory=dict, compare=False)
+    """What the file looked up in `::env`, with None for what was not set."""
+    are_clocks_forced: bool = field(default=False, compare=False)
+    """Whether every clock was propagated after the file was read, as a flow does at sign-off."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -42,16 +42,24 @@ def read_sdc(
     *,
     time_limit: float = 60.0,
     waive: Collection[str] = (),
+    variables: Mapping[str, str | None] | None = None,
+    propagate_clocks: bool = False,
 ) -> Constraints:
     """Run the file as Tcl, for at most `time_limit` seconds, and return its constraints in SI units.
 
     `time_unit` and `capacitance_unit` are the library's, in seconds and farads, and hold until `set_units`.
     A command or option that could affect timing or power is either applied or refused with `CharlibError`. Only one
-    that is in `waive` is skipped where it would be refused, with a warning.
+    that is in `waive` is skipped where it would be refused, with a warning. `variables` are laid over the
+    environment in `::env`, where None unsets one. `propagate_clocks` propagates every clock at the end.
     """
     tcl = SafeTcl(Path(path))
     state = SdcState(tcl, netlist, time_unit, capacitance_unit)
-    tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run_command, state, waive), time_limit)
+    tcl.run([*_COMMANDS, *_NO_EFFECT], partial(_run_command, state, waive), time_limit, variables or {})
+    state.constraints.variables = tcl.variables_read
+    state.constraints.are_clocks_forced = propagate_clocks
+    if propagate_clocks:
+        for clock in state.constraints.clocks.values():
+            clock.propagated = bool(clock.ports or clock.pins)  # a virtual clock has no network
     return state.constraints
 
 

@@ -8,7 +8,7 @@ import re
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,14 @@ proc unknown {name args} {
     if {![llength $args] && [regexp {^(\d+|\*)$} $name]} {return "\[$name\]"}
     ::charlib::call $name {*}$args
 }
+set ::charlib::looked_up {}
+set ::charlib::is_env_listed 0
+proc ::charlib::note_read {array name operation} {dict set ::charlib::looked_up $name 1}
+proc ::charlib::note_listing {args} {set ::charlib::is_env_listed 1}
+"""
+_WATCH_ENV = """
+trace add variable ::env read ::charlib::note_read
+trace add variable ::env array ::charlib::note_listing
 """
 
 
@@ -61,6 +69,8 @@ class SafeTcl:
             _this_thread.tcl = tkinter.Tcl().tk
         self._tcl_error = tkinter.TclError
         self._failure: BaseException | None = None
+        self.variables_read: dict[str, str | None] = {}
+        """After `run`, what the script looked up in `::env`, with None for what was not set."""
 
     @property
     def _tcl(self) -> Any:
@@ -73,10 +83,21 @@ class SafeTcl:
         except (self._tcl_error, TypeError, ValueError) as error:  # the last two for a zero byte
             raise CharlibError(f'"{text}" is not a Tcl list: {error}.') from None
 
-    def run(self, commands: Iterable[str], handler: Handler, seconds: float) -> None:
+    def search(self, regexp: str, names: Sequence[str]) -> list[int]:
+        """The places of the names in which a Tcl regular expression finds a match."""
+        try:
+            places = self._tcl.call("lsearch", "-all", "-regexp", tuple(names), regexp)
+        except self._tcl_error as error:
+            raise CharlibError(f"{error}.") from None
+        return [int(str(place)) for place in self._tcl.splitlist(places)]
+
+    def run(
+        self, commands: Iterable[str], handler: Handler, seconds: float, variables: Mapping[str, str | None]
+    ) -> None:
         """Run the script for at most `seconds`, and raise `CharlibError` at its first error.
 
-        `handler` gets each of `commands`, and any command that Tcl does not know.
+        `handler` gets each of `commands`, and any command that Tcl does not know. `variables` are laid over the
+        environment, where None unsets one.
         """
         text = read_text(self.path)
         tcl = self._tcl
@@ -89,12 +110,23 @@ class SafeTcl:
             tcl.call("interp", "eval", "sdc", _PRELUDE)
             for name in commands:
                 tcl.call("interp", "alias", "sdc", name, "sdc", "::charlib::call", name)
-            environment = tuple(word for pair in os.environ.items() for word in pair)
-            tcl.call("interp", "eval", "sdc", ("array", "set", "::env", environment))
+            environment = {name: value for name, value in {**os.environ, **variables}.items() if value is not None}
+            pairs = tuple(word for pair in environment.items() for word in pair)
+            tcl.call("interp", "eval", "sdc", ("array", "set", "::env", pairs))
+            tcl.call("interp", "eval", "sdc", _WATCH_ENV)
             self._source(text, seconds)
+            self.variables_read = {name: environment.get(name) for name in self._names_read(text, variables)}
         finally:
             tcl.call("interp", "delete", "sdc")
             tcl.deletecommand("python")
+
+    def _names_read(self, text: str, variables: Mapping[str, str | None]) -> list[str]:
+        """The names that the script, which has run, looked up in `::env`."""
+        names = self.split(self._tcl.eval("interp eval sdc {dict keys $::charlib::looked_up}"))
+        if self._tcl.eval("interp eval sdc {set ::charlib::is_env_listed}") == "1":
+            # These are stored with a run, and a script that lists the whole environment must not put it there.
+            names = [name for name in names if name in variables or re.search(rf"\b{re.escape(name)}\b", text)]
+        return sorted(names)
 
     def _call(self, handler: Handler, name: str, line: int, words: list[str]) -> tuple[int, str | tuple[str, ...]]:
         """Run one command for Tcl, and return 0 and its result, or 1 and a message."""
