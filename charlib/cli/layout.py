@@ -2,7 +2,7 @@
 
 examples:
   charlib layout sized
-  charlib layout sized --gds runs/latest
+  charlib layout sized --gds runs/RUN_2026-03-01_12-00-00
   charlib layout sized --gds top.gds --def top.def -o sized.gds
 """
 

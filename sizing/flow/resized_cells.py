@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from charlib.arrays import Bools
-from charlib.errors import CharlibError, some_of
+from charlib.errors import some_of
 from charlib.toolkit.cells import subcircuit
 from charlib.toolkit.tables import Tables, origin
 from sizing.flow.buildable import layouts_for
@@ -57,26 +57,18 @@ class ResizedCells:
 
     def _use_layouts(self) -> Antennas | None:
         """Hold each cell to the widths that its layout can have. Returns the antenna check, if there is a GDS."""
-        job = self._job
-        first = self._cell_sets[0]
-        layouts, obstacle = None, ""
-        if not job.options.free_widths:
-            layouts, obstacle = layouts_for(job.pdk, self._tables, job.sources.netlist, first.tables)
-        if (job.gds or job.placement) and not (layouts and job.gds):
-            otherwise = "give the GDS with the DEF" if layouts else "the cells have no layouts, or widths are free"
-            raise CharlibError(f"antenna ratios cannot be checked: {obstacle or otherwise}.", job.gds or job.placement)
-        if obstacle:
-            job.note(f"Widths are free, so the new cells have no layouts: {obstacle}.")
+        layouts = layouts_for(self._job)
         if layouts is None:
             return None
-        layouts.study(first.resizers, job.workers)
+        layouts.study(self._cell_sets[0].resizers, self._job.workers)
         for cells in self._cell_sets:
             cells.layouts = layouts
-        return layouts.antennas(job.gds, job.placement) if job.gds else None
+        return layouts.antennas
 
     def prepare(self, timer: Timer, fixed: Bools) -> None:
         self._job.note(*unresizable(self.design, self._cell_sets[0]))
-        self._fixed = fixed
+        layouts = self._cell_sets[0].layouts
+        self._fixed = fixed | np.isin(self.design.order, layouts.unlocated if layouts else [])
         self._longest_slew = max(float(timing.slew[:, LATE].max(initial=0.0)) for timing in timer.corners)
         self._least_share = share_at_least_widths(self.problem())
         if self._job.options.traits.widens:

@@ -18,7 +18,7 @@ from sizing.layout.catalogue import Catalogue, Recipe
 from sizing.layout.checks import broken_rules
 from sizing.layout.draw import draw
 from sizing.layout.extract import Extraction, PinShape, extract
-from sizing.layout.gds import region
+from sizing.layout.gds import differing_layers, region
 from sizing.layout.kit import Kit
 from sizing.layout.lef import variant_macro
 from sizing.layout.lvs import pair_transistors, wires_of
@@ -45,13 +45,22 @@ class _BuildableWidths(NamedTuple):
 class CellLayout:
     """One cell of a kit, and the variants that can be made of it. Raises `Unbuildable` if there are none."""
 
-    def __init__(self, kit: Kit, resizer: Resizer, cache: Cache, shapes: dict[str, Mapping[str, PinShape]]) -> None:
-        """`shapes` gets the pins of each variant that is built."""
+    def __init__(
+        self,
+        kit: Kit,
+        resizer: Resizer,
+        cache: Cache,
+        shapes: dict[str, Mapping[str, PinShape]],
+        *,
+        design: db.Layout | None = None,
+    ) -> None:
+        """`shapes` gets the pins of each variant that is built. `design` is the routed one that they will join."""
         circuit = resizer.circuit
         if circuit.name not in kit.macros:
             raise Unbuildable("the PDK has no GDS or no LEF of it")
         self.nominal = resizer.nominal
         self._kit = kit
+        self._design = design
         self._resizer = resizer
         self._variant_pins = shapes
         self._parent = kit.layout.cell(circuit.name)
@@ -112,7 +121,8 @@ class CellLayout:
     def resized(self, widths: Widths, name: str) -> Circuit:
         """Draw a variant, check it, add it to the kit as `name`, and return its circuit.
 
-        Widths are rounded up to ones that can be built. Raises `Unbuildable` if the variant fails DRC or LVS.
+        Widths are rounded up to ones that can be built. Raises `Unbuildable` if the variant fails DRC or LVS, or if the
+        routed design has another cell of its name, as one with a macro that was sized before may.
         """
         if name in self._circuits:
             return self._circuits[name]
@@ -122,6 +132,8 @@ class CellLayout:
             kit.layout.cell(name).delete()
         cell = kit.layout.create_cell(name)
         draw(kit, self._parent, self._strips, recipe, cell)
+        if self._design and self._design.has_cell(name) and differing_layers(self._design.cell(name), cell):
+            raise Unbuildable("the GDS has another cell of that name")
         extraction = extract(cell, kit.section, self._resizer.circuit.ports)
         # The circuit's widths are the recipe's and not the extraction's, so that LVS can fail.
         circuit = self._with_junctions(self._resized_circuit(recipe, name), extraction)

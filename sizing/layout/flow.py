@@ -29,7 +29,7 @@ from sizing.layout.kit import STORED, STORED_GDS, Kit
 from sizing.layout.lef import lef_text
 from sizing.layout.pictures import cell_picture, chip_picture
 from sizing.layout.placement import Placement
-from sizing.layout.routed import Routed
+from sizing.layout.routed import Routed, read_design
 from sizing.report.instances import INSTANCES, read_instances
 from sizing.run.amend import amend_for_antennas
 from sizing.run.folder import layout_outputs
@@ -111,8 +111,12 @@ def write_layout(
     cells = [instance.cell for instance in sized.netlist.instances]
     supplies = {pin for cell in corner.cells.values() for pin in cell.interface.supplies}
     placed = Placement.read(placement, netlist, supplies) if placement else None
-    with step("Reading the layout"):
-        routed = Routed(gds, netlist, kit, supplies, placed) if gds else None
+    routed = None
+    if gds:
+        with step("Reading the layout"):
+            routed = Routed(gds, read_design(gds, kit), netlist, kit=kit, supplies=supplies, placement=placed)
+        routed.check_parents(sorted({variant["parent"] for variant in variants.values()}))
+        routed.check_told_apart(cells)
     earlier_files = layout_outputs(run.folder)
 
     # Check the cells, and then the design with those cells in it.
@@ -120,8 +124,6 @@ def write_layout(
     antenna = None
     amended = 0
     if routed:
-        routed.check_parents(sorted({variant["parent"] for variant in variants.values()}))
-        routed.check_told_apart(cells)
         _check_names_are_free(routed, kit, variants)
         with step("Finding antenna ratios"):
             antennas = Antennas(routed, variant_pins)
@@ -225,7 +227,8 @@ def _check_names_are_free(routed: Routed, kit: Kit, variants: Iterable[str]) -> 
     """Refuse a design that has another cell of a variant's name, as one with a macro that was sized before may."""
     for name in filter(routed.layout.has_cell, variants):
         if differing_layers(routed.layout.cell(name), kit.layout.cell(name)):
-            raise CharlibError(f"it has a cell {name} already, with other shapes. Rename that one.", routed.path)
+            advice = "Rename that one, or size the design again with --gds."
+            raise CharlibError(f"it has a cell {name} already, with other shapes. {advice}", routed.path)
 
 
 def _swap_instances(routed: Routed, kit: Kit, cells: Sequence[str]) -> bytes:
@@ -234,7 +237,7 @@ def _swap_instances(routed: Routed, kit: Kit, cells: Sequence[str]) -> bytes:
     The GDS is read back, and `CharlibError` is raised unless its routing layers and well are the original's.
     """
     layout = routed.layout
-    kept_layers = [routing.layer for routing in kit.section.routing] + [kit.layers.nwell]
+    kept_layers = kit.kept_layers
     before = {layer: region(routed.top, layer) for layer in kept_layers}
     parents = set()
     for listed, drawn in routed.placed.items():

@@ -84,6 +84,11 @@ class Kit:
             STORED_RULES: json.dumps(rules, indent=1).encode(),
         }
 
+    @property
+    def kept_layers(self) -> list[str]:
+        """The layers on which a routed design must not change: all routing, and the well."""
+        return [routing.layer for routing in self.section.routing] + [self.layers.nwell]
+
     def units(self, metres: float) -> int:
         """A length as the nearest whole number of database units."""
         return round(metres / self.metres)

@@ -32,22 +32,37 @@ _Terminal = tuple[int, str]
 """A drawn instance and one of its pins."""
 
 
+def read_design(path: Path, kit: Kit) -> db.Layout:
+    """Read a routed GDS. Raises `CharlibError` if it is damaged, or if its database unit is not the kit's."""
+    layout = read_gds(path)
+    if abs(layout.dbu / kit.layout.dbu - 1) > 1e-9:
+        units = f"{layout.dbu:g} um, and the library's is {kit.layout.dbu:g} um"
+        raise CharlibError(f"its database unit is {units}. Stream it out in the library's unit.", path)
+    return layout
+
+
 class Routed:
-    """A routed design's GDS. Raises `CharlibError`, with the difference, if it is not the netlist's.
+    """A routed design, read from `path`. Raises `CharlibError`, with the difference, if it is not the netlist's.
 
     `supplies` are the names of the cells' supply pins. Instances are found by the DEF `placement` if there is one,
     by their GDS properties, or else by their connections.
     """
 
-    def __init__(self, path: Path, netlist: Netlist, kit: Kit, supplies: set[str], placement: Placement | None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        layout: db.Layout,
+        netlist: Netlist,
+        *,
+        kit: Kit,
+        supplies: set[str],
+        placement: Placement | None,
+    ) -> None:
         self.path = path
         self.netlist = netlist
         self._kit = kit
         self._supplies = supplies
-        self.layout = read_gds(path)
-        if abs(self.layout.dbu / kit.layout.dbu - 1) > 1e-9:
-            units = f"{self.layout.dbu:g} um, and the library's is {kit.layout.dbu:g} um"
-            raise CharlibError(f"its database unit is {units}. Stream it out in the library's unit.", path)
+        self.layout = layout
         self.top = self._top_cell()
         for array in [instance for instance in self.top.each_inst() if instance.is_regular_array()]:
             array.explode()
@@ -85,19 +100,24 @@ class Routed:
         ]
         return np.array([shape.areas for shape in shapes], dtype=float).reshape(-1, 2)
 
-    def check_told_apart(self, cells: Sequence[str] | None = None) -> None:
-        """Refuse instances that are alike in the GDS and differ in `cells`. With no `cells`, refuse any alike."""
+    def check_told_apart(self, cells: Sequence[str]) -> None:
+        """Refuse instances that are alike in the GDS and have different types in `cells`."""
         for tie in self.ties:
-            distinct = tie if cells is None else {cells[listed] for listed in tie}
-            if len(distinct) > 1:
+            if len({cells[listed] for listed in tie}) > 1:
                 names = some_of(self.netlist.instances[listed].name for listed in tie)
                 raise CharlibError(f"nothing in this GDS tells {names} apart. Give its DEF with --def.", self.path)
 
     def check_parents(self, names: Sequence[str]) -> None:
-        """Refuse a design in which any of these cells differs from the PDK's, since variants are cut from those."""
-        for name in names:
+        """Refuse a design in which any of these cells differs from the kit's, since variants are cut from those."""
+        for name in filter(self.layout.has_cell, names):
+            if name not in self._kit.macros or not self._kit.layout.has_cell(name):
+                continue  # the kit is damaged, and checking its variants says so
             if layers := differing_layers(self.layout.cell(name), self._kit.layout.cell(name)):
-                raise self._mismatch(f"its {name} differs from the PDK's on the layers {some_of(layers)}", "the PDK")
+                raise CharlibError(
+                    f"its {name} differs, on the layers {some_of(layers)}, from the one that this run's new cells were"
+                    " cut from. Size the design again with --gds, which cuts them from this file's own cells.",
+                    self.path,
+                )
 
     def _mismatch(self, difference: str, other: str = "the netlist") -> CharlibError:
         return CharlibError(f"this GDS does not match {other}: {difference}.", self.path)

@@ -84,9 +84,17 @@ def _subcircuit(name):
     return "\n".join([*cards, ".ends", ""])
 
 
-def _macro(name):
-    kinds = {pin: "DIFF" if pin == "Y" else "GATE" for pin in CELLS[name][0].split()}
-    pins = "".join(f"  PIN {pin}\n    ANTENNA{kind}AREA 9.9 ;\n  END {pin}\n" for pin, kind in kinds.items())
+def _port(name, pin):
+    y = _tracks(name)[pin]
+    corners = " ".join(str(length / 1000) for length in (100, y, width_of(name) - 100, y + 140))
+    return f"    PORT\n      LAYER l{STACK[2]} ;\n        RECT {corners} ;\n    END\n"
+
+
+def macro(name, ports=False):
+    pins = ""
+    for pin in CELLS[name][0].split():
+        kind = "DIFF" if pin == "Y" else "GATE"
+        pins += f"  PIN {pin}\n    ANTENNA{kind}AREA 9.9 ;\n{_port(name, pin) * ports}  END {pin}\n"
     return f"MACRO {name}\n  FOREIGN {name} ;\n  SIZE {width_of(name) / 1000} BY {HEIGHT / 1000} ;\n{pins}END {name}\n"
 
 
@@ -97,7 +105,8 @@ def library():
     return layout
 
 
-def write_drawn_pdk(folder):
+def write_drawn_pdk(folder, ports=False):
+    """With `ports`, the LEF has the shapes of the pins."""
     path = write_pdk(folder, "".join(map(_subcircuit, CELLS)))
     routing = [
         f'[[layout.routing]]\nname = "l{layer}"\nlayer = "{layer}/0"\nlabels = ["{layer}/1"]\n'
@@ -107,7 +116,7 @@ def write_drawn_pdk(folder):
     text = path.read_text().replace("[cells]\n", '[cells]\nlef = ["cells.lef"]\n')
     path.write_text(text + _SECTION + "".join(routing))
     library().write(str(folder / "cells.gds"))
-    (folder / "cells.lef").write_text("".join(map(_macro, CELLS)))
+    (folder / "cells.lef").write_text("".join(macro(name, ports) for name in CELLS))
     return path
 
 

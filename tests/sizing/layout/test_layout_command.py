@@ -120,11 +120,13 @@ def test_another_design_is_refused_with_the_difference(here, charlib, instances,
     assert not (here / "run/sized.gds").exists()
 
 
-def test_a_cell_that_is_not_the_pdks_is_refused(here, charlib):
+def test_a_cell_that_is_not_the_one_that_was_sized_is_refused(here, charlib):
     layout = read_gds(here / "top.gds")
     layout.cell("BUF").shapes(layout.layer(99, 0)).insert(db.Box(0, 0, 100, 100))
     layout.write(str(here / "top.gds"))
-    assert "its BUF differs from the PDK's on the layers 99/0" in charlib("layout", "run", "--gds", "top.gds").err
+    done = charlib("layout", "run", "--gds", "top.gds")
+    assert "its BUF differs, on the layers 99/0" in done.err
+    assert "Size the design again with --gds" in done.err
 
 
 @pytest.mark.parametrize(
