@@ -11,10 +11,10 @@ from pathlib import Path
 from charlib.toolkit.liberty import Library
 from charlib.toolkit.pdk import Pdk
 from charlib.toolkit.simulation import Workers
-from charlib.toolkit.tables import Tables
+from charlib.toolkit.tables import CornerTables, Tables
 from sizing.corner.corner import CornerInputs
 from sizing.design.design import Design
-from sizing.design.inputs import DesignInputs, LibraryCorner
+from sizing.design.inputs import DesignInputs, LibraryCorner, TimingCorner
 from sizing.design.sources import Sources
 from sizing.power.estimator import PowerEstimator
 from sizing.settings.options import Options
@@ -55,8 +55,22 @@ class Job:
 
     @property
     def library_names(self) -> list[str]:
-        """Of the library corners that were named."""
-        return [each.name for each in self.libraries if each.name is not None]
+        """A distinct name for each library corner."""
+        names: list[str] = []
+        for library in self.libraries:
+            name = library.name or library.simulated_in or "default"
+            names.append(f"{name}_{len(names)}" if name in names else name)
+        return names
+
+    @property
+    def corners(self) -> list[TimingCorner]:
+        """The first is the default one."""
+        return self.inputs.timing_corners(self.library_names)
+
+    def corner_tables(self, tables: Tables, library: int) -> CornerTables:
+        """The tables that are simulated at a library corner's conditions. Raises CharlibError if there are none."""
+        corner = self.libraries[library]
+        return tables.corner(corner.simulated_in or corner.name)
 
     def note(self, *notes: str) -> None:
         """Warn now, and in the report."""
@@ -64,11 +78,7 @@ class Job:
             self.notes.append(note)
             log.warning("%s", note)
 
-    def link(self, libraries: dict[str, Library], spare_cells: Iterable[str] = ()) -> Design:
-        """The design in every corner. `libraries` are by name, in the order of `self.libraries`."""
-        in_order = list(libraries.values())
-        corners = [
-            CornerInputs(corner.name, in_order[corner.library], corner.parasitics)
-            for corner in self.inputs.timing_corners(list(libraries))
-        ]
+    def link(self, libraries: Sequence[Library], spare_cells: Iterable[str] = ()) -> Design:
+        """The design in every corner, with these `libraries` for its library corners."""
+        corners = [CornerInputs(each.name, libraries[each.library], each.parasitics) for each in self.corners]
         return self.sources.link_corners(corners, spare_cells)

@@ -1,6 +1,6 @@
 """Check a sizing run in ngspice: its critical paths and, if it is small, the whole circuit, before and after.
 
-The exit status is 1 if a path is too late, an output is wrong, or no path could be simulated.
+The exit status is 1 if a path is too late, an output is wrong, or nothing could be simulated.
 
 example:
   charlib verify sized

@@ -36,6 +36,13 @@ def install_dir(name: str) -> Path:
     return home_dir() / "pdks" / name
 
 
+def search_roots(source: Path, name: str, root: StrPath | None) -> list[Path]:
+    """Return the folders in which the files of the PDK `name`, described in `source`, are looked for, in order."""
+    asked = [Path(root), Path(root) / name] if root is not None else []
+    from_environment = [Path(os.environ["PDK_ROOT"]) / sub for sub in ("", name) if os.environ.get("PDK_ROOT")]
+    return [*asked, source.parent, *from_environment, install_dir(name)]
+
+
 class Locator:
     """Resolves the paths in one PDK file, `source`. `hint` tells the user what to do about a missing file.
 
@@ -52,9 +59,8 @@ class Locator:
         if root is not None and not Path(root).is_dir():
             raise CharlibError("the PDK root is not a folder.", root)
         self._asked = [Path(root), Path(root) / name] if root is not None else []
-        from_environment = [Path(os.environ["PDK_ROOT"]) / sub for sub in ("", name) if os.environ.get("PDK_ROOT")]
         self._warned: set[str] = set()
-        self._roots = [*self._asked, source.parent, *from_environment, install_dir(name)]
+        self._roots = search_roots(source, name, root)
 
     def find(self, pattern: str, required: bool = True) -> list[Path]:
         """Return the files that a path, a glob, or a `{name}` from `[files]` stands for.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -252,6 +253,15 @@ class Pdk:
     @cached_property
     def _areas(self) -> dict[str, float]:
         return {name: area for path in self.lef_files for name, area in read_areas(path).items()}
+
+
+def with_corner(pdk: Pdk, name: str, like: str, *, supply: float, temperature: float) -> Pdk:
+    """Return a copy of a PDK with one more corner: the models of its corner `like`, at other conditions."""
+    corners = pdk.description.corners
+    section = corners[like].model_copy(update={"supply": supply, "temperature": temperature})
+    extended = copy(pdk)
+    extended.description = pdk.description.model_copy(update={"corners": {**corners, name: section}})
+    return extended
 
 
 def _matches(name: str, patterns: Iterable[str]) -> bool:

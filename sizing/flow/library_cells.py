@@ -17,6 +17,7 @@ from sizing.balance.insert import Balanced, check_balancing
 from sizing.design.libraries import as_written, check_conditions, library_from_tables
 from sizing.flow.balancing import balanced_result
 from sizing.flow.cell_choices import alternatives_of, choices_of, drives_a_clock, flavors_of
+from sizing.flow.estimated_corners import estimate_corners
 from sizing.flow.fixed import fixed_instances
 from sizing.flow.supply_tables import tables_for
 from sizing.flow.yield_check import measured_yield
@@ -50,18 +51,21 @@ class LibraryCells:
             raise CharlibError(message, job.gds or job.placement)
         self._job = job
         self._tables = tables = tables_for(job, "2d")
-        names = [tables.corner(each.name).name if tables else each.name or "default" for each in job.libraries]
-        self._corner = tables.corner(names[0]) if tables else None
+        self._corner = job.corner_tables(tables, 0) if tables else None
         self._variation = job.options.variation or (_USUAL_VARIATION if job.options.timing_yield else None)
-        self._check_tables(names)
+        if job.options.balance:
+            check_balancing(job, self._corner)
+        if tables and self._corner:
+            estimate_corners(job, tables, dict.fromkeys([*job.sources.cell_names, *self._corner.cells]))
+            self._check_conditions(tables)
 
-        whole = [each.vendor or self._own_library(name) for name, each in zip(names, job.libraries, strict=True)]
+        whole = [library.vendor or self._own_library(index) for index, library in enumerate(job.libraries)]
         flavors = flavors_of(whole[0], None if job.vendor else tables)
         self._families = [Families(library, job.sources.cell_names, flavors) for library in whole]
-        self._libraries = {}
-        for name, families in zip(names, self._families, strict=True):
+        self._libraries = []
+        for families in self._families:
             needed = replace(families.library, cells=families.cells or families.library.cells)
-            self._libraries[name] = needed if job.vendor else as_written(needed)
+            self._libraries.append(needed if job.vendor else as_written(needed))
         self._alternatives = alternatives_of(job, self._families)
         spare_cells = dict.fromkeys(name for others in self._alternatives.values() for name in others)
         self.design = job.link(self._libraries, spare_cells)
@@ -69,20 +73,18 @@ class LibraryCells:
         self.delay_cells = self._families[0].delay_cells
         self._spread: ProcessSpread | None = None
 
-    def _check_tables(self, names: Sequence[str]) -> None:
+    def _check_conditions(self, tables: Tables) -> None:
         """What is simulated beside a vendor's Liberty must be for the same conditions."""
         job = self._job
-        if job.options.balance:
-            check_balancing(job, self._corner)
-        if self._tables and (job.options.balance or (self._variation and self._variation.of_process)):
-            for name, library in zip(names, job.libraries, strict=True):
+        if job.options.balance or (self._variation and self._variation.of_process):
+            for index, library in enumerate(job.libraries):
                 if library.vendor:
-                    check_conditions(library.vendor, self._tables.corner(name), self._tables)
+                    check_conditions(library.vendor, job.corner_tables(tables, index), tables)
 
-    def _own_library(self, corner_name: str) -> Library:
+    def _own_library(self, index: int) -> Library:
         """From the tables: the design's cells, and all others with the same pins."""
         assert self._tables is not None
-        corner = self._tables.corner(corner_name)
+        corner = self._job.corner_tables(self._tables, index)
         used = library_from_tables(self._tables, corner, self._job.sources)
         pins = {(corner.cells[name].interface.inputs, corner.cells[name].interface.outputs) for name in used.cells}
         alike = [cell for cell in corner.cells.values() if (cell.interface.inputs, cell.interface.outputs) in pins]
@@ -103,9 +105,9 @@ class LibraryCells:
         self._on_clock = drives_a_clock(timer)
         self._choices = choices_of(self.design, self._alternatives, fixed, self._on_clock)
         if self._variation:
-            tightest = self.design.in_corner(timer.tightest_corner())
-            name = list(self._libraries)[tightest.corners[0].library_index]
-            corner = self._tables.corner(name) if self._tables else None
+            index = timer.tightest_corner()
+            tightest = self.design.in_corner(index)
+            corner = job.corner_tables(self._tables, job.corners[index].library) if self._tables else None
             self._spread = spread_of(tightest, corner, self._variation, job.workers)
 
     def problem(self) -> Problem:
@@ -148,7 +150,7 @@ class LibraryCells:
             if inserted:
                 eco = {}  # replacing cells no longer gives the new netlist
         if self._variation and job.options.timing_yield:
-            facts["timing_yield"] = measured_yield(job, signed, self._tables, list(self._libraries), self._variation)
+            facts["timing_yield"] = measured_yield(job, signed, self._tables, self._variation)
         return Deliverables(signed=signed, files=self._files(used, elements, spice) | eco, facts=facts)
 
     def _balance(self, signed: SignedOff) -> tuple[SignedOff, Balanced]:
@@ -161,13 +163,15 @@ class LibraryCells:
     ) -> dict[str, str | bytes]:
         """The Liberty of the cells that are no vendor's, and the tables of the `used` ones where there are any."""
         libraries = {}
-        for name, library in self._libraries.items():
-            own = {} if self._job.vendor else {cell: library.cells[cell] for cell in used if cell in library.cells}
+        job = self._job
+        for name, library_corner, library in zip(job.library_names, job.libraries, self._libraries, strict=True):
+            own = {} if library_corner.files else {cell: library.cells[cell] for cell in used if cell in library.cells}
             libraries[name] = replace(library, cells={**own, **elements})
         stored = None
         if self._tables:
             corners = {}
-            for corner in map(self._tables.corner, self._libraries):
+            simulated = (each.simulated_in for each in job.libraries if each.simulated_in in self._tables.corners)
+            for corner in map(self._tables.corner, [job.corner_tables(self._tables, 0).name, *simulated]):
                 cells = {
                     name: replace(corner.cells[name], stages=(), least=None) for name in used if name in corner.cells
                 }

@@ -40,7 +40,13 @@ def run_pipeline(job: Job) -> SizingOutcome:
     if signed.kept_input:
         job.note("The method found nothing better than the input, so every cell stays as it is.")
     facts = _after_repair(proposal.facts, signed.cost_growth)
-    return SizingOutcome(deliverables=deliverables, history=proposal.history, sweep=sweep, method_facts=facts)
+    return SizingOutcome(
+        deliverables=deliverables,
+        history=proposal.history,
+        sweep=sweep,
+        method_facts=facts,
+        unchecked=job.inputs.unchecked,
+    )
 
 
 def _survey(job: Job, candidates: Candidates) -> None:
@@ -48,7 +54,8 @@ def _survey(job: Job, candidates: Candidates) -> None:
     with step("Timing the design"):
         timer = Timer(candidates.design)
     analysis = summarise(timer.default, job.judge.without_glitches(timer.default), None)
-    for warning in analysis.warnings:
+    of_parasitics = (warning for corner in candidates.design.corners for warning in corner.warnings)
+    for warning in dict.fromkeys([*analysis.warnings, *of_parasitics]):
         log.warning("%s", warning)
     if not job.options.holds_delay and analysis.setup_slack is None:
         job.options = replace(job.options, keep_delay=True)

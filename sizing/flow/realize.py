@@ -45,7 +45,7 @@ def realize_widths(
     new_cells = builder.build(wanted)
 
     siblings = [sibling for name in proposed for sibling in first.siblings(name)]
-    libraries = {cells.corner.name: _with_variants(cells, new_cells, index) for index, cells in enumerate(cell_sets)}
+    libraries = [_with_variants(cells, new_cells, index) for index, cells in enumerate(cell_sets)]
     design = job.link(libraries, [*new_cells, *siblings])
     allowed, start = _allowed_and_start(design, first, proposed, new_cells, job.options.max_variants)
     if siblings:
@@ -61,15 +61,17 @@ def realize_widths(
     return selection, new_cells
 
 
-def exported_library(cells: CellSet, new_cells: Sequence[LibertyCell]) -> Library:
-    """The new cells, and the original ones too unless they are a vendor's."""
-    originals = {} if cells.has_vendor else cells.library.cells
+def exported_library(cells: CellSet, new_cells: Sequence[LibertyCell], *, with_originals: bool) -> Library:
+    """The new cells as a library. The original ones are needed in it where no vendor's file has them."""
+    originals = cells.library.cells if with_originals else {}
     return replace(cells.library, cells=originals | {cell.name: cell for cell in new_cells})
 
 
 def _with_variants(cells: CellSet, new_cells: Mapping[str, NewCell], index: int) -> Library:
     """Library number `index` as another tool will read it, rounding included. A vendor's cells are not rewritten."""
-    exported = exported_library(cells, [cell.liberty[index] for cell in new_cells.values()])
+    exported = exported_library(
+        cells, [cell.liberty[index] for cell in new_cells.values()], with_originals=not cells.has_vendor
+    )
     return replace(cells.library, cells=cells.library.cells | as_written(exported).cells)
 
 

@@ -14,6 +14,7 @@ from charlib.errors import some_of
 from charlib.toolkit.cells import subcircuit
 from charlib.toolkit.tables import Tables, origin
 from sizing.flow.buildable import layouts_for
+from sizing.flow.estimated_corners import estimate_corners
 from sizing.flow.fixed import unresizable
 from sizing.flow.realize import exported_library, realize_widths
 from sizing.flow.supply_tables import tables_for
@@ -25,6 +26,7 @@ from sizing.run.folder import cell_files
 from sizing.run.result import Deliverables
 from sizing.signoff.sign_off import Selection, SignedOff
 from sizing.timing.timer import Timer
+from sizing.variants.beside_vendor import CellSimulator
 from sizing.variants.builder import NewCell, VariantBuilder
 from sizing.variants.cell_set import CellSet
 from sizing.variants.make_space import make_space
@@ -41,11 +43,14 @@ class ResizedCells:
         tables = tables_for(job, "4d")
         assert tables is not None
         self._tables = tables
+        first_corner = job.corner_tables(tables, 0)
+        in_other_flavors = list(first_corner.cells) if job.options.choose_flavors else []
+        estimate_corners(job, tables, dict.fromkeys([*job.sources.cell_names, *in_other_flavors]))
         self._cell_sets = [
-            CellSet(tables, tables.corner(each.name), job.sources, each.vendor, job.options.choose_flavors)
-            for each in job.libraries
+            CellSet(tables, job.corner_tables(tables, index), job.sources, library.vendor, job.options.choose_flavors)
+            for index, library in enumerate(job.libraries)
         ]
-        self.design = job.link({cells.corner.name: cells.library for cells in self._cell_sets})
+        self.design = job.link([cells.library for cells in self._cell_sets])
         self._antennas = self._use_layouts()
         self.changeable: Collection[str] = set.intersection(*(set(cells.resizable) for cells in self._cell_sets))
         known = self._cell_sets[0].tables
@@ -66,7 +71,7 @@ class ResizedCells:
         return layouts.antennas
 
     def prepare(self, timer: Timer, fixed: Bools) -> None:
-        self._job.note(*unresizable(self.design, self._cell_sets[0]))
+        self._job.note(*dict.fromkeys(note for cells in self._cell_sets for note in unresizable(self.design, cells)))
         layouts = self._cell_sets[0].layouts
         self._fixed = fixed | np.isin(self.design.order, layouts.unlocated if layouts else [])
         self._longest_slew = max(float(timing.slew[:, LATE].max(initial=0.0)) for timing in timer.corners)
@@ -83,7 +88,8 @@ class ResizedCells:
     def realize(self, problem: Problem, proposal: Proposal) -> Selection:
         job = self._job
         engine = job.options.engine or self._tables.provenance["engine"]
-        builder = VariantBuilder(self._cell_sets, job.options.noise_margin, engine, job.workers, self._longest_slew)
+        simulator = CellSimulator(engine, job.workers, self._longest_slew)
+        builder = VariantBuilder(self._cell_sets, job.options.noise_margin, simulator)
         selection, self._new_cells = realize_widths(job, self._cell_sets, builder, problem, proposal)
         if builder.rejected:
             reasons = (f"{name} ({reason})" for name, reason in builder.rejected.items())
@@ -119,14 +125,17 @@ class ResizedCells:
         libraries = {}
         stored = {}
         for index, cells in enumerate(self._cell_sets):
-            name = cells.corner.name
-            libraries[name] = exported_library(cells, [cell.liberty[index] for cell in used.values()])
+            new_cells = [cell.liberty[index] for cell in used.values()]
+            is_vendors = bool(self._job.libraries[index].files)
+            libraries[self._job.library_names[index]] = exported_library(
+                cells, new_cells, with_originals=not is_vendors
+            )
             parents = [
                 replace(cell, stages=(), least=None, circuit=cells.parent_circuit(cell.name))
                 for cell in cells.tables.values()
             ]
             variants = [cell.tables[index] for cell in used.values()]
-            stored[name] = replace(cells.corner, cells={cell.name: cell for cell in (*parents, *variants)})
+            stored[cells.corner.name] = replace(cells.corner, cells={cell.name: cell for cell in (*parents, *variants)})
         spice = [subcircuit(cell.circuit, first.corner.process.library) for cell in used.values()]
         files = cell_files(sources.netlist.top, libraries, Tables(stored, self._tables.provenance), spice)
         if first.layouts:

@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-import logging
-import os
 from collections.abc import Collection, Mapping, Sequence
-from itertools import chain
+from dataclasses import replace
 from pathlib import Path
 
 from charlib.errors import CharlibError
 from charlib.files import StrPath
 from charlib.files.write import check_outputs
 from charlib.progress import step
-from charlib.toolkit.pdk import Pdk, shipped_pdks
+from charlib.toolkit.pdk import Pdk
 from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import Tables
-from sizing.design.inputs import read_inputs
+from sizing.design.inputs import DesignInputs, read_inputs
+from sizing.flow.buildable import no_klayout
+from sizing.flow.find_pdk import find_pdk
+from sizing.flow.library_corners import CornerPlan
 from sizing.flow.pipeline import run_pipeline
-from sizing.formats.flows.openlane import FlowRun, layout_files
+from sizing.formats.flows.openlane import layout_files
 from sizing.job import Job
 from sizing.power.estimator import PowerEstimator
-from sizing.run.folder import earlier_outputs, output_names, write_run
+from sizing.run.folder import earlier_outputs, input_copies, output_names, write_run
 from sizing.run.result import SizingResult
 from sizing.settings.activity import ActivitySettings
 from sizing.settings.options import Options
-
-log = logging.getLogger("charlib")
 
 
 def size(
@@ -41,6 +40,7 @@ def size(
     options: Options | None = None,
     activity: ActivitySettings | None = None,
     corners: Sequence[str] = (),
+    corner_spefs: Mapping[str, StrPath] | None = None,
     top: str | None = None,
     clock: str | None = None,
     period: float | None = None,
@@ -55,9 +55,12 @@ def size(
     Resizing transistors needs 4D `tables`, a `pdk` to characterize what they lack, or both. Choosing library cells
     needs only `liberty`, or any tables. With `liberty`, the vendor's tables are the truth; for several corners, it
     maps each one's name to its files. Without an SDC, the port `clock` and `period` do.
-    Power is reported for the first of `corners`. In all of them, no check that passed will fail, and none that failed
-    gets worse. Otherwise this raises, and writes nothing. With the routed `gds`, that holds for antenna ratios too;
-    `placement` is its DEF, which names the instances if the GDS does not.
+
+    Every corner that the flow checks is kept, or else every corner of the PDK or the tables. `corners` narrows them,
+    and power is reported for the first. `corner_spefs` gives further wires, each for the corner of its name or else
+    for all. In every corner, no check that passed will fail, and none that failed gets worse. Otherwise this raises,
+    and writes nothing. With the routed `gds`, that holds for antenna ratios too, and the sized GDS is written;
+    `placement` is its DEF, which names the instances if the GDS does not. A run folder gives both.
     """
     options = options or Options()
     settings = options.suited(activity or ActivitySettings())
@@ -68,6 +71,7 @@ def size(
         sdc,
         liberty=liberty,
         corners=corners,
+        corner_spefs=corner_spefs,
         has_other_cells=bool(tables or pdk),
         pdk_root=pdk.root if isinstance(pdk, Pdk) else pdk_root,
         top=top,
@@ -75,39 +79,74 @@ def size(
         period=period,
         waive=waive,
     )
-    if inputs.run and not (tables or pdk) and options.traits.makes_cells:
-        pdk, pdk_root = _pdk_of(inputs.run, pdk_root)
-    if pdk_root and not (inputs.run or pdk):
+    if pdk_root and not (inputs.run or pdk or inputs.libraries[0].vendor):
         raise CharlibError("--pdk-root needs --pdk.")
-    sources = inputs.sources
-    files = {library.name: library.files for library in inputs.libraries}
-    tables_path = tables.path if isinstance(tables, Tables) else tables
-    read = [
-        *sources.paths.values(),
-        *chain(*files.values()),
-        *filter(None, [tables_path, settings.file, gds, placement]),
-    ]
-    check_outputs([*(Path(output) / name for name in output_names(files)), *earlier_outputs(Path(output))], read)
-    with step(f"Sizing {sources.netlist.top}"):
-        job = Job(
-            inputs=inputs,
-            tables=None if tables is None else Tables.of(tables),
-            pdk=pdk if pdk is None or isinstance(pdk, Pdk) else Pdk(pdk, pdk_root),
-            options=options,
-            judge=PowerEstimator(settings),
-            workers=workers or Workers(),
-            gds=gds,
-            placement=placement,
-        )
+    _refuse_pin_capacitance(inputs)
+    tables = None if tables is None else Tables.of(tables)
+    plan = _plan_corners(inputs, options, tables, pdk, pdk_root)
+    if inputs.run and not gds and _can_draw(options, plan.pdk):
+        gds, placement = inputs.run.view("gds"), placement or inputs.run.view("def")
+    job = Job(
+        inputs=plan.inputs(),
+        tables=tables,
+        pdk=plan.pdk,
+        options=options,
+        judge=PowerEstimator(settings),
+        workers=workers or Workers(),
+        gds=gds,
+        placement=placement if gds or not inputs.run else None,
+    )
+    folder = Path(output)
+    _check_outputs(job, folder)
+    job.note(*plan.notes)
+    if plan.unchecked:
+        job.note(f"These corners are not checked, and sizing may harm them: {', '.join(plan.unchecked)}.")
+
+    top = job.sources.netlist.top
+    with step(f"Sizing {top}"):
         outcome = run_pipeline(job)
-    result = SizingResult.of(sources.netlist.top, Path(output), job.options, outcome, job.notes)
+    result = SizingResult.of(top, folder, job.options, outcome, job.notes)
     with step("Writing the result"):
-        write_run(result, job, outcome.deliverables, inputs.reading)
+        write_run(result, job, outcome.deliverables)
     return result
 
 
-def _pdk_of(run: FlowRun, root: StrPath | None) -> tuple[str | None, StrPath | None]:
-    """The flow names a variant, such as sky130A."""
-    name = next((name for name in shipped_pdks() if str(run.settings.get("PDK")).startswith(name)), None)
-    recorded = str(run.settings.get("PDK_ROOT") or "")
-    return name, root or (recorded if os.path.isdir(recorded) else None)
+def _refuse_pin_capacitance(inputs: DesignInputs) -> None:
+    """With the pins' capacitance in a SPEF, every timer would see the old loads on the sized design."""
+    corners = (corner.parasitics for corner in inputs.flow_corners)
+    for parasitics in (inputs.sources.parasitics, *inputs.named_parasitics.values(), *corners):
+        if parasitics.includes_pin_capacitance:
+            raise CharlibError(
+                "its nets include the capacitance of the cells' pins, which sizing changes."
+                " Extract it again with PIN_CAP NONE.",
+                parasitics.path,
+            )
+
+
+def _plan_corners(
+    inputs: DesignInputs, options: Options, tables: Tables | None, pdk: Pdk | StrPath | None, root: StrPath | None
+) -> CornerPlan:
+    """Open the PDK that was given or that a run needs, and settle the library corners."""
+    clue = find_pdk(inputs, tables, root)
+    if pdk is None and inputs.run and clue and tables is None and options.traits.makes_cells:
+        pdk = clue.open()
+    elif pdk is not None and not isinstance(pdk, Pdk):
+        is_the_runs = inputs.run and clue and clue.description.name == pdk
+        pdk = clue.open() if clue and is_the_runs and tables is None else Pdk(pdk, root)
+    if options.balance:
+        # Delay elements are sized to one corner's windows.
+        inputs = replace(inputs, are_corners_chosen=True)
+    return CornerPlan(inputs, pdk, tables, None if pdk else clue)
+
+
+def _can_draw(options: Options, pdk: Pdk | None) -> bool:
+    """Whether the new cells will have layouts, to put into a routed design."""
+    makes_layouts = options.traits.makes_cells and not options.free_widths
+    return bool(makes_layouts and pdk and pdk.description.layout and pdk.gds_files and not no_klayout())
+
+
+def _check_outputs(job: Job, folder: Path) -> None:
+    """Raises CharlibError if the run would write over one of its inputs, or cannot write at all."""
+    others = [job.tables.path if job.tables else None, job.judge.settings.file, job.gds, job.placement]
+    read = [*input_copies(job).values(), *filter(None, others)]
+    check_outputs([*(folder / name for name in output_names(job)), *earlier_outputs(folder)], read)

@@ -29,23 +29,43 @@ def tables_for(job: Job, grid: str) -> Tables | None:
     if pdk is None:
         _require_a_library(job, grid)
         return existing
-    corners = job.library_names or [existing.corner().name if existing else pdk.corners[0]]
+    corners = _needed_corners(job, pdk, grid)
     wanted = _wanted_cells(job, pdk, grid)
     if existing is None or (grid == "4d" and _lacks_widths(existing)):
         made = _characterize(job, pdk, wanted, grid=grid, corners=corners)
         return with_models(made, pdk, corners)
 
     cells_by_corner = [existing.corners[name].cells if name in existing.corners else {} for name in corners]
-    missing = [name for name in wanted if not all(name in cells for cells in cells_by_corner)]
-    if not missing:
-        return with_models(existing, pdk, corners) if grid == "2d" else existing
-    made = _characterize(job, pdk, missing, grid=grid, corners=corners)
     merged = {}
-    for (name, corner), cells in zip(made.corners.items(), cells_by_corner, strict=True):
+    provenance = existing.provenance
+    for name, cells in zip(corners, cells_by_corner, strict=True):
+        missing = [cell for cell in wanted if cell not in cells]
+        if not missing:
+            merged[name] = existing.corners[name]
+            continue
+        made = _characterize(job, pdk, missing, grid=grid, corners=[name])
+        corner = made.corners[name]
         if cells and replace(existing.corners[name].process, models="") != replace(corner.process, models=""):
             raise CharlibError(f"the corner {name} of these tables is not that of {pdk.name}.", existing.path)
         merged[name] = replace(corner, cells={**cells, **corner.cells})
-    return with_models(replace(made, corners=merged, path=existing.path), pdk, corners)
+        provenance = made.provenance
+    tables = replace(existing, corners=merged, provenance=provenance)
+    is_as_given = grid == "4d" and all(corner is existing.corners.get(name) for name, corner in merged.items())
+    return existing if is_as_given else with_models(tables, pdk, corners)
+
+
+def _needed_corners(job: Job, pdk: Pdk, grid: str) -> list[str]:
+    """Return the corners to have tables of. Choosing among a vendor's cells needs none beside its further files."""
+    needs_all = grid == "4d" or job.options.timing_yield
+    needed = [each for index, each in enumerate(job.libraries) if needs_all or not index or not each.files]
+    for library in needed:
+        if library.simulated_in is None and library.vendor:
+            raise CharlibError(
+                f"the Liberty is for {library.vendor.voltage:g} V and {library.vendor.temperature:g} C, and {pdk.name}"
+                f" has no corner like that. It has: {', '.join(pdk.corners)}. Add one to its PDK file.",
+                library.files[0],
+            )
+    return list(dict.fromkeys(str(library.simulated_in) for library in needed))
 
 
 def with_models(tables: Tables, pdk: Pdk, corner_names: Sequence[str]) -> Tables:

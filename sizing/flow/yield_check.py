@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from charlib.errors import some_of
@@ -25,7 +23,6 @@ def measured_yield(
     job: Job,
     signed: SignedOff,
     tables: Tables | None,
-    library_names: Sequence[str],
     variation: Variation,
 ) -> dict[str, object]:
     """Return `timing_yield` of `report.json`: the least of any corner, on other chips than the method saw.
@@ -37,8 +34,9 @@ def measured_yield(
     samples = int(np.clip(_YIELD_WORK / instances, _FEWEST_SAMPLES, _MOST_SAMPLES))
     by_corner = []
     for timing, guarantee in zip(Timer(signed.design).corners, signed.guarantees, strict=True):
-        name = library_names[timing.design.corners[0].library_index]
-        spread = spread_of(timing.design, tables.corner(name) if tables else None, variation, job.workers)
+        library = timing.design.corners[0].library_index
+        corner_tables = job.corner_tables(tables, library) if tables else None
+        spread = spread_of(timing.design, corner_tables, variation, job.workers)
         if variation.of_process and spread.lacking:
             job.notes.append(f"The yield takes these cells as nominal: {some_of(spread.lacking)}.")
         chip, each_chip = spread.chips(timing, samples, job.judge.settings.seed)

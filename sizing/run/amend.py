@@ -9,7 +9,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from charlib.arrays import Ints
-from sizing.corner.corner import CornerInputs
 from sizing.design.design import Design
 from sizing.design.sources import Sources
 from sizing.indices import NONE
@@ -64,7 +63,7 @@ def _link_with_variants(run: StoredRun, original: Sources, cells: Sequence[str])
     """Link the original netlist in the run's corners, with masters for its variants, their parents and `cells`."""
     variants = run.report["variants"]
     parents = [variant["parent"] for variant in variants.values()]
-    corners = [CornerInputs(name, run.library(index)) for index, name in enumerate(run.report["corners"])]
+    corners = run.corner_inputs(original, run.libraries())
     spare = [name for name in (*variants, *parents, *cells) if all(name in corner.library.cells for corner in corners)]
     return original.link_corners(corners, spare)
 

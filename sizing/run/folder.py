@@ -6,13 +6,12 @@ import gzip
 import json
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from charlib.errors import CharlibError
-from charlib.files import StrPath
 from charlib.files.read import read_json, read_text
 from charlib.files.write import write_together
 from charlib.toolkit.liberty import Library, liberty_text
@@ -24,12 +23,14 @@ from sizing.run.result import Deliverables, SizingResult
 from sizing.run.stored import (
     ACTIVITY,
     COPIES,
+    CORNER_CHECK,
     ECO,
     LATER_RESULTS,
     LAYOUT,
     StoredRun,
     activity_bytes,
     liberty_names,
+    spef_name,
     vendor_names,
 )
 from sizing.signoff.sign_off import SignedOff
@@ -39,14 +40,24 @@ log = logging.getLogger("charlib")
 _GZIP_LEVEL = 3  # a choice of speed over size, since a Liberty file can be large
 
 
-def output_names(liberty: Mapping[str | None, Sequence[StrPath]]) -> list[str]:
-    """Return the names of the files that a run may write, given each corner's vendor Liberty files."""
+def output_names(job: Job) -> list[str]:
+    """Return the names of the files that a run may write."""
     names = ["sized.v", "sized.spice", "cells.h5", "report.html", "report.json", ECO, INSTANCES, ACTIVITY]
-    names += COPIES.values()
-    names += liberty_names([corner or "" for corner in liberty])
-    for index, files in enumerate(liberty.values()):
-        names += vendor_names(index, len(files))
-    return names
+    return [*names, *COPIES.values(), *liberty_names(job.library_names), *input_copies(job)]
+
+
+def input_copies(job: Job) -> dict[str, Path]:
+    """Return the files that a run keeps a copy of, by the copies' names in its folder."""
+    paths = {COPIES[kind]: path for kind, path in job.sources.paths.items() if kind != "spef"}
+    paths |= {name: path for path, name in _spef_copies(job).items()}
+    for index, library in enumerate(job.libraries):
+        paths |= dict(zip(vendor_names(index, len(library.files)), map(Path, library.files), strict=True))
+    return paths
+
+
+def _spef_copies(job: Job) -> dict[Path, str]:
+    paths = dict.fromkeys(corner.parasitics.path for corner in job.corners)
+    return {path: spef_name(index) for index, path in enumerate(paths) if path}
 
 
 def cell_files(
@@ -66,24 +77,16 @@ def cell_files(
     return files
 
 
-def write_run(result: SizingResult, job: Job, delivered: Deliverables, reading: Mapping[str, Any]) -> None:
-    """Write the run's folder, with copies of its inputs, and remove what an earlier run left there.
-
-    `reading` has the keyword arguments that the sources were read with.
-    """
-    vendors = [vendor_names(index, len(library.files)) for index, library in enumerate(job.libraries)]
+def write_run(result: SizingResult, job: Job, delivered: Deliverables) -> None:
+    """Write the run's folder, with copies of its inputs, and remove what an earlier run left there."""
     assert job.judge.activity is not None
-    files = {**delivered.files, ACTIVITY: activity_bytes(job.judge.activity), **_input_copies(job, vendors)}
-
-    settings = job.judge.settings
-    inputs: dict[str, Any] = {kind: COPIES[kind] for kind in job.sources.paths}
-    inputs["liberty"] = vendors
-    inputs["activity"] = asdict(settings) | {"file": settings.file and Path(settings.file).name}
-    inputs |= reading
+    files = {**delivered.files, ACTIVITY: activity_bytes(job.judge.activity)}
+    for name, path in input_copies(job).items():
+        files[name] = gzip.compress(read_text(path).encode(), compresslevel=_GZIP_LEVEL, mtime=0)
 
     earlier = earlier_outputs(result.folder)
     had_layout = (result.folder / LAYOUT).exists()
-    write_outcome(result.folder, result.to_json() | {"inputs": inputs}, delivered.signed, files)
+    write_outcome(result.folder, result.to_json() | {"inputs": _inputs_json(job, files)}, delivered.signed, files)
     for path in set(earlier) - {result.folder / name for name in files}:
         path.unlink(missing_ok=True)
     if had_layout:
@@ -92,31 +95,43 @@ def write_run(result: SizingResult, job: Job, delivered: Deliverables, reading: 
         )
 
 
-def _input_copies(job: Job, vendors: Sequence[Sequence[str]]) -> dict[str, bytes]:
-    """Return the compressed inputs by their names in the folder. `vendors` names each library's files there."""
-    paths = {COPIES[kind]: path for kind, path in job.sources.paths.items()}
-    for names, library in zip(vendors, job.libraries, strict=True):
-        paths |= dict(zip(names, map(Path, library.files), strict=True))
+def _inputs_json(job: Job, files: Collection[str]) -> dict[str, Any]:
+    """Return what `StoredRun` needs to read the copies again. `files` are the names of all that is written."""
+    settings = job.judge.settings
+    spefs = _spef_copies(job)
+    named = zip(job.library_names, job.libraries, strict=True)
     return {
-        name: gzip.compress(read_text(path).encode(), compresslevel=_GZIP_LEVEL, mtime=0)
-        for name, path in paths.items()
+        **{kind: name for kind, name in COPIES.items() if name in files},
+        "liberty": [vendor_names(index, len(library.files)) for index, library in enumerate(job.libraries)],
+        "library_corners": [{"name": name, "is_estimated": library.is_estimated} for name, library in named],
+        "corners": [
+            {"name": each.name, "library": each.library, "spef": each.parasitics.path and spefs[each.parasitics.path]}
+            for each in job.corners
+        ],
+        "activity": asdict(settings) | {"file": settings.file and Path(settings.file).name},
+        "reading": dict(job.inputs.reading),
     }
 
 
 def earlier_outputs(folder: Path) -> list[Path]:
     """Return the files of the run in the folder that a new run may not overwrite, and that would pass for its own."""
     try:
-        corners = list(StoredRun.open(folder).report["corners"])
+        run = StoredRun.open(folder)
     except CharlibError:
         return []
-    names = [ECO, "cells.h5", *liberty_names(corners)]
-    return [folder / name for name in names] + layout_outputs(folder)
+    names = [ECO, "cells.h5", *liberty_names(run.library_names)]
+    return [folder / name for name in names] + layout_outputs(folder) + _later_outputs(folder, CORNER_CHECK)
 
 
 def layout_outputs(folder: Path) -> list[Path]:
     """Return the files that `charlib layout` last wrote inside the folder."""
+    return _later_outputs(folder, LAYOUT)
+
+
+def _later_outputs(folder: Path, result: str) -> list[Path]:
+    """Return the files inside the folder that a later command's `result` says that it wrote."""
     try:
-        paths = [folder / name for name in read_json(folder / LAYOUT)["files"]]
+        paths = [folder / name for name in read_json(folder / result)["files"]]
     except (CharlibError, KeyError, TypeError):
         return []
     return [path for path in paths if path.resolve().is_relative_to(folder.resolve()) and path.is_file()]

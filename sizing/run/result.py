@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -13,7 +14,8 @@ from sizing.analysis import Analysis
 from sizing.settings.options import Options
 from sizing.signoff.sign_off import SignedOff
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""`stored.py` migrates earlier ones."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,8 @@ class SizingOutcome:
     sweep: Sequence[tuple[float, float]]
     """Each growth of the delay, with the method's estimate of the power as a share of the original's."""
     method_facts: Mapping[str, Any]
+    unchecked: Sequence[str]
+    """The corners of the flow or of the process that the run leaves out."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class SizingResult:
     swaps: Mapping[str, Mapping[str, int]] = field(default_factory=dict, repr=False)
     """For each original cell, how many of its instances became each other one."""
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    """The other keys of `report.json`, such as `optimality` and `timing_yield`."""
+    """The other keys of `report.json`, such as `unchecked_corners`, `optimality` and `timing_yield`."""
 
     @classmethod
     def of(
@@ -90,9 +94,9 @@ class SizingResult:
             least_power=None if delivered.least_share is None else before.power * delivered.least_share,
             sweep=[(growth, before.power * share) for growth, share in outcome.sweep],
             corners=corners,
-            warnings=list(dict.fromkeys([*before.warnings, *after.warnings, *notes])),
+            warnings=list(dict.fromkeys([*before.warnings, *after.warnings, *_of_other_corners(corners), *notes])),
             swaps=swaps_of(delivered.signed),
-            details={**delivered.facts, **outcome.method_facts},
+            details={**delivered.facts, **outcome.method_facts, "unchecked_corners": list(outcome.unchecked)},
         )
 
     @property
@@ -127,6 +131,21 @@ class SizingResult:
             "history": [{"step": step, "power_w": power} for step, power in self.history],
             "warnings": list(self.warnings),
         }
+
+
+def _of_other_corners(corners: Mapping[str, tuple[Analysis, Analysis]]) -> list[str]:
+    """Return the result's warnings of a kind that the default corner does not have, each from the first that does."""
+
+    def kind(warning: str) -> str:
+        return re.sub(r"[\d.]+", "", warning.partition(":")[0])
+
+    (_, (before, after)), *others = corners.items()
+    seen = {kind(warning) for warning in (*before.warnings, *after.warnings)}
+    warnings = []
+    for name, (_, result) in others:
+        warnings += [f"At the corner {name}: {warning}" for warning in result.warnings if kind(warning) not in seen]
+        seen.update(map(kind, result.warnings))
+    return warnings
 
 
 def swaps_of(signed: SignedOff) -> dict[str, dict[str, int]]:

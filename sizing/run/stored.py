@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
@@ -19,8 +19,11 @@ from charlib.files.write import write_text
 from charlib.toolkit.cells import CardReader, Circuit, Netlists
 from charlib.toolkit.liberty import Library
 from charlib.toolkit.pdk import Process
+from sizing.corner.corner import CornerInputs
 from sizing.design.libraries import merged_liberty
 from sizing.design.sources import Sources
+from sizing.formats.spef.parasitics import Parasitics
+from sizing.formats.spef.read import read_spef
 from sizing.indices import NONE
 from sizing.power.activity import Activity
 from sizing.power.estimator import PowerEstimator
@@ -38,20 +41,34 @@ ECO = "eco.tcl"
 VERIFICATION = "verify.json"
 LAYOUT = "layout.json"
 MONTE_CARLO = "montecarlo.json"
-LATER_RESULTS = (VERIFICATION, LAYOUT, MONTE_CARLO)
+CORNER_CHECK = "check.json"
+LATER_RESULTS = (VERIFICATION, LAYOUT, MONTE_CARLO, CORNER_CHECK)
 """What other commands add to a run, and what stops being true when its netlist changes."""
 
 
 def liberty_names(corners: Sequence[str]) -> list[str]:
-    """Return the name of each corner's Liberty file. The first corner's is plain `sized.lib`."""
+    """Return the name of each library corner's Liberty file. The first one's is plain `sized.lib`."""
     suffixes = [re.sub(r"[^A-Za-z0-9_.+-]", "_", name) for name in corners[1:]]
     return ["sized.lib", *(f"sized.{suffix}.lib" for suffix in suffixes)]
 
 
 def vendor_names(corner: int, count: int) -> list[str]:
-    """Return the names of the copies of one corner's `count` vendor Liberty files."""
+    """Return the names of the copies of one library corner's `count` vendor Liberty files."""
     prefix = f"{corner}_" if corner else ""
     return [f"inputs/vendor{prefix}{index}.lib.gz" for index in range(count)]
+
+
+def spef_name(index: int) -> str:
+    """Return the name of the copy of a run's distinct SPEF number `index`. The default corner's is the first."""
+    return f"inputs/parasitics{index}.spef.gz" if index else COPIES["spef"]
+
+
+class StoredCorner(NamedTuple):
+    name: str
+    library: int
+    """Its place among the run's library corners."""
+    spef: str | None
+    """The copy's name in the folder."""
 
 
 def activity_bytes(activity: Activity) -> bytes:
@@ -84,8 +101,10 @@ class StoredRun:
             version = report["format_version"]
             if version not in range(FORMAT_VERSION + 1):
                 raise CharlibError(f"this run has format version {version}. Upgrade charlib to read it.", path)
+            if version < 2:
+                _migrate_from_version_1(report)
             _look_up_needed_keys(report)
-        except (KeyError, TypeError, AttributeError):
+        except (LookupError, TypeError, AttributeError):
             raise CharlibError("this is not the report of a sizing run.", path) from None
         return cls(folder, report)
 
@@ -110,19 +129,57 @@ class StoredRun:
     def _delay_cells(self) -> list[str]:
         return list(self.report.get("delay_elements", {}).get("cells", ()))
 
-    def library(self, corner: int = 0) -> Library:
-        """Read one corner's library: the vendor's files, if the run had any, and the run's own cells."""
-        names = vendor_names(corner, len(self.report["inputs"]["liberty"][corner]))
-        if self.new_cells or not names:
-            names.append(liberty_names(list(self.report["corners"]))[corner])
-        return merged_liberty([self.folder / name for name in names])
+    @property
+    def library_names(self) -> list[str]:
+        """Of its library corners. The first is the default one."""
+        return [library["name"] for library in self.report["inputs"]["library_corners"]]
+
+    @property
+    def corners(self) -> list[StoredCorner]:
+        """Every corner that it was signed off in. The first is the default one."""
+        return [StoredCorner(**corner) for corner in self.report["inputs"]["corners"]]
+
+    def vendor_files(self, library: int) -> list[Path]:
+        """Return the copies of the vendor's Liberty files for one library corner."""
+        count = len(self.report["inputs"]["liberty"][library])
+        return [self.folder / name for name in vendor_names(library, count)]
+
+    def liberty_files(self, library: int) -> list[Path]:
+        """Return the files to load for one library corner: the vendor's, if it has any, and then the run's own."""
+        files = self.vendor_files(library)
+        if self.new_cells or not files:
+            files.append(self.folder / liberty_names(self.library_names)[library])
+        return files
+
+    def library(self, library: int = 0) -> Library:
+        """Read one library corner's files."""
+        return merged_liberty(self.liberty_files(library))
+
+    def libraries(self) -> list[Library]:
+        """Read every library corner's files."""
+        return [self.library(index) for index in range(len(self.library_names))]
+
+    def corner_inputs(self, sources: Sources, libraries: Sequence[Library]) -> list[CornerInputs]:
+        """Return every corner, to link `sources` in. `libraries` are the run's."""
+        default_spef = self.corners[0].spef
+        parasitics = {default_spef: sources.parasitics}
+        for corner in self.corners:
+            if corner.spef not in parasitics:
+                parasitics[corner.spef] = self.read_parasitics(corner.spef, sources)
+        return [
+            CornerInputs(corner.name, libraries[corner.library], parasitics[corner.spef]) for corner in self.corners
+        ]
+
+    def read_parasitics(self, spef: str | None, sources: Sources) -> Parasitics:
+        """Read one of the `spef`s of `corners`."""
+        return read_spef(self.folder / spef, sources.netlist) if spef else Parasitics.none(sources.netlist)
 
     def sources(self, sized: bool, library: Library) -> Sources:
-        """Read the sized netlist or the original, with the run's SPEF and SDC. `library` is the run's."""
+        """Read the sized netlist or the original, with the default SPEF and the SDC. `library` is the run's."""
         inputs = self.report["inputs"]
         paths = {kind: self.folder / COPIES[kind] for kind in COPIES if kind in inputs}
         netlist = self.folder / "sized.v" if sized else paths["netlist"]
-        reading = {key: inputs[key] for key in ("clock", "period", "waive")}
+        reading = inputs["reading"]
         units = library if self.has_vendor else None
         return Sources.read(netlist, paths.get("spef"), paths.get("sdc"), self.report["design"], units, **reading)
 
@@ -187,6 +244,18 @@ class StoredRun:
         write_text(self.folder / "report.html", report_page(self.report, rows, later, self.folder))
 
 
+def _migrate_from_version_1(report: Any) -> None:
+    """Each corner then had a library of its own, and all had the one SPEF."""
+    inputs = report["inputs"]
+    names = list(report["corners"])
+    spef = COPIES["spef"] if "spef" in inputs else None
+    inputs["library_corners"] = [{"name": name, "is_estimated": False} for name in names]
+    inputs["corners"] = [{"name": name, "library": index, "spef": spef} for index, name in enumerate(names)]
+    inputs["reading"] = {key: inputs[key] for key in ("clock", "period", "waive")}
+    report["unchecked_corners"] = []
+    report["format_version"] = 2
+
+
 def _look_up_needed_keys(report: Any) -> None:
     """Raise now whatever using a damaged report would raise later, so that it is refused in one place."""
     _ = report["design"]
@@ -194,5 +263,10 @@ def _look_up_needed_keys(report: Any) -> None:
     _ = report["options"]["keep_delay"]
     _ = len(report["corners"])
     _ = [variant["parent"] for variant in report["variants"].values()]
-    _ = [report["inputs"][key] for key in ("netlist", "clock", "period", "waive")]
+    _ = [report["inputs"][key] for key in ("netlist", "reading")]
+    _ = [library["name"] for library in report["inputs"]["library_corners"]]
+    for corner in report["inputs"]["corners"]:
+        _ = report["inputs"]["liberty"][StoredCorner(**corner).library]
+        if corner["spef"] is not None and not re.fullmatch(r"inputs/parasitics\d*\.spef\.gz", corner["spef"]):
+            raise KeyError(corner["spef"])
     _ = [len(files) for files in report["inputs"]["liberty"]]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,9 @@ from charlib.arrays import Floats, Ints
 from charlib.errors import CharlibError, some_of
 from sizing.design.design import Design
 from sizing.indices import NONE
+from sizing.settings.options import Options
 from sizing.timing.corner_timing import CAPACITANCE, TRANSITION, CornerTiming, ValuesAndLimits
+from sizing.timing.timer import Timer
 
 # Far below anything physical, and far above the error of summing in another order.
 _TIME_ROUNDING = 1e-15  # seconds
@@ -43,9 +45,10 @@ class Guarantee:
         identities = _identities(after.design)
         broken = []
         for kind, (value, limit) in after.all_checks().items():
-            came_failing = self._failing_values(kind, identities.get(kind))
+            allowed_excess = self._first_excess(kind, identities.get(kind))
             rounding = _LOAD_ROUNDING if kind == CAPACITANCE else _TIME_ROUNDING
-            worse = np.flatnonzero(value > np.maximum(came_failing, limit) + rounding)
+            # A limit belongs to the cell, and a weaker one's may be lower. So it is the excess that must not grow.
+            worse = np.flatnonzero(value - limit > allowed_excess + rounding)
             broken += [f"{kind} at {after.check_name(kind, index)}" for index in worse.tolist()]
         if after.delay > self.delay_limit + _TIME_ROUNDING:
             broken.append("the circuit's delay")
@@ -56,16 +59,30 @@ class Guarantee:
         if broken := self.broken_by(after):
             raise GuaranteeBroken(broken)
 
-    def _failing_values(self, kind: str, identities: Ints | None) -> Floats:
-        """The value of each check that came failing, and minus infinity for the others, in the result's order."""
+    def _first_excess(self, kind: str, identities: Ints | None) -> Floats:
+        """By how much each check came over its limit, or zero if it passed, in the result's order."""
         value, limit = self.checks[kind]
-        failing = np.where(value > limit, value, -np.inf)
+        excess = np.maximum(value - limit, 0.0)
         if identities is None:
-            return failing
+            return excess
         _, before, after = np.intersect1d(self.identities[kind], identities, return_indices=True)
-        reordered = np.full(len(identities), -np.inf)
-        reordered[after] = failing[before]
+        reordered = np.zeros(len(identities))
+        reordered[after] = excess[before]
         return reordered
+
+
+def guarantees_of(before: Timer, options: Options) -> list[Guarantee]:
+    """One for each corner of a design as it came."""
+    return [Guarantee.of(timing, options.delay_limit(timing.delay)) for timing in before.corners]
+
+
+def broken_checks(guarantees: Sequence[Guarantee], after: Timer) -> list[str]:
+    """`Guarantee.broken_by` in every corner. If there are several, each phrase names its corner."""
+    broken = []
+    for guarantee, timing in zip(guarantees, after.corners, strict=True):
+        where = f" in {timing.name}" if guarantees[1:] else ""
+        broken += [check + where for check in guarantee.broken_by(timing)]
+    return broken
 
 
 def _identities(design: Design) -> dict[str, Ints]:

@@ -19,7 +19,7 @@ from sizing.optimize.repair import repair
 from sizing.power.estimator import PowerEstimator
 from sizing.power.model import PowerModel
 from sizing.settings.options import Options
-from sizing.signoff.guarantee import Guarantee, GuaranteeBroken
+from sizing.signoff.guarantee import Guarantee, GuaranteeBroken, broken_checks, guarantees_of
 from sizing.timing.corner_timing import CornerTiming
 from sizing.timing.timer import Timer
 
@@ -93,7 +93,7 @@ def sign_off(selection: Selection, options: Options, judge: PowerEstimator, opti
     parents = design.assignment()
     with step("Timing the design as it came"):
         original = Timer(design)
-        guarantees = [Guarantee.of(timing, options.delay_limit(timing.delay)) for timing in original.corners]
+        guarantees = guarantees_of(original, options)
         before = _snapshots(original, judge, selection, guarantees)
     del original
 
@@ -102,7 +102,8 @@ def sign_off(selection: Selection, options: Options, judge: PowerEstimator, opti
 
     with step("Checking the result"):
         result = Timer(design)
-        _require(guarantees, result)
+        if broken := broken_checks(guarantees, result):
+            raise GuaranteeBroken(broken)
         after = _snapshots(result, judge, selection, guarantees)
 
     old_cost = options.cost(before[0].analysis)
@@ -140,22 +141,19 @@ def _repair(selection: Selection, options: Options, optimizer: PowerEstimator) -
     return proposed_share, power.total / proposed_cost if proposed_cost else 1.0
 
 
-def _require(guarantees: list[Guarantee], result: Timer) -> None:
-    broken = []
-    for guarantee, timing in zip(guarantees, result.corners, strict=True):
-        where = f" in {timing.name}" if guarantees[1:] else ""
-        broken += [check + where for check in guarantee.broken_by(timing)]
-    if broken:
-        raise GuaranteeBroken(broken)
-
-
 def _snapshots(
     timer: Timer, judge: PowerEstimator, selection: Selection, guarantees: list[Guarantee]
 ) -> list[Snapshot]:
-    return [
-        snapshot(timing, judge.final_power(timing), selection.total_widths, guarantee.delay_limit)
-        for timing, guarantee in zip(timer.corners, guarantees, strict=True)
-    ]
+    """Glitches are found in the default corner, where power is reported, and carried over to the others."""
+    default_power = judge.final_power(timer.default)
+    snapshots: list[Snapshot] = []
+    for timing, guarantee in zip(timer.corners, guarantees, strict=True):
+        power = default_power
+        if snapshots:
+            power = PowerModel(timing, default_power.activity, default_power.period)
+            power.set_glitches(default_power.glitches)
+        snapshots.append(snapshot(timing, power, selection.total_widths, guarantee.delay_limit))
+    return snapshots
 
 
 def snapshot(

@@ -13,8 +13,9 @@ from charlib.arrays import Bools, Floats
 from charlib.toolkit.cells import Circuit, Unbuildable, Widths
 from charlib.toolkit.liberty import LibertyCell
 from charlib.toolkit.measure import noise_margins, restore_cell
-from charlib.toolkit.simulation import SimulationFailed, Workers
+from charlib.toolkit.simulation import SimulationFailed
 from charlib.toolkit.tables import CellTables
+from sizing.variants.beside_vendor import CellSimulator
 from sizing.variants.cell_set import CellSet
 
 # A variant that is short of its noise margin is widened by this factor, up to this many times. Both are choices:
@@ -60,17 +61,13 @@ def variant_name(parent: str, widths: Widths) -> str:
 class VariantBuilder:
     """Turns widths into new cells, and keeps the reason for each that cannot be built.
 
-    `noise_margin` is a share of each corner's supply. `longest_slew` is the slew that tables must reach, in seconds.
+    `noise_margin` is a share of each corner's supply.
     """
 
-    def __init__(
-        self, corners: Sequence[CellSet], noise_margin: float, engine: str, workers: Workers, longest_slew: float
-    ) -> None:
+    def __init__(self, corners: Sequence[CellSet], noise_margin: float, simulator: CellSimulator) -> None:
         self._corners = corners
         self._noise_margin = noise_margin
-        self._engine = engine
-        self._workers = workers
-        self._longest_slew = longest_slew
+        self._simulator = simulator
         self._resizers = corners[0].resizable
         self._tables = corners[0].tables
         self.rejected: dict[str, str] = {}
@@ -85,7 +82,7 @@ class VariantBuilder:
         by_corner = []
         for corner in self._corners:
             circuits = [(parent, self._circuit(corner, parent, widths)) for parent, widths, _ in safe.values()]
-            cells, reasons = corner.simulate(circuits, self._longest_slew, self._engine, self._workers)
+            cells, reasons = corner.simulate(circuits, self._simulator)
             by_corner.append(cells)
             self.rejected |= reasons
         new_cells = {}
@@ -168,7 +165,7 @@ class VariantBuilder:
                 restore_cell(corner.tables[parent], self._circuit(corner, parent, widths))
                 for parent, widths in variants
             ]
-            by_corner.append(noise_margins(cells, corner.corner, self._workers))
+            by_corner.append(noise_margins(cells, corner.corner, self._simulator.workers))
         results: list[Floats | SimulationFailed] = []
         for (parent, _), cell, *margins in zip(variants, cells, *by_corner, strict=True):
             stage_names = [stage.name for stage in cell.stages]

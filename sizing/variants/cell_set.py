@@ -13,14 +13,14 @@ from charlib.arrays import Floats
 from charlib.errors import CharlibError
 from charlib.toolkit.cells import Circuit, Resizer
 from charlib.toolkit.interpolation import BlockLayout
-from charlib.toolkit.liberty import LibertyCell, Library
-from charlib.toolkit.measure import Axes, Variant, axes_for_variants, axes_of, characterize_variants, restore_cell
-from charlib.toolkit.simulation import Workers
+from charlib.toolkit.liberty import Library
+from charlib.toolkit.measure import restore_cell
 from charlib.toolkit.tables import CellTables, CornerTables, Tables, Values, to_liberty_cell
 from sizing.design.libraries import check_conditions, library_from_tables
 from sizing.design.sources import Sources
 from sizing.masters.master import Master
 from sizing.variants.alternatives import structure_of
+from sizing.variants.beside_vendor import CellSimulator, SimulatedCells
 from sizing.variants.vendor_cell import NotTheVendorsCell, VendorCellModel, filled
 
 if TYPE_CHECKING:
@@ -88,7 +88,9 @@ class CellSet:
     @property
     def resizable(self) -> Mapping[str, Resizer | CellLayout]:
         """By cell, what gives it new widths: its layout if `layouts` is set, and otherwise its resizer."""
-        return self.layouts.cells if self.layouts else self.resizers
+        if self.layouts is None:
+            return self.resizers
+        return {name: cell for name, cell in self.layouts.cells.items() if name in self.resizers}
 
     def siblings(self, name: str) -> list[str]:
         """Return a resizable cell's other flavours, if those may be chosen and have the same widths and arcs."""
@@ -147,36 +149,7 @@ class CellSet:
         row_of_no_arc = 2 * len(tables.arcs)
         return BlockLayout(flat, np.where(has_origin, source.rows[origin], row_of_no_arc))
 
-    def simulate(
-        self, variants: Sequence[tuple[str, Circuit]], longest_slew: float, engine: str, workers: Workers
-    ) -> tuple[dict[str, tuple[CellTables, LibertyCell]], dict[str, str]]:
-        """Characterize variants, each a parent's name and a circuit, up to `longest_slew` in seconds.
-
-        Returns the tables and the Liberty cell of each by its name, and the reason for each that failed.
-        """
-        axes = {parent: self._axes(parent, longest_slew) for parent, _ in variants}
-        # A difference is only as good as its two sides are alike, so the parents run again on the same axes.
-        parents = [(name, self.parent_circuit(name)) for name in axes] if self.has_vendor else []
-        requests = [Variant(self.tables[parent], circuit, axes[parent]) for parent, circuit in (*variants, *parents)]
-        simulated, failures = characterize_variants(requests, self.corner, engine, workers)
-        reasons = {failure.cell: failure.reason for failure in failures}
-        vendor_models = {
-            name: VendorCellModel(self.library.cells[name], simulated[name]) for name, _ in parents if name in simulated
-        }
-        cells = {}
-        for parent, circuit in variants:
-            if parent in reasons:
-                reasons[circuit.name] = f"its parent failed: {reasons[parent]}"
-            elif circuit.name in simulated:
-                tables = simulated[circuit.name]
-                liberty = vendor_models[parent].cell(tables) if self.has_vendor else to_liberty_cell(tables)
-                cells[circuit.name] = tables, liberty
-        return cells, reasons
-
-    def _axes(self, parent: str, longest_slew: float) -> Axes:
-        """Return the slews and loads at which to simulate a cell's variants: the vendor's, if there is one."""
-        axes = axes_for_variants(self.tables[parent], longest_slew)
-        if not self.has_vendor:
-            return axes
-        vendor_axes = axes_of(self.library.cells[parent], Axes())
-        return replace(axes, slews=vendor_axes.slews or axes.slews, loads=vendor_axes.loads)
+    def simulate(self, variants: Sequence[tuple[str, Circuit]], simulator: CellSimulator) -> SimulatedCells:
+        """Characterize variants, each a parent's name and a circuit, in this corner."""
+        parents = {name: replace(self.tables[name], circuit=self.parent_circuit(name)) for name, _ in variants}
+        return simulator.variants(variants, parents, self.corner, self.library if self.has_vendor else None)

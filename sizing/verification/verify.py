@@ -19,7 +19,7 @@ from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import CornerTables, Tables
 from charlib.units import format_quantity
 from sizing.run.stored import VERIFICATION, StoredRun
-from sizing.signoff.guarantee import Guarantee
+from sizing.signoff.guarantee import broken_checks, guarantees_of
 from sizing.timing.timer import Timer
 from sizing.verification.decks import DeckBuilder
 from sizing.verification.paths import critical_endpoints, is_plain_gate, simulate_paths
@@ -111,13 +111,14 @@ def verify(
     is_combinational = verifier.is_combinational()
     if whole and not is_combinational:
         raise CharlibError("only a combinational circuit whose transistors are all known can be simulated whole.")
-    path_checks = verifier.check_paths(paths, tolerance)
-
     cells = verifier.instance_count
+    simulates_whole = is_combinational and (cells <= SMALL_CIRCUIT if whole is None else whole)
+    path_checks = verifier.check_paths(paths, tolerance, needs_one=not simulates_whole)
+
     circuit = None
     if not is_combinational:
         verifier.notes.append("Only the gates between ports and registers were simulated.")
-    elif whole or (whole is None and cells <= SMALL_CIRCUIT):
+    elif simulates_whole:
         circuit = verifier.check_circuit(vectors)
     elif whole is None:
         verifier.notes.append(f"With {cells} cells the whole circuit was not simulated. Ask for it with --whole.")
@@ -137,12 +138,12 @@ class _RunVerifier:
         self._run = run
         self._workers = workers
         self._corner = _corner_with_models(run)
-        library = run.library()
-        original = run.sources(sized=False, library=library)
-        sized = run.sources(sized=True, library=library)
+        libraries = run.libraries()
+        original = run.sources(sized=False, library=libraries[0])
+        sized = run.sources(sized=True, library=libraries[0])
         run.check_netlist(original, sized)
-        self._before = Timer(original.link(library)).default
-        self._after = Timer(sized.link(library)).default
+        self._timers = [Timer(each.link_corners(run.corner_inputs(each, libraries))) for each in (original, sized)]
+        self._before, self._after = (timer.default for timer in self._timers)
         self._delay_limit = run.options.delay_limit(self._before.delay)
         self._circuits = {name: cell.circuit for name, cell in self._corner.cells.items()}
         self._circuits |= run.new_circuits(self._corner.process)
@@ -162,12 +163,13 @@ class _RunVerifier:
         edited = [name for name, cell in cells.items() if _sizes(self._circuits[name]) != _sizes(cell.circuit)]
         if edited:
             self.problems.append(f"sized.spice has other transistors than sized.lib was made from: {some_of(edited)}.")
-        broken = Guarantee.of(self._before, self._delay_limit).broken_by(self._after)
+        before, after = self._timers
+        broken = broken_checks(guarantees_of(before, self._run.options), after)
         if broken:
             self.problems.append(f"By sized.lib, these checks are worse than before: {some_of(broken)}.")
 
-    def check_paths(self, count: int, tolerance: float) -> list[PathCheck]:
-        """Simulate the paths to the `count` most critical endpoints. To simulate none is a problem."""
+    def check_paths(self, count: int, tolerance: float, *, needs_one: bool) -> list[PathCheck]:
+        """Simulate the paths to the `count` most critical endpoints. With `needs_one`, none is a problem."""
         endpoints, left_out = critical_endpoints(
             self._before, self._after, self._circuits, count=count, delay_limit=self._delay_limit
         )
@@ -175,7 +177,8 @@ class _RunVerifier:
             f"no gate that can be simulated stands after the last register or port on the paths to {some_of(left_out)}"
         )
         if not endpoints:
-            self.problems.append(f"No path was simulated: {why if left_out else 'no signal reaches an endpoint'}.")
+            findings = self.problems if needs_one else self.notes
+            findings.append(f"No path was simulated: {why if left_out else 'no signal reaches an endpoint'}.")
         elif left_out:
             self.notes.append(f"{len(left_out)} endpoints were left out, since {why}.")
 

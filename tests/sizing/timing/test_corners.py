@@ -59,7 +59,7 @@ def test_nine_corners_share_three_libraries_and_three_sets_of_wires(nine):
 
 def test_incremental_updates_reach_every_corner(nine):
     sources, corners = nine
-    check_incremental_updates(sources.link_corners(corners).with_own_blocks(), steps=24)
+    check_incremental_updates(sources.link_corners(corners).with_own_blocks(), steps=60)
 
 
 def test_a_corner_keeps_each_coupling_capacitor_with_both_its_nets(nine):

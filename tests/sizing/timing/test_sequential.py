@@ -186,7 +186,7 @@ def test_a_gate_s_enable_may_change_only_while_the_clock_is_low(tmp_path):
 
 def test_a_bus_takes_the_worst_of_its_drivers(tmp_path):
     gates = ["TRI s (.A(a), .B(1'b1), .Y(y));", "TRI t (.A(a), .B(k2), .Y(y));"]
-    assert at_output(timed(tmp_path, gates))[0] == pytest.approx([3, 3, 1, 1])
+    assert at_output(timed(tmp_path, gates).default)[0] == pytest.approx([3, 3, 1, 1])
 
 
 def test_a_loop_is_broken_and_reported(tmp_path):
