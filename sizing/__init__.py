@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from sizing.analysis import Analysis, analyze
     from sizing.design.used_cells import cells_used
     from sizing.example import write_example
+    from sizing.flow.check import CornerCheck, check
     from sizing.flow.monte_carlo import MonteCarlo, monte_carlo
     from sizing.flow.size import size
     from sizing.layout.flow import LayoutResult, write_layout
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ActivitySettings",
     "Analysis",
+    "CornerCheck",
     "LayoutResult",
     "MonteCarlo",
     "Options",
@@ -28,6 +30,7 @@ __all__ = [
     "Verification",
     "analyze",
     "cells_used",
+    "check",
     "monte_carlo",
     "size",
     "verify",
@@ -39,6 +42,7 @@ __getattr__ = lazy_exports(
     __name__,
     ActivitySettings="settings.activity",
     Analysis="analysis",
+    CornerCheck="flow.check",
     LayoutResult="layout.flow",
     MonteCarlo="flow.monte_carlo",
     Options="settings.options",
@@ -47,6 +51,7 @@ __getattr__ = lazy_exports(
     Verification="verification.verify",
     analyze="analysis",
     cells_used="design.used_cells",
+    check="flow.check",
     monte_carlo="flow.monte_carlo",
     size="flow.size",
     verify="verification.verify",

@@ -55,12 +55,7 @@ class Job:
 
     @property
     def library_names(self) -> list[str]:
-        """A distinct name for each library corner."""
-        names: list[str] = []
-        for library in self.libraries:
-            name = library.name or library.simulated_in or "default"
-            names.append(f"{name}_{len(names)}" if name in names else name)
-        return names
+        return library_names(self.libraries)
 
     @property
     def corners(self) -> list[TimingCorner]:
@@ -82,3 +77,12 @@ class Job:
         """The design in every corner, with these `libraries` for its library corners."""
         corners = [CornerInputs(each.name, libraries[each.library], each.parasitics) for each in self.corners]
         return self.sources.link_corners(corners, spare_cells)
+
+
+def library_names(libraries: Sequence[LibraryCorner]) -> list[str]:
+    """A distinct name for each library corner."""
+    names: list[str] = []
+    for library in libraries:
+        name = library.name or library.simulated_in or "default"
+        names.append(f"{name}_{len(names)}" if name in names else name)
+    return names

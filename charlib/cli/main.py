@@ -28,6 +28,7 @@ COMMANDS = {
     "compare": "compare two libraries, each Liberty or tables",
     "analyze": "report a design's timing and power",
     "size": "size a design's transistors or cells for less power",
+    "check": "time a sizing run in further corners",
     "verify": "check a sizing run in ngspice",
     "layout": "write a sizing run's cells, and the routed design, as GDS",
     "montecarlo": "sample a design's delay, power and yield under variation",
@@ -37,7 +38,7 @@ _ABOUT = """Characterize cells and size transistors, on ngspice.
 examples:
   charlib demo -o demo
   charlib characterize demo --cells 'NAND*' -o nand.h5
-  charlib size runs/latest -o sized
+  charlib size my_design/runs -o sized
   charlib size --help
 """
 _KILLED_BY = 128  # a shell reports a process that a signal ended as 128 plus the signal's number

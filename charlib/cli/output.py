@@ -69,6 +69,19 @@ def print_summaries(**analyses: Analysis) -> None:
     print(f"{first.cells} cells.{coverage} Activity: {first.activity}.")
 
 
+def print_slacks(corners: Mapping[str, Sequence[float | None]], verdicts: Sequence[str] = ()) -> None:
+    """Print each corner's worst setup slack before and after sizing, and then its hold slack, in ns.
+
+    `verdicts` are a last column, if there are any.
+    """
+    rows = [["worst slack, ns", "setup before", "setup after", "hold before", "hold after"]]
+    for name, slacks in corners.items():
+        rows.append([name, *("-" if slack is None else f"{slack:.3f}" for slack in slacks)])
+    if verdicts:
+        rows = [[*row, verdict] for row, verdict in zip(rows, ["harmed checks", *verdicts], strict=True)]
+    print_table(rows)
+
+
 def print_steps(steps: Sequence[Mapping[str, Any]], footer: Sequence[tuple[str, float | None, float]] = ()) -> None:
     """Print a timing path, a pin a line. Each row of `footer` is a label, what it adds and the time after it, in ns."""
     rows = [("pin", "cell", "edge", "fanout", "load, fF", "slew, ns", "delay, ns", "time, ns")]

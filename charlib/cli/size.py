@@ -1,7 +1,7 @@
 """Size a design for less power, with its timing still met: by narrower transistors, or by other library cells.
 
 examples:
-  charlib size runs/latest -o sized
+  charlib size my_design/runs -o sized
   charlib size --netlist top.v --spef top.spef.gz --sdc top.sdc --tables tables.h5 --keep-delay -o sized
   charlib size --netlist top.v --spef top.spef.gz --sdc top.sdc --pdk sky130 --liberty vendor.lib -o sized
   charlib size --netlist top.v --spef top.spef.gz --sdc top.sdc --liberty vendor.lib --method cell -o sized
@@ -24,6 +24,7 @@ from charlib.cli.arguments import (
     add_routed,
     add_simulation,
     add_variation,
+    corner_spefs,
     design_source,
     growth,
     liberty_files,
@@ -32,7 +33,7 @@ from charlib.cli.arguments import (
     variation,
     workers,
 )
-from charlib.cli.output import print_summaries
+from charlib.cli.output import print_slacks, print_summaries
 from charlib.units import format_quantity
 from sizing.settings.options import DEFAULT_METHOD, METHODS
 
@@ -110,6 +111,7 @@ def run(arguments: argparse.Namespace) -> int:
         liberty=liberty_files(arguments),
         activity=activity_settings(arguments),
         corners=arguments.corner or (),
+        corner_spefs=corner_spefs(arguments),
         clock=arguments.clock,
         period=arguments.period,
         waive=arguments.waive,
@@ -132,19 +134,33 @@ def _options(arguments: argparse.Namespace) -> Options:
 
 
 def print_result(result: SizingResult) -> None:
-    """Print the design before and after at each corner, what was saved, and what to do next."""
+    """Print the design before and after in every corner, what was saved, and what to do next."""
     print_summaries(before=result.before, after=result.after)
-    other_corners = list(result.corners.items())[1:]
-    for name, (before, after) in other_corners:
-        print(f"\nAt the corner {name}:")
-        print_summaries(before=before, after=after)
+    _print_corners(result)
     for delay_growth, power in result.sweep:
         print(f"With {delay_growth:.0%} more delay, about {format_quantity(power, 'W')}.")
     _print_saving(result)
     _print_method_details(result.details)
     print(f"See {result.folder / 'report.html'}.")
-    if result.details["has_layouts"]:
+    if (gds := result.folder / "sized.gds").exists():
+        print(f"The sized design is {gds}.")
+    elif result.details["has_layouts"]:
         print(f"Next: charlib layout {shlex.quote(str(result.folder))} --gds ROUTED, with the GDS or its run folder.")
+
+
+def _print_corners(result: SizingResult) -> None:
+    """Print the slacks in every corner, if there are several, and name the corners that were left out."""
+    if len(result.corners) > 1:
+        print(f"That is the corner {next(iter(result.corners))}. No check is harmed in any of these:\n")
+        slacks = {
+            name: [analysis.summary()[f"{kind}_slack_ns"] for kind in ("setup", "hold") for analysis in analyses]
+            for name, analyses in result.corners.items()
+        }
+        print_slacks(slacks)
+        print()
+    if unchecked := result.details["unchecked_corners"]:
+        folder = shlex.quote(str(result.folder))
+        print(f"NOT CHECKED: {', '.join(unchecked)}. Timing may be harmed there; see charlib check {folder} --help.")
 
 
 def _print_saving(result: SizingResult) -> None:

@@ -54,10 +54,10 @@ def find_pdk(inputs: DesignInputs, tables: Tables | None, root: StrPath | None) 
             PdkClue(Path(path), root or (recorded_root if is_here else None)) if path and Path(path).is_file() else None
         )
     if inputs.run:
-        name = next((name for name in shipped if str(inputs.run.settings.get("PDK")).startswith(name)), None)
+        name = inputs.run.pdk_name
         if name:
             # The very version that the run was made with has the cells that are in its GDS.
-            return PdkClue(shipped[name], root)
+            return PdkClue(shipped[name], inputs.run.pdk_folder(root) or root)
     vendor = inputs.libraries[0].vendor
     named = (name for name in shipped if vendor and vendor.name.lower().startswith(name))
     return next((PdkClue(shipped[name], root) for name in named), None)

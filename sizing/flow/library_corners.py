@@ -10,9 +10,10 @@ from charlib.errors import CharlibError, some_of
 from charlib.toolkit.liberty import Library
 from charlib.toolkit.pdk import Pdk, with_corner
 from charlib.toolkit.tables import Tables
-from sizing.design.find_liberty import Conditions, LibertyHeader, liberty_headers, process_of, read_header
-from sizing.design.inputs import DesignInputs, LibraryCorner, read_like
+from sizing.design.find_liberty import Conditions, LibertyHeader, liberty_headers, read_header
+from sizing.design.inputs import DesignInputs, LibraryCorner, flow_corners_beyond, read_like
 from sizing.flow.find_pdk import PdkClue
+from sizing.formats.flows.corners import process_of
 
 # A choice. Sign-off corners are within about a tenth of the nominal supply. One further off is another domain.
 _SAME_DOMAIN = 0.25
@@ -47,9 +48,24 @@ class CornerPlan:
             self._add(name)
         if not self._known:
             self._name_files_beside()
+        if inputs.run:
+            self.unchecked += flow_corners_beyond(inputs.run, self.libraries)
 
     def inputs(self) -> DesignInputs:
         return replace(self._inputs, libraries=self.libraries, unchecked=self.unchecked)
+
+    def keep(self, names: Sequence[str]) -> None:
+        """Add these corners of the PDK or the tables. Raises CharlibError if one is unknown, or cannot be had."""
+        for name in names:
+            if name not in self._known:
+                known = f"It has: {', '.join(self._known)}." if self._known else "Give --pdk, or --liberty-corner."
+                raise CharlibError(f'the design\'s PDK has no corner "{name}". {known}')
+            if name in (library.simulated_in for library in self.libraries):
+                continue
+            self.unchecked = [other for other in self.unchecked if other != name]
+            self._add(name)
+            if name in self.unchecked:
+                raise CharlibError(f"the corner {name} needs the PDK's files. Give --pdk-root, or --liberty-corner.")
 
     def _known_corners(self) -> dict[str, Conditions]:
         """The corners of the tables, and then the others of the PDK."""

@@ -14,11 +14,11 @@ from charlib.toolkit.pdk import Pdk
 from charlib.toolkit.simulation import Workers
 from charlib.toolkit.tables import Tables
 from sizing.design.inputs import DesignInputs, read_inputs
-from sizing.flow.buildable import no_klayout
+from sizing.flow.buildable import can_have_layouts, check_routed
 from sizing.flow.find_pdk import find_pdk
 from sizing.flow.library_corners import CornerPlan
 from sizing.flow.pipeline import run_pipeline
-from sizing.formats.flows.openlane import layout_files
+from sizing.formats.flows.run import layout_files
 from sizing.job import Job
 from sizing.power.estimator import PowerEstimator
 from sizing.run.folder import earlier_outputs, input_copies, output_names, write_run
@@ -84,8 +84,6 @@ def size(
     _refuse_pin_capacitance(inputs)
     tables = None if tables is None else Tables.of(tables)
     plan = _plan_corners(inputs, options, tables, pdk, pdk_root)
-    if inputs.run and not gds and _can_draw(options, plan.pdk):
-        gds, placement = inputs.run.view("gds"), placement or inputs.run.view("def")
     job = Job(
         inputs=plan.inputs(),
         tables=tables,
@@ -94,13 +92,18 @@ def size(
         judge=PowerEstimator(settings),
         workers=workers or Workers(),
         gds=gds,
-        placement=placement if gds or not inputs.run else None,
+        placement=placement,
+        notes=list(inputs.warnings),
     )
+    if inputs.run and not gds and can_have_layouts(job) and (routed := inputs.run.view("gds")):
+        job.gds = routed
+        job.placement = placement or inputs.run.view("def")
     folder = Path(output)
     _check_outputs(job, folder)
     job.note(*plan.notes)
     if plan.unchecked:
         job.note(f"These corners are not checked, and sizing may harm them: {', '.join(plan.unchecked)}.")
+    check_routed(job)
 
     top = job.sources.netlist.top
     with step(f"Sizing {top}"):
@@ -108,6 +111,10 @@ def size(
     result = SizingResult.of(top, folder, job.options, outcome, job.notes)
     with step("Writing the result"):
         write_run(result, job, outcome.deliverables)
+    if job.gds:
+        from sizing.layout.flow import write_layout  # it needs KLayout, which is optional
+
+        write_layout(folder, gds=job.gds, placement=job.placement, progress=job.workers.progress)
     return result
 
 
@@ -137,12 +144,6 @@ def _plan_corners(
         # Delay elements are sized to one corner's windows.
         inputs = replace(inputs, are_corners_chosen=True)
     return CornerPlan(inputs, pdk, tables, None if pdk else clue)
-
-
-def _can_draw(options: Options, pdk: Pdk | None) -> bool:
-    """Whether the new cells will have layouts, to put into a routed design."""
-    makes_layouts = options.traits.makes_cells and not options.free_widths
-    return bool(makes_layouts and pdk and pdk.description.layout and pdk.gds_files and not no_klayout())
 
 
 def _check_outputs(job: Job, folder: Path) -> None:

@@ -20,7 +20,7 @@ from charlib.files.write import check_outputs, write_together
 from charlib.progress import Progress, step
 from charlib.toolkit.cells import Unbuildable
 from charlib.toolkit.tables import CornerTables, Tables
-from sizing.formats.flows.openlane import layout_files
+from sizing.formats.flows.run import layout_files
 from sizing.layout.antenna import Antennas
 from sizing.layout.cells import check_variant
 from sizing.layout.extract import PinShape, extract

@@ -21,6 +21,7 @@ def report_page(report: Mapping[str, Any], rows: Iterable[InstanceRow], later: M
     changed = sum(row.cell_before != row.cell_after for row in chain(shown, remaining))
     cell_names = {name for row in shown for name in (row.cell_before, row.cell_after)}
     monte_carlo = later.get("montecarlo")
+    check = later.get("check")
     captions = later.get("layout", {}).get("pictures", {})
     return render(
         Path(__file__).parent / "templates/report.html",
@@ -29,6 +30,8 @@ def report_page(report: Mapping[str, Any], rows: Iterable[InstanceRow], later: M
         prefix=_prefix(cell_names),
         changed=changed,
         verification=later.get("verify"),
+        check=check,
+        unchecked=check["unchecked"] if check else report["unchecked_corners"],
         layout=later.get("layout"),
         monte_carlo=monte_carlo,
         spreads=_spreads(monte_carlo) if monte_carlo else {},

@@ -43,6 +43,8 @@ _GZIP_LEVEL = 3  # a choice of speed over size, since a Liberty file can be larg
 def output_names(job: Job) -> list[str]:
     """Return the names of the files that a run may write."""
     names = ["sized.v", "sized.spice", "cells.h5", "report.html", "report.json", ECO, INSTANCES, ACTIVITY]
+    if job.gds:
+        names += ["sized.gds", "sized.lef", "sized.def"]
     return [*names, *COPIES.values(), *liberty_names(job.library_names), *input_copies(job)]
 
 
@@ -68,13 +70,18 @@ def cell_files(
     scale = f" Lengths need .option scale={models.scale:g}" if models and models.scale != 1 else ""
     heading = f"* The new cells of {design!r}.{scale}"
     files: dict[str, str | bytes] = {"sized.spice": "\n\n".join([heading, *subcircuits]) + "\n"}
-    library_name = re.sub(r"\W", "_", f"{design}_sized", flags=re.ASCII)
     comment = origin(tables) if tables else ""
     for name, library in zip(liberty_names(list(libraries)), libraries.values(), strict=True):
-        files[name] = liberty_text(replace(library, name=library_name), comment)
+        files[name] = sized_liberty(design, library, comment)
     if tables:
         files["cells.h5"] = file_image(tables)
     return files
+
+
+def sized_liberty(design: str, library: Library, comment: str) -> str:
+    """Return the text of a run's Liberty file for one corner."""
+    name = re.sub(r"\W", "_", f"{design}_sized", flags=re.ASCII)
+    return liberty_text(replace(library, name=name), comment)
 
 
 def write_run(result: SizingResult, job: Job, delivered: Deliverables) -> None:
@@ -89,7 +96,7 @@ def write_run(result: SizingResult, job: Job, delivered: Deliverables) -> None:
     write_outcome(result.folder, result.to_json() | {"inputs": _inputs_json(job, files)}, delivered.signed, files)
     for path in set(earlier) - {result.folder / name for name in files}:
         path.unlink(missing_ok=True)
-    if had_layout:
+    if had_layout and not job.gds:
         log.warning(
             "The layouts of the earlier run in %s are removed, and any elsewhere are out of date.", result.folder
         )
@@ -120,15 +127,15 @@ def earlier_outputs(folder: Path) -> list[Path]:
     except CharlibError:
         return []
     names = [ECO, "cells.h5", *liberty_names(run.library_names)]
-    return [folder / name for name in names] + layout_outputs(folder) + _later_outputs(folder, CORNER_CHECK)
+    return [folder / name for name in names] + layout_outputs(folder) + later_outputs(folder, CORNER_CHECK)
 
 
 def layout_outputs(folder: Path) -> list[Path]:
     """Return the files that `charlib layout` last wrote inside the folder."""
-    return _later_outputs(folder, LAYOUT)
+    return later_outputs(folder, LAYOUT)
 
 
-def _later_outputs(folder: Path, result: str) -> list[Path]:
+def later_outputs(folder: Path, result: str) -> list[Path]:
     """Return the files inside the folder that a later command's `result` says that it wrote."""
     try:
         paths = [folder / name for name in read_json(folder / result)["files"]]

@@ -161,14 +161,18 @@ class StoredRun:
 
     def corner_inputs(self, sources: Sources, libraries: Sequence[Library]) -> list[CornerInputs]:
         """Return every corner, to link `sources` in. `libraries` are the run's."""
-        default_spef = self.corners[0].spef
-        parasitics = {default_spef: sources.parasitics}
+        return [
+            CornerInputs(corner.name, libraries[corner.library], parasitics)
+            for corner, parasitics in zip(self.corners, self.corner_parasitics(sources), strict=True)
+        ]
+
+    def corner_parasitics(self, sources: Sources) -> list[Parasitics]:
+        """Return each corner's wires. `sources` has the default corner's, and the others' files are read once."""
+        parasitics = {self.corners[0].spef: sources.parasitics}
         for corner in self.corners:
             if corner.spef not in parasitics:
                 parasitics[corner.spef] = self.read_parasitics(corner.spef, sources)
-        return [
-            CornerInputs(corner.name, libraries[corner.library], parasitics[corner.spef]) for corner in self.corners
-        ]
+        return [parasitics[corner.spef] for corner in self.corners]
 
     def read_parasitics(self, spef: str | None, sources: Sources) -> Parasitics:
         """Read one of the `spef`s of `corners`."""

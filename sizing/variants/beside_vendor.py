@@ -58,6 +58,16 @@ class CellSimulator:
                 cells[circuit.name] = tables, models[parent].cell(tables) if vendor else to_liberty_cell(tables)
         return SimulatedCells(cells, reasons)
 
+    def in_corner(self, cells: Sequence[CellTables], corner: CornerTables) -> SimulatedCells:
+        """Characterize cells again in another corner, at the slews and loads that they have."""
+        axes = [replace(self._axes(cell, None), loads=cell.loads.tolist()) for cell in cells]
+        requests = [Variant(cell, cell.circuit, own) for cell, own in zip(cells, axes, strict=True)]
+        simulated, failures = characterize_variants(requests, corner, self.engine, self.workers)
+        return SimulatedCells(
+            cells={name: (tables, to_liberty_cell(tables)) for name, tables in simulated.items()},
+            failures={failure.cell: failure.reason for failure in failures},
+        )
+
     def moved_library(
         self, vendor: Library, names: Collection[str], source: CornerTables, target: CornerTables
     ) -> tuple[Library, list[str]]:
