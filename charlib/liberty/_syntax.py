@@ -57,6 +57,8 @@ class LibertyGroup:
     simple: dict[str, str] = field(default_factory=dict)
     complex: dict[str, list[str]] = field(default_factory=dict)
     groups: list[LibertyGroup] = field(default_factory=list)
+    voltage_maps: list[list[str]] = field(default_factory=list)
+    """The arguments of each `voltage_map`. It repeats, and `complex` keeps only the last of a name."""
 
     @property
     def name(self) -> str:
@@ -192,6 +194,8 @@ def _group(node: Any, children: list[Any], path: StrPath) -> LibertyGroup:
             group.groups.append(_group(child, grandchildren, path))
         elif arguments := child.args:
             group.complex[child.id] = [_unquoted(argument) for argument in arguments]
+            if child.id == "voltage_map":
+                group.voltage_maps.append(group.complex[child.id])
     return group
 
 

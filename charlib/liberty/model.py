@@ -80,6 +80,15 @@ class Leakage:
     power: float
 
 
+@dataclass(frozen=True)
+class SupplyVoltage:
+    """A supply pin's `voltage_name`, and what the library's `voltage_map` gives for it."""
+
+    name: str
+    share: float
+    """As a share of the library's voltage, so that it follows a cell that is moved to another corner."""
+
+
 @dataclass
 class LibertyCell:
     """One `cell` group."""
@@ -98,6 +107,13 @@ class LibertyCell:
     """Unitless attributes with no field of their own, such as `cell_footprint` or `dont_use`."""
     source: str = field(default="", compare=False)
     """Its file, where several are merged and it is not the first's."""
+    pg_voltages: dict[str, SupplyVoltage] = field(default_factory=dict, compare=False)
+    """What its file says of each supply pin. It outranks `pg_type`, which a vendor may have wrong for the wells."""
+
+    def pg_voltage(self, pin: str) -> SupplyVoltage:
+        """Return a supply pin's voltage: as its file gave it, or else as its `pg_type` implies."""
+        by_type = 1.0 if self.pg_pins[pin] in POWER_TYPES else 0.0
+        return self.pg_voltages.get(pin, SupplyVoltage(pin, by_type))
 
 
 @dataclass(frozen=True)

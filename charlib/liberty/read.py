@@ -7,7 +7,7 @@ from charlib.files import StrPath
 from charlib.liberty._cell import CellReader
 from charlib.liberty._syntax import LibertyGroup, parse_library
 from charlib.liberty._tables import TableReader, Units
-from charlib.liberty.model import Library, Thresholds
+from charlib.liberty.model import Library, SupplyVoltage, Thresholds
 
 _DEFAULT_TEMPERATURE = 25.0  # Celsius; a choice, for a library that states none
 
@@ -39,11 +39,33 @@ def read_liberty(path: StrPath) -> Library:
     )
     tables = TableReader(group, units)
     types = {bus_type.name: bus_type for bus_type in group.each("type")}
+    supplies = _supplies(group, voltage)
     for cell in group.each("cell"):
         if cell.name in library.cells:
             raise cell.error("this cell is defined twice. Keep one.")
         library.cells[cell.name] = CellReader(cell, group, tables, types).read()
+        library.cells[cell.name].pg_voltages = _pg_voltages(cell, supplies)
     return library
+
+
+def _supplies(library: LibertyGroup, nominal: float) -> dict[str, SupplyVoltage]:
+    """Return the entries of `voltage_map` by name. `nominal` is the library's voltage, in the file's own unit."""
+    supplies = {}
+    for arguments in library.voltage_maps:
+        try:
+            name, text = arguments
+            voltage = float(text)
+        except ValueError:
+            raise library.error(f"voltage_map ({', '.join(arguments)}) should be a name and a number.") from None
+        if nominal:
+            supplies[name] = SupplyVoltage(name, voltage / nominal)
+    return supplies
+
+
+def _pg_voltages(cell: LibertyGroup, supplies: dict[str, SupplyVoltage]) -> dict[str, SupplyVoltage]:
+    """Return the voltage of each supply pin that `voltage_map` has, by its `voltage_name` or else by its own."""
+    names = {pin: group.simple.get("voltage_name", pin) for group in cell.each("pg_pin") for pin in group.names}
+    return {pin: supplies[name] for pin, name in names.items() if name in supplies}
 
 
 def _conditions(library: LibertyGroup) -> tuple[str, float, float]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from charlib.arrays import Floats
 from charlib.errors import CharlibError
-from charlib.liberty.model import POWER_TYPES, InternalPower, LibertyCell, Library, Pin, Table, Timing
+from charlib.liberty.model import InternalPower, LibertyCell, Library, Pin, SupplyVoltage, Table, Timing
 from charlib.liberty.scan import find_scan
 
 # The file's units, in seconds, farads, joules and watts.
@@ -26,14 +26,28 @@ Lines = Iterable[str]
 
 def liberty_text(library: Library, comment: str = "") -> str:
     """Return a library as the text of a Liberty file, with `comment` at its top."""
-    writer = _Writer(_TIME * library.slew_derate)
+    voltage_names = _voltage_names(library)
+    writer = _Writer(_TIME * library.slew_derate, voltage_names)
     cells = [line for cell in library.cells.values() for line in writer.cell(cell)]
-    body = [*_header(library), *(line for template in writer.templates.values() for line in template), *cells]
+    templates = [line for template in writer.templates.values() for line in template]
+    body = [*_header(library, voltage_names), *templates, *cells]
     banner = [f"/* {comment.replace('*/', '* /')} */"] if comment else []
     return "\n".join([*banner, *_group("library", [library.name], body)]) + "\n"
 
 
-def _header(library: Library) -> Iterator[str]:
+def _voltage_names(library: Library) -> dict[SupplyVoltage, str]:
+    """Name each supply of the cells. Cells from two files may have one name for two voltages; the later is renamed."""
+    names: dict[SupplyVoltage, str] = {}
+    supplies = (cell.pg_voltage(pin) for cell in library.cells.values() for pin in cell.pg_pins)
+    for supply in dict.fromkeys(supplies):
+        name = supply.name
+        while name in names.values():
+            name += "_"
+        names[supply] = name
+    return names
+
+
+def _header(library: Library, voltage_names: Mapping[SupplyVoltage, str]) -> Iterator[str]:
     """Yield the library's own attributes: units, thresholds, supplies and operating conditions."""
     thresholds = library.thresholds
     yield "delay_model : table_lookup;"
@@ -48,9 +62,8 @@ def _header(library: Library) -> Iterator[str]:
     yield from (f"nom_{name} : {value:g};" for name, value in conditions.items())
     yield "default_fanout_load : 1;"
     yield from _number("default_max_transition", library.default_max_transition, _TIME * library.slew_derate)
-    supplies = {pin: kind for cell in library.cells.values() for pin, kind in cell.pg_pins.items()}
-    for pin, kind in supplies.items():
-        yield f"voltage_map ({_quoted(pin)}, {library.voltage if kind in POWER_TYPES else 0:g});"
+    for supply, name in voltage_names.items():
+        yield f"voltage_map ({_quoted(name)}, {supply.share * library.voltage:g});"
     values = [f"{name} : {value:g};" for name, value in conditions.items()]
     yield from _group("operating_conditions", [library.operating_conditions], values)
     yield f"default_operating_conditions : {_quoted(library.operating_conditions)};"
@@ -59,7 +72,8 @@ def _header(library: Library) -> Iterator[str]:
 class _Writer:
     """Writes cells, and collects in `templates` the table templates that they need."""
 
-    def __init__(self, slew_unit: float) -> None:
+    def __init__(self, slew_unit: float, voltage_names: Mapping[SupplyVoltage, str]) -> None:
+        self._voltage_names = voltage_names
         self._slew_unit = slew_unit
         self.templates: dict[str, list[str]] = {}
 
@@ -72,7 +86,8 @@ class _Writer:
                 "leakage_power", [], [*_text("when", leakage.when), *_number("value", leakage.power, _POWER)]
             )
         for pin, kind in cell.pg_pins.items():
-            body += _group("pg_pin", [pin], [f"pg_type : {kind};", *_text("voltage_name", pin)])
+            voltage_name = self._voltage_names[cell.pg_voltage(pin)]
+            body += _group("pg_pin", [pin], [f"pg_type : {kind};", *_text("voltage_name", voltage_name)])
         for storage in cell.storage:
             body += _group(storage.kind, storage.variables, _attributes(storage.attributes))
         rails = []
@@ -110,7 +125,7 @@ class _Writer:
             yield f"timing_sense : {timing.timing_sense};"
         yield f"timing_type : {timing.timing_type};"
         yield from _text("when", timing.when)
-        yield from _text("sdf_cond", _sdf_condition(timing.when or ""))
+        yield from _text("sdf_cond", sdf_condition(timing.when or ""))
         for name, table in timing.tables.items():
             kind = "constraint" if name.endswith("constraint") else "delay"
             yield from self._table(name, table, kind, self._slew_unit if name.endswith("transition") else _TIME)
@@ -146,7 +161,7 @@ def _pulse_widths(pin: Pin) -> Iterator[str]:
         yield from _number(f"min_pulse_width_{level}", max(widths, default=None), _TIME)
 
 
-def _sdf_condition(when: str) -> str | None:
+def sdf_condition(when: str) -> str | None:
     """Return a product of literals as an SDF condition, or None for any other `when`.
 
     It is spelt as in the Verilog models, because SDF annotation matches conditions by their text.

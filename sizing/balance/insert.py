@@ -234,6 +234,7 @@ class Balancer:
             sink = library.cells[self.names[insertion.instance]]
             supplies = {pin: kind for pin, kind in sink.pg_pins.items() if pin in element.circuit.ports}
             cells[name] = element.cell(name, sink.pins[insertion.pin], supplies, library.voltage)
+            cells[name].pg_voltages = sink.pg_voltages
             circuits.append(replace(element.circuit, name=name))
         placed = [(insertion, cells[self._name(insertion)]) for insertion in insertions]
         netlist = _inserted(sources.netlist, self.names, placed)
