@@ -9,7 +9,9 @@ from charlib.export.liberty import arc_conditions
 from charlib.export.logic import CellExpressions
 from charlib.export.typical import at_typical, typical_constraints, typical_point
 from charlib.export.verilog_names import escaped, internal_name
-from charlib.tables.model import Arc, CellTables, ConstraintArc, ConstraintTables
+from charlib.liberty.model import LibertyCell
+from charlib.liberty.write import sdf_condition
+from charlib.tables.model import Arc, CellTables, ConstraintArc
 from charlib.units import format_quantity
 
 _EDGE = {"rise": "posedge", "fall": "negedge", "rising": "posedge", "falling": "negedge"}
@@ -37,7 +39,39 @@ class SpecifyBlock:
         body = [f"// Input slew {format_quantity(slew, 's')}, load {format_quantity(load, 'F')}."]
         body += self._paths()
         if cell.constraints:
-            body += self._checks(cell.constraints)
+            slew, limits = typical_constraints(cell, cell.constraints)
+            body.append(f"// Slew {format_quantity(slew, 's')} on both pins.")
+            body += self._checks(dict(zip(cell.constraints.checks, map(_time, limits), strict=True)))
+        return self._block(body)
+
+    def frame_for(self, liberty: LibertyCell) -> list[str]:
+        """Return a block in which every time is zero, with the paths that an SDF made from `liberty` annotates."""
+        body = list(dict.fromkeys(self._liberty_paths(liberty)))
+        if self._cell.constraints:
+            body += self._checks(dict.fromkeys(self._cell.constraints.checks, "0"))
+        return self._block(body) if body else []
+
+    def _liberty_paths(self, liberty: LibertyCell) -> Iterator[str]:
+        """Yield a path for each delay arc, under the condition that the written Liberty gives it for SDF."""
+        taken = internal_name("taken", self._ports)
+        for output in liberty.pins.values():
+            arcs = [arc for arc in output.timings if {"cell_rise", "cell_fall"} & set(arc.tables)]
+            for arc in arcs:
+                pin = escaped(arc.related_pin)
+                if arc.timing_type.endswith("_edge"):
+                    edge = arc.timing_type.removesuffix("_edge")
+                    yield f"({_EDGE[edge]} {pin} => ({escaped(output.name)} : {taken})) = (0, 0);"
+                    continue
+                path = f"({pin} => {escaped(output.name)}) = (0, 0);"
+                if condition := sdf_condition(arc.when or ""):
+                    yield f"if ({condition}) {path}"
+                elif any(sdf_condition(other.when or "") for other in arcs if other.related_pin == arc.related_pin):
+                    yield f"ifnone {path}"
+                else:
+                    yield path
+
+    def _block(self, body: list[str]) -> list[str]:
+        """Return the specify block of these lines, after the nets that its conditions need."""
         wires = [f"wire {name} = {text};" for text, name in self._condition_nets.items()]
         return [*wires, "specify", *(f"  {line}" for line in body), "endspecify"]
 
@@ -69,12 +103,9 @@ class SpecifyBlock:
             return f"({pin} => {output})"
         return f"({_EDGE[arc.input_edge]} {pin} => ({output} : {internal_name('taken', self._ports)}))"
 
-    def _checks(self, constraints: ConstraintTables) -> Iterator[str]:
+    def _checks(self, limits: dict[ConstraintArc, str]) -> Iterator[str]:
         """Yield the timing checks. A violation toggles the notifier, which makes the stored bit unknown."""
-        slew, values = typical_constraints(self._cell, constraints)
-        limits = dict(zip(constraints.checks, map(_time, values), strict=True))
         notifier = internal_name("notifier", self._ports)
-        yield f"// Slew {format_quantity(slew, 's')} on both pins."
         for check, limit in limits.items():
             event = f"{_EDGE[check.edge]} {escaped(check.pin)}"
             condition = self._condition(check)

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from charlib.export.logic import CellExpressions
 from charlib.export.specify import SpecifyBlock
 from charlib.export.verilog_names import escaped, internal_name
+from charlib.liberty.model import LibertyCell
 from charlib.tables.model import CellTables, CornerTables
 
 _LEVELS = {"L": "1'b0", "H": "1'b1"}
@@ -29,30 +30,41 @@ def verilog_text(corner: CornerTables, cells: Sequence[CellTables], origin: str)
     lines = [f"// {' '.join(note.split())}" for note in notes]
     lines += ["", "`timescale 1ns / 1ps"]
     for cell in cells:
-        lines += ["", "`celldefine", *_VerilogModel(cell).lines(), "`endcelldefine"]
+        lines += ["", "`celldefine", *VerilogModel(cell).lines(), "`endcelldefine"]
     return "\n".join(lines) + "\n"
 
 
-class _VerilogModel:
-    """Writes one cell's module."""
+class VerilogModel:
+    """Writes one cell's module. With `annotated_from`, its specify block is an empty frame for that cell's SDF."""
 
-    def __init__(self, cell: CellTables) -> None:
+    def __init__(self, cell: CellTables, annotated_from: LibertyCell | None = None) -> None:
         self._cell = cell
+        self._annotated_from = annotated_from
         self._pins = cell.interface
         self._logic = CellExpressions(cell.name, cell.interface)
         self._ports = [*self._pins.outputs, *self._pins.inputs, *self._pins.supplies]
 
     def lines(self) -> Iterator[str]:
         """Yield the module. A cell with no outputs has only its ports."""
+        yield from self.header()
+        yield from self.body()
+        yield "endmodule"
+
+    def header(self) -> Iterator[str]:
+        """Yield the module's name and its ports."""
         yield f"module {escaped(self._cell.name)} ("
         yield from self._port_list()
         yield ");"
-        if self._pins.outputs:
-            yield from self._powered()
-            specify = SpecifyBlock(self._cell, self._logic, self._ports)
-            for line in (*self._storage(), *self._drivers(), *specify.lines()):
-                yield f"  {line}"
-        yield "endmodule"
+
+    def body(self) -> Iterator[str]:
+        """Yield the cell's logic and its specify block."""
+        if not self._pins.outputs:
+            return
+        yield from self._powered()
+        specify = SpecifyBlock(self._cell, self._logic, self._ports)
+        timing = specify.frame_for(self._annotated_from) if self._annotated_from else specify.lines()
+        for line in (*self._storage(), *self._drivers(), *timing):
+            yield f"  {line}"
 
     def _net(self, name: str) -> str:
         return internal_name(name, self._ports)
