@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -176,11 +177,15 @@ class CellReader:
         limit = group.optional("max_capacitance", farads)
         if limit is None and direction in ("output", "inout"):
             limit = self.library.optional("default_max_capacitance", farads)
+        rise_capacitance, rise_range = _edge_capacitance(group, "rise", capacitance)
+        fall_capacitance, fall_range = _edge_capacitance(group, "fall", capacitance)
         return Pin(
             name,
             direction,
-            rise_capacitance=group.number("rise_capacitance", capacitance) * farads,
-            fall_capacitance=group.number("fall_capacitance", capacitance) * farads,
+            rise_capacitance=rise_capacitance * farads,
+            fall_capacitance=fall_capacitance * farads,
+            rise_capacitance_range=rise_range,
+            fall_capacitance_range=fall_range,
             function=self._expression(group, "function", bit),
             three_state=self._expression(group, "three_state", bit),
             is_clock=group.simple.get("clock", "").lower() == "true",
@@ -251,6 +256,27 @@ def _bits_of(name: str, group: LibertyGroup) -> list[str]:
         raise group.error(f"{name} is wider than {_WIDEST_BUS} bits.")
     step = 1 if first <= last else -1
     return [f"{match[1]}[{index}]" for index in range(first, last + step, step)]
+
+
+def _edge_capacitance(group: LibertyGroup, edge: str, default: float) -> tuple[float, tuple[float, float]]:
+    """Return a pin's capacitance for one edge, in the file's unit, and the ends of its range as shares of that.
+
+    A pin that has only a range takes the middle of it.
+    """
+    capacitance = group.number(f"{edge}_capacitance", default)
+    attribute = f"{edge}_capacitance_range"
+    if attribute not in group.complex:
+        return capacitance, (1.0, 1.0)
+    try:
+        least, greatest = map(float, group.complex[attribute])
+    except ValueError:
+        least = greatest = math.nan
+    if not (math.isfinite(least) and math.isfinite(greatest)):
+        raise group.error(f"{attribute} must be two numbers: the least capacitance and the greatest.")
+    capacitance = capacitance or (least + greatest) / 2
+    if not capacitance:
+        return 0.0, (1.0, 1.0)
+    return capacitance, (least / capacitance, greatest / capacitance)
 
 
 def _kept_attributes(group: LibertyGroup) -> dict[str, str]:

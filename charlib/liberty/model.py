@@ -61,6 +61,9 @@ class Pin:
     powers: list[InternalPower] = field(default_factory=list)
     attributes: dict[str, str] = field(default_factory=dict)
     """Unitless attributes with no field of their own, such as `clock_gate_enable_pin` or `state_function`."""
+    rise_capacitance_range: tuple[float, float] = (1.0, 1.0)
+    """The least and the greatest capacitance, as shares of `rise_capacitance`, so that they follow it if it changes."""
+    fall_capacitance_range: tuple[float, float] = (1.0, 1.0)
 
 
 @dataclass

@@ -108,6 +108,8 @@ class _Writer:
             yield from _number("capacitance", (pin.rise_capacitance + pin.fall_capacitance) / 2, _CAPACITANCE)
             yield from _number("rise_capacitance", pin.rise_capacitance, _CAPACITANCE)
             yield from _number("fall_capacitance", pin.fall_capacitance, _CAPACITANCE)
+            yield from _capacitance_range("rise", pin.rise_capacitance, pin.rise_capacitance_range)
+            yield from _capacitance_range("fall", pin.fall_capacitance, pin.fall_capacitance_range)
         yield from _text("function", pin.function)
         yield from _text("three_state", pin.three_state)
         yield from _number("max_capacitance", pin.max_capacitance, _CAPACITANCE)
@@ -151,6 +153,13 @@ class _Writer:
         *rows, last = map(_row, table.values / unit if len(axes) == 2 else [table.values.ravel() / unit])
         values = ["values ( \\", *(f"  {row}, \\" for row in rows), f"  {last});"] if rows else [f"values ({last});"]
         return _group(name, [template], indices + values)
+
+
+def _capacitance_range(edge: str, farads: float, shares: tuple[float, float]) -> Iterator[str]:
+    """Yield a pin's range of capacitance for one edge, if it has one."""
+    if shares != (1.0, 1.0):
+        least, greatest = (share * farads / _CAPACITANCE for share in shares)
+        yield f"{edge}_capacitance_range ({least:.7g}, {greatest:.7g});"
 
 
 def _pulse_widths(pin: Pin) -> Iterator[str]:

@@ -188,7 +188,9 @@ class Balancer:
         allowed[instances] = [[master_numbers[self._name(choice)] for choice in row] for row in choices]
 
         evaluator = Evaluator(design, PowerEstimator(job.optimizer.settings))
-        evaluator.limits.start_from_present(keep_delay=self._holds_delay, margin=job.options.margin)
+        evaluator.limits.start_from_present(
+            keep_delay=self._holds_delay, margin=job.options.margin, slew_margin=job.options.slew_margin
+        )
         if self._holds_delay:
             evaluator.limits.set_margin(0.0)  # the present delay has its margin already
         simulator = EventSimulator.on_random_vectors(evaluator.timer.default, job.optimizer.settings)

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from charlib.arrays import Bools, Floats
 from charlib.jit import inline_kernel, view_kernel
 from charlib.toolkit.interpolation import bilinear, locate
@@ -19,7 +21,13 @@ MASTER = records(
     *("arcs", "first_arc", "first_check", "terms", "first_term"),
     *("first_truth", "block"),
 )
-MASTER_PIN = records(floats=("max_transition", "max_capacitance"))
+MASTER_PIN = np.dtype(
+    [
+        ("max_transition", np.float64),
+        ("max_capacitance", np.float64),
+        ("capacitance_range", np.float64, (2, 2)),  # (min_max, edge), as shares of the capacitance in the block
+    ]
+)
 MASTER_ARC = records("pin", "output", "input_edge", "output_edge", "delay", "slew", "kind")
 MASTER_TERM = records("pin", "pin_edge", "output", "output_edge", "table")
 TABLE = records("offset", "axis1", "count1", "axis2", "count2")

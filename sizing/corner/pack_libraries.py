@@ -9,6 +9,7 @@ import numpy as np
 
 from charlib.arrays import Floats
 from sizing.corner.libraries import MASTER, MASTER_ARC, MASTER_PIN, MASTER_TERM, TABLE, Libraries
+from sizing.formats.sdc.constraints import EARLY, FALL, LATE, RISE
 from sizing.indices import NONE, starts_of
 from sizing.masters.master import Master
 
@@ -42,7 +43,7 @@ class _Packer:
 
     def __init__(self) -> None:
         self.masters: list[tuple[int, ...]] = []
-        self.pins: list[tuple[float, float]] = []
+        self.pins: list[tuple[float, float, Floats]] = []
         self.arcs: list[tuple[Any, ...]] = []
         self.check_tables: list[int] = []
         self.terms: list[tuple[Any, ...]] = []
@@ -68,7 +69,10 @@ class _Packer:
         for name in master.pin_names:
             pin = master.cell.pins[name]
             max_transition = pin.max_transition or master.default_max_transition or np.inf
-            self.pins.append((max_transition, pin.max_capacitance or np.inf))
+            shares = np.ones((2, 2))
+            shares[EARLY, RISE], shares[LATE, RISE] = pin.rise_capacitance_range
+            shares[EARLY, FALL], shares[LATE, FALL] = pin.fall_capacitance_range
+            self.pins.append((max_transition, pin.max_capacitance or np.inf, shares))
         first = len(self.tables)
         offset = 2 * len(master.pin_names)
         for table in master.tables:

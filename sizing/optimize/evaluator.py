@@ -31,7 +31,9 @@ class Evaluator:
 
     def apply_options(self, options: Options) -> None:
         """Make the limits and the objective those of a run. The design must still be as it came."""
-        self.limits.start_from_present(keep_delay=options.holds_delay, margin=options.margin, relax=options.growth)
+        self.limits.start_from_present(
+            keep_delay=options.holds_delay, margin=options.margin, slew_margin=options.slew_margin, relax=options.growth
+        )
         self.power.weigh_leakage(options.weight)
 
     @property

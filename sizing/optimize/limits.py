@@ -18,7 +18,6 @@ from sizing.timing.timer import Timer
 # A delay cell's slew hardly follows its input. To the last digit, only changing nothing before it would hold it.
 _SLEW_ROUNDING = 0.9e-15  # seconds: just inside what the guarantee takes for rounding
 _ROUNDING = 1e-9  # relative: the same timing, summed in another order, must still pass
-_SLEW_MARGINS = 11.0  # times the margin: Debian's OpenSTA of 2019 finds slews up to a quarter above ours
 
 
 class NetRules(NamedTuple):
@@ -51,6 +50,7 @@ class Limits:
             trial_violation=np.zeros(by_net),
         )
         self.margin = 0.0
+        self._slew_margin = 0.0
         self.budgets = np.array([corner.budgets() for corner in timer.corners])
         """(corner, check), in seconds: what a margin is a share of."""
         self._forgiven = np.zeros(by_check)
@@ -82,12 +82,16 @@ class Limits:
         self.set_margin(margin)
         return met
 
-    def start_from_present(self, *, keep_delay: bool, margin: float = 0.0, relax: float = 0.0) -> None:
+    def start_from_present(
+        self, *, keep_delay: bool, margin: float = 0.0, slew_margin: float = 0.0, relax: float = 0.0
+    ) -> None:
         """Let the checks that fail now get no worse. With `keep_delay`, let no endpoint be later than the latest is.
 
-        That latest may be later by the share `relax`. `margin` is the share of each check's budget to leave unused. The
-        present state can then be a violation, though not of a hold, removal or pulse-width check.
+        That latest may be later by the share `relax`. `margin` is the share of each check's budget to leave unused, and
+        `slew_margin` that of each transition limit. The present state can then be a violation, though not of a hold,
+        removal or pulse-width check.
         """
+        self._slew_margin = slew_margin
         structure = self._timer.structure
         for index, timing in enumerate(self._timer.corners):
             slacks = timing.check_results()["slack"]
@@ -105,14 +109,16 @@ class Limits:
         self.set_margin(margin)
 
     def set_margin(self, margin: float) -> None:
+        """Leave this share of each check's budget unused. Zero turns the slew margin off too, and any other on."""
         arrays = self.arrays
         self.margin = margin
         arrays.extra_slack[:] = self._forgiven - np.minimum(margin * self.budgets, self._most_margin) - self._guards
         arrays.latest[:, self._is_setup] = self._latest * (1 - margin) - self._guards[self._is_setup]
-        slew_share = 1 - min(_SLEW_MARGINS * margin, 0.5)
+        slew_margin = self._slew_margin if margin else 0.0
+        slew_share = 1 - slew_margin
         arrays.slew_share[0] = slew_share
-        # A slew that is already beyond that share has only to improve by the margin.
-        arrays.slew_floor[:] = self._first_slews * (1 - margin) / slew_share
+        # A slew that is already beyond that share has only to improve by the lesser of the two margins.
+        arrays.slew_floor[:] = self._first_slews * (1 - min(margin, slew_margin)) / slew_share
         self.update()
 
     def set_guards(self, guards: Floats) -> None:

@@ -56,7 +56,9 @@ class Options:
     relax: float | None = None
     """Hold the delay as `keep_delay` does, but let it grow by this share. The SDC still rules too."""
     margin: float = 0.02
-    """The share of each delay limit to leave unused where the cells allow, since timers differ. Slews leave more."""
+    """The share of each delay limit to leave unused where the cells allow, since timers differ."""
+    slew_margin: float = 0.02
+    """The same for each transition limit. With a `margin` of 0 there is none. docs/timing.md measures the default."""
     noise_margin: float = 0.25
     """The noise margin that a variant must keep, as a share of the supply."""
     max_variants: int = 8
@@ -106,6 +108,7 @@ class Options:
         for name, share, whole in (
             ("noise margin", self.noise_margin, "the supply"),
             ("margin", self.margin, "each limit"),
+            ("slew margin", self.slew_margin, "each transition limit"),
         ):
             if not 0 <= share < 0.5:
                 raise CharlibError(f"the {name} is a share of {whole}, from 0 to under 0.5, not {share:g}.")

@@ -53,6 +53,7 @@ def _one_state(states: TimingState, corner: int) -> TimingState:
         states.arc_delay[corner],
         states.port_delay[corner],
         states.wire_delay[corner],
+        states.pins[corner],
     )
 
 

@@ -51,7 +51,8 @@ PORT_DRIVER = np.dtype(
 RAMPS = np.dtype(
     [
         *((name, np.float64, (RAMP_POINTS,)) for name in ("duration", "low_crossing", "high_crossing")),
-        *((name, np.float64) for name in ("longest_time_constant", "slew_low", "slew_high", "resistance_factor")),
+        *((name, np.float64) for name in ("slew_low", "delay_threshold", "slew_high")),
+        *((name, np.float64) for name in ("longest_time_constant", "resistance_factor")),
     ]
 )
 """See `ceff.ramp_table`."""
@@ -61,6 +62,7 @@ CONDITIONS = np.dtype(
         ("wires", np.int64),
         ("slew_derate", np.float64),  # turns a slew of the SDC into one of the tables
         ("wire_slew_factor", np.float64),  # the slew that a wire adds, for each second of its Elmore delay
+        ("wire_delay_factor", np.float64),  # a step's delay through a wire, for each second of its Elmore delay
         ("derates", np.float64, (2, 3, 2)),  # (min_max, cell, net or check, data or clock)
         ("ramps", RAMPS),
     ]
@@ -69,10 +71,14 @@ CONDITIONS = np.dtype(
 NET_TIMING = np.dtype(
     [
         *((name, np.float64, (2, 2)) for name in ("arrival", "slew", "load")),  # (min_max, edge), at the driver
-        ("resistance", np.float64),  # of the wire's pi model
-        ("far_share", np.float64),  # of the load, behind that resistance
+        # (min_max, edge): the pi model. Its capacitance is the load, with each pin at that end of its range.
+        *((name, np.float64, (2, 2)) for name in ("capacitance", "resistance", "far_share")),
     ]
 )
+PIN_TIMING = np.dtype([(name, np.float64, (2, 2)) for name in ("elmore", "delay", "added_slew")])
+"""(min_max, edge): the wire to a pin from its net's driver. Its delay is not derated. All are zero at a driver."""
+WAVEFORM = records(floats=("ramp", "fast", "slow", "slow_weight", "low_crossing", "middle_crossing", "high_crossing"))
+"""The fields of `waveform.Waveform`, and when it crosses the delay threshold, which only long wires need."""
 NODE_TIMING = np.dtype(
     [
         # (min_max, launch), worst first. Early times are negated, so that larger is always worse.
@@ -146,7 +152,8 @@ class TimingState(NamedTuple):
     port_delay: Floats
     """(port, min_max, edge): what its driving cell adds."""
     wire_delay: Floats
-    """By pin: the Elmore delay from its net's driver."""
+    """By pin: the longest of its Elmore delays, for estimates that take one delay for a wire."""
+    pins: Any
 
 
 NETS, INSTANCES = 0, 1
@@ -166,6 +173,8 @@ class ChangeLog(NamedTuple):
 class Scratch(NamedTuple):
     moments: Floats
     """For the RC nodes of one net."""
+    waveforms: Any
+    """(min_max, edge): records of `WAVEFORM`, for the driver of one net."""
     previous: Any
     """One record of `NODE_TIMING`."""
     queue: Heap

@@ -33,8 +33,9 @@ def link_delay(corner: CornerArrays, node: int, link: Any, min_max: int) -> tupl
         cell_delay = state.arc_delay[link["arc"], min_max] * derates[min_max, CELL_DELAY, target["is_clock"]]
         delay += cell_delay
         if link["source"] != NONE:
-            pin, net, edge = arc["from_pin"], arc["from_net"], arc["from_edge"]
-            delay += derated_wire_delay(corner.conditions, state, pin, net, min_max, edge, target["is_clock"])
+            pin = arc["from_pin"]
+            edge = arc["from_edge"]
+            delay += derated_wire_delay(corner.conditions, state, pin, min_max, edge, target["is_clock"])
         if link["shift"] and min_max == LATE:
             latest = shift["latest"] + cell_delay
             if link["closing"] != NONE:
@@ -97,9 +98,7 @@ def time_net(corner: CornerArrays, net: int, borrow_all: bool) -> bool:
     old_slews = ((slews[LATE, RISE], slews[LATE, FALL]), (slews[EARLY, RISE], slews[EARLY, FALL]))
     driver = graph.nets[net]["driver"]
     if driver != NONE and graph.pins[driver]["instance"] == NONE:
-        port = graph.pins[driver]["local"]
-        port_driver = corner.boundary.port_drivers[port]
-        time_input_port(corner.masters, corner.conditions, port_driver, timing, state.port_delay[port])
+        time_input_port(corner, net, graph.pins[driver]["local"])
     else:
         time_arcs(corner, net)
 

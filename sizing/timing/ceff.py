@@ -22,18 +22,18 @@ from charlib.arrays import Floats
 from charlib.jit import inline_kernel, kernel
 from sizing.corner.libraries import look_up
 from sizing.timing.arrays import RAMP_POINTS, RAMPS
+from sizing.timing.waveform import Poles, Waveform, crossing, decay
 
 # As in OpenSTA:
 _LOAD_STEP = 1e-15  # farads: the step over which the delay's slope is taken
-_NEGLIGIBLE = 1e-3  # a far capacitance, or a wire's resistance, under this share of its counterpart shields nothing
+_NEGLIGIBLE = 1e-3  # a capacitance of the pi model, or its resistance, under this share of its counterpart is none
 _LEAST_RESISTANCE = 1e-2  # ohms: a gate with less is an ideal source
 _CHARGING_TIME = 1.4  # in ramps: the longest time over which the two charges are compared
+_SETTLED = 0.01  # the search for Ceff stops at a relative step below this
 
 # Our own choices:
-_SETTLED = 0.03  # Newton's method stops at a relative step below this, which leaves an error of about its square
+_LEAST_NEAR_SHARE = 1e-6  # of the load: so that a pi model with no near capacitance still has two poles
 _MOST_CEFF_STEPS = 20
-_MOST_CROSSING_STEPS = 30
-_FULLY_DECAYED = 12  # time constants, after which an exponential is under 1e-5
 
 
 class ArcTables(NamedTuple):
@@ -53,14 +53,6 @@ class PiModel(NamedTuple):
     """Near and far together."""
     resistance: float
     far_share: float
-
-
-class TwoPoles(NamedTuple):
-    """The time constants of a pi model behind a resistance, and the weight of the slow one at the driver's output."""
-
-    fast: float
-    slow: float
-    slow_weight: float
 
 
 @lru_cache
@@ -92,6 +84,7 @@ def ramp_table(slew_low: float, delay_threshold: float, slew_high: float) -> Any
         table[field] = np.interp(grid, time_constant / slew, times / slew)
     table["longest_time_constant"] = grid[-1]
     table["slew_low"] = slew_low
+    table["delay_threshold"] = delay_threshold
     table["slew_high"] = slew_high
     table["resistance_factor"] = -math.log(delay_threshold)
     return table
@@ -105,50 +98,20 @@ def _between(values: Floats, place: float) -> float:
 
 
 @inline_kernel
-def _decay(time: float, time_constant: float) -> float:
-    return math.exp(-time / time_constant) if time < _FULLY_DECAYED * time_constant else 0.0
+def _charge(time_constant: float, time: float, left: float) -> float:
+    """What a unit ramp has sent into an RC by `time`, times R. `left` is the time constant's `decay` by then."""
+    return time_constant * (time - time_constant * (1 - left))
 
 
 @inline_kernel
-def _charge(time_constant: float, time: float, decay: float) -> float:
-    """What a unit ramp has sent into an RC by `time`, times R. `decay` is that of the time constant by then."""
-    return time_constant * (time - time_constant * (1 - decay))
-
-
-@inline_kernel
-def _poles(source: float, load: PiModel) -> TwoPoles:
+def _poles(source: float, load: PiModel) -> Poles:
     """Of a pi model behind `source` ohms."""
-    far = load.capacitance * min(load.far_share, 1 - _NEGLIGIBLE)
+    far = load.capacitance * min(load.far_share, 1 - _LEAST_NEAR_SHARE)
     total = source * load.capacitance + load.resistance * far
     product = source * load.resistance * far * (load.capacitance - far)
     slow = (total + math.sqrt(total * total - 4 * product)) / 2
     fast = product / slow
-    return TwoPoles(fast, slow, (slow - load.resistance * far) / (slow - fast))
-
-
-@kernel
-def _crossing(level: float, guess: float, ramp: float, poles: TwoPoles) -> float:
-    """When the response to a `ramp` of that duration reaches `level`: Newton's method, kept inside a bracket."""
-    fast_weight = 1 - poles.slow_weight
-    before = 0.0
-    after = ramp + 10 * poles.slow
-    time = guess
-    for _ in range(_MOST_CROSSING_STEPS):
-        since_end = max(time - ramp, 0.0)
-        fast_term = _decay(time, poles.fast) - (_decay(since_end, poles.fast) if since_end else 1.0)
-        slow_term = _decay(time, poles.slow) - (_decay(since_end, poles.slow) if since_end else 1.0)
-        response = time - since_end + fast_weight * poles.fast * fast_term + poles.slow_weight * poles.slow * slow_term
-        excess = response - level * ramp
-        slope = -fast_weight * fast_term - poles.slow_weight * slow_term
-        step = excess / max(slope, 1e-12)
-        if excess < 0:
-            before = time
-        else:
-            after = time
-        if abs(step) < _SETTLED * time:
-            return time - step
-        time = time - step if before < time - step < after else (before + after) / 2
-    return time
+    return Poles(fast, slow, 0.0, (slow - load.resistance * far) / (slow - fast), 0.0)
 
 
 @inline_kernel
@@ -162,22 +125,28 @@ def _table_slew(tables: ArcTables, in_slew: float, farads: float) -> float:
 
 
 @kernel
-def gate_delay(tables: ArcTables, in_slew: float, load: PiModel, ramps: Any) -> tuple[float, float]:
-    """An arc's delay and output slew, in seconds. Where the wire shields nothing, they are the tables' own."""
+def gate_delay(tables: ArcTables, in_slew: float, load: PiModel, ramps: Any) -> tuple[float, float, Waveform]:
+    """An arc's delay and output slew, in seconds, and its waveform.
+
+    Where the wire shields nothing, they are the tables' own, and the waveform has no ramp.
+    """
+    no_waveform = Waveform(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     lumped_delay = _table_delay(tables, in_slew, load.capacitance)
     lumped_slew = _table_slew(tables, in_slew, load.capacitance)
     if load.far_share < _NEGLIGIBLE or lumped_slew <= 0:
-        return lumped_delay, max(lumped_slew, 0.0)
+        return lumped_delay, max(lumped_slew, 0.0), no_waveform
     slope = abs(_table_delay(tables, in_slew, load.capacitance + _LOAD_STEP) - lumped_delay) / _LOAD_STEP
     source = slope * ramps["resistance_factor"]
     if source < _LEAST_RESISTANCE or load.resistance < _NEGLIGIBLE * source:
-        return lumped_delay, lumped_slew
+        return lumped_delay, lumped_slew, no_waveform
 
     poles = _poles(source, load)
     points_per_unit = (RAMP_POINTS - 1) / ramps["longest_time_constant"]
     time_constant = source * load.capacitance  # of Ceff behind the source
     slew = lumped_slew
-    step = np.inf
+    # With no near capacitance, the ramp is fitted at the whole load, and the delay is that of its waveform.
+    is_all_far = 1 - load.far_share < _NEGLIGIBLE * load.far_share
+    step = 0.0 if is_all_far else np.inf
     for _ in range(_MOST_CEFF_STEPS):
         place = points_per_unit * time_constant / slew
         if not 0 < place < RAMP_POINTS - 1:
@@ -185,16 +154,23 @@ def gate_delay(tables: ArcTables, in_slew: float, load: PiModel, ramps: Any) -> 
             break
         ramp = slew * _between(ramps["duration"], place)
         if abs(step) < _SETTLED * time_constant:
-            start = _crossing(ramps["slew_low"], slew * _between(ramps["low_crossing"], place), ramp, poles)
-            end = _crossing(ramps["slew_high"], slew * _between(ramps["high_crossing"], place), ramp, poles)
-            return _table_delay(tables, in_slew, time_constant / source), end - start
+            start_at_ceff = slew * _between(ramps["low_crossing"], place)
+            start = crossing(ramps["slew_low"], start_at_ceff, ramp, poles)
+            end = crossing(ramps["slew_high"], slew * _between(ramps["high_crossing"], place), ramp, poles)
+            waveform = Waveform(ramp, poles.fast, poles.slow, poles.slow_weight, start, end)
+            delay = _table_delay(tables, in_slew, time_constant / source)
+            if is_all_far:
+                share = (ramps["delay_threshold"] - ramps["slew_low"]) / (ramps["slew_high"] - ramps["slew_low"])
+                middle = crossing(ramps["delay_threshold"], start + share * (end - start), ramp, poles)
+                delay += middle - (start_at_ceff + share * slew)
+            return delay, end - start, waveform
         time = min(slew / (ramps["slew_high"] - ramps["slew_low"]), _CHARGING_TIME * ramp)
-        fast_charge = _charge(poles.fast, time, _decay(time, poles.fast))
-        slow_charge = _charge(poles.slow, time, _decay(time, poles.slow))
+        fast_charge = _charge(poles.fast, time, decay(time, poles.fast))
+        slow_charge = _charge(poles.slow, time, decay(time, poles.slow))
         into_pi_model = (1 - poles.slow_weight) * fast_charge + poles.slow_weight * slow_charge
-        decay = _decay(time, time_constant)
-        derivative = time * (1 + decay) - 2 * time_constant * (1 - decay)
-        step = (_charge(time_constant, time, decay) - into_pi_model) / derivative
+        left = decay(time, time_constant)
+        derivative = time * (1 + left) - 2 * time_constant * (1 - left)
+        step = (_charge(time_constant, time, left) - into_pi_model) / derivative
         time_constant = min(max(time_constant - step, time_constant / 2), source * load.capacitance)
         slew = _table_slew(tables, in_slew, time_constant / source)
-    return lumped_delay, lumped_slew
+    return lumped_delay, lumped_slew, no_waveform

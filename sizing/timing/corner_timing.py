@@ -70,7 +70,7 @@ class CornerTiming:
 
     @property
     def load(self) -> Floats:
-        """(net, min_max, edge)"""
+        """(net, min_max, edge), with each pin's nominal capacitance. Delays and limits take its range instead."""
         return np.asarray(self.state.nets["load"])
 
     @property
@@ -80,7 +80,7 @@ class CornerTiming:
 
     @property
     def wire_delay(self) -> Floats:
-        """By pin: the Elmore delay from its net's driver."""
+        """By pin: the longest Elmore delay from its net's driver."""
         return self.state.wire_delay
 
     @property
@@ -97,6 +97,10 @@ class CornerTiming:
     def setup_wns(self) -> float:
         """The worst setup slack, WNS, whether negative or not. Infinite if nothing is checked."""
         return float(self.pin_slacks()[:, LATE].min(initial=np.inf))
+
+    def pin_slews(self) -> Floats:
+        """(pin, min_max, edge), after the wire."""
+        return np.asarray(self.slew[self.design.graph.pins["net"]] + self.state.pins["added_slew"])
 
     def check_results(self) -> Any:
         """For each of `structure.checks`, a record with its `slack`, its `arrival` and its table's `library_time`."""

@@ -25,8 +25,13 @@ _LAST_ROUND = 220
 
 @inline_kernel
 def _copy_net(graph: Graph, timing_graph: TimingGraph, net: int, source: TimingState, target: TimingState) -> None:
-    """All of a net's timing but its wire delays, which follow from its load."""
+    """All of a net's timing, that of the wires to its sinks included."""
     target.nets[net] = source.nets[net]
+    first_sink = graph.nets[net]["first_sink"]
+    for k in range(first_sink, first_sink + graph.nets[net]["sinks"]):
+        pin = graph.sinks[k]
+        target.pins[pin] = source.pins[pin]
+        target.wire_delay[pin] = source.wire_delay[pin]
     for node in range(timing_graph.first_node[net, 0], timing_graph.first_node[net, 2]):
         target.nodes[node] = source.nodes[node]
     for arc in range(timing_graph.first_arc[net], timing_graph.first_arc[net + 1]):
@@ -75,7 +80,7 @@ def _is_on_net(corner: CornerArrays, instance: int, net: int) -> bool:
 
 @inline_kernel
 def _update_load(corner: CornerArrays, net: int) -> None:
-    update_load(corner.graph, corner.wires, corner.masters.numbers, corner.state, corner.scratch.moments, net)
+    update_load(corner.graph, corner.wires, corner.masters, corner.state, corner.scratch.moments, net)
 
 
 @kernel
@@ -143,6 +148,10 @@ def _forget(state: TimingState) -> None:
         for net in range(len(state.nets)):
             for edge in range(2):
                 state.nets[net]["slew"][min_max, edge] = 0.0
+        for pin in range(len(state.pins)):
+            for edge in range(2):
+                state.pins[pin]["delay"][min_max, edge] = 0.0
+                state.pins[pin]["added_slew"][min_max, edge] = 0.0
         for node in range(len(state.nodes)):
             state.nodes[node]["arrival"][min_max, 0] = -np.inf
 
@@ -187,14 +196,10 @@ def keep(timer: TimerArrays) -> None:
 
 @kernel
 def undo(timer: TimerArrays, changed: int) -> None:
-    """Take back the last `retime`. The instance must have its old master and values again."""
+    """Take back the last `retime`. The caller gives the instance `changed` its old master and values again."""
     for index in range(corner_count(timer)):
-        corner = corner_of(timer, index)
         log = log_of(timer, index)
         saved = saved_state_of(timer, index)
-        first, end = _pin_range(corner, changed)
-        for pin in range(first, end):
-            _update_load(corner, timer.graph.pins[pin]["net"])
         for k in range(log.counts[NETS]):
             _copy_net(timer.graph, timer.timing_graph, log.nets[k], saved, state_of(timer, index))
         _clear(log)

@@ -88,7 +88,7 @@ def _at_clock_pin(corner: CornerArrays, link_number: int, min_max: int, shifted:
     if link["source"] != NONE:
         sign = -1.0 if min_max == EARLY else 1.0
         time += sign * corner.state.nodes["arrival"][link["source"], min_max, 0]
-        time += derated_wire_delay(corner.conditions, corner.state, pin, net, min_max, edge, 0)
+        time += derated_wire_delay(corner.conditions, corner.state, pin, min_max, edge, 0)
     slew = corner.timing_graph.ideal_slew[net, min_max, edge] * corner.conditions["slew_derate"]
     if np.isnan(slew):
         slew = corner.state.nets["slew"][net, min_max, edge]

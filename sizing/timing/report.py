@@ -94,8 +94,9 @@ def _path(timing: CornerTiming, results: Any, index: int) -> dict[str, Any]:
     pair = structure.check_table.pairs[result["pair"]]
     node = nodes[pair["node"]]
     steps = timing.path_to_check(index, results)
-    net, edge, is_clock = (int(node[field]) for field in ("net", "edge", "is_clock"))
-    wire = derated_wire_delay(timing.arrays.conditions, timing.state, pin, net, min_max, edge, is_clock)
+    edge = int(node["edge"])
+    is_clock = int(node["is_clock"])
+    wire = derated_wire_delay(timing.arrays.conditions, timing.state, pin, min_max, edge, is_clock)
     arrival_ns = float(steps[-1].arrival + wire) * 1e9
     origin = int(timing.state.nodes["origin"][pair["node"], min_max, result["launch"]])
     signed_ns = -1e9 if min_max == EARLY else 1e9  # what helps a setup check makes a hold check's required time earlier

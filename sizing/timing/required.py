@@ -36,7 +36,7 @@ def seed_endpoints(corner: CornerArrays, extra_slack: Floats, latest: Floats, no
         if latest[index] < np.inf:
             net = corner.graph.pins[check["pin"]]["net"]
             edge = check["edge"]
-            required = latest[index] - derated_wire_delay(corner.conditions, state, check["pin"], net, LATE, edge, 0)
+            required = latest[index] - derated_wire_delay(corner.conditions, state, check["pin"], LATE, edge, 0)
             first_node = corner.timing_graph.first_node
             for node in range(first_node[net, edge], first_node[net, edge + 1]):
                 node_slacks[node, LATE] = min(node_slacks[node, LATE], required - state.nodes[node]["arrival"][LATE, 0])

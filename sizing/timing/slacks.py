@@ -15,7 +15,6 @@ from sizing.timing.arrays import LAUNCHES, CornerArrays
 from sizing.timing.crpr import crpr
 from sizing.timing.delay_calc import clock_pin_slew, derated_wire_delay, pin_slew
 from sizing.timing.kinds import PULSE_WIDTH
-from sizing.timing.rc_tree import degraded_slew
 
 CHECK_RESULT = records("pair", "launch", floats=("slack", "arrival", "library_time"))
 """`pair` is the check's worst pair of data and clock, or NONE, and `launch` the arrival that sets it."""
@@ -47,7 +46,7 @@ def library_time(corner: CornerArrays, check: Any) -> float:
         data = max(clock, clock_pin_slew(conditions, state, ideal, check["pin"], net, min_max, check["edge"]))
         clock = data
     else:
-        data = pin_slew(conditions, state, check["pin"], net, min_max, check["edge"])
+        data = pin_slew(state, check["pin"], net, min_max, check["edge"])
     time = look_up(masters.tables[table], masters.axes, masters.numbers, instance["block"], clock, data)
     return float(time * conditions["derates"][min_max, CELL_CHECK, _DATA])
 
@@ -63,16 +62,16 @@ def pair_slack(corner: CornerArrays, check: Any, pair: Any) -> tuple[float, int]
     clock = pair["clock_node"]
     if clock != NONE:
         if check["clock_pin"] != NONE:
-            net, edge = nodes[clock]["net"], nodes[clock]["edge"]
+            edge = nodes[clock]["edge"]
             pin = check["clock_pin"]
-            required += sign * derated_wire_delay(corner.conditions, state, pin, net, 1 - min_max, edge, _CLOCK)
+            required += sign * derated_wire_delay(corner.conditions, state, pin, 1 - min_max, edge, _CLOCK)
         required -= state.nodes[clock]["arrival"][1 - min_max, 0]
     if pair["node"] == NONE:
         return required, 0
     node = nodes[pair["node"]]
     times = state.nodes[pair["node"]]
     required -= sign * derated_wire_delay(
-        corner.conditions, state, check["pin"], node["net"], min_max, node["edge"], node["is_clock"]
+        corner.conditions, state, check["pin"], min_max, node["edge"], node["is_clock"]
     )
     least = np.inf
     worst_launch = 0
@@ -93,7 +92,7 @@ def check_arrival(corner: CornerArrays, index: int) -> float:
     check = corner.checks.checks[index]
     net = corner.graph.pins[check["pin"]]["net"]
     min_max = check["min_max"]
-    wire = derated_wire_delay(corner.conditions, corner.state, check["pin"], net, min_max, check["edge"], _DATA)
+    wire = derated_wire_delay(corner.conditions, corner.state, check["pin"], min_max, check["edge"], _DATA)
     return float(corner.state.nets[net]["arrival"][min_max, check["edge"]] + wire)
 
 
@@ -141,9 +140,9 @@ def slew_and_limit(corner: CornerArrays, pin: int) -> tuple[float, float]:
     if record["instance"] != NONE:
         master = masters.masters[corner.graph.instances[record["instance"]]["master"]]
         limit = min(limit, masters.pins[master["first_pin"] + record["local"]]["max_transition"])
-    slews = corner.state.nets[record["net"]]["slew"]
-    at_driver = max(slews[LATE, RISE], slews[LATE, FALL])
-    return degraded_slew(at_driver, corner.state.wire_delay[pin], corner.conditions["wire_slew_factor"]), limit
+    rising = pin_slew(corner.state, pin, record["net"], LATE, RISE)
+    falling = pin_slew(corner.state, pin, record["net"], LATE, FALL)
+    return max(rising, falling), limit
 
 
 @inline_kernel
@@ -157,7 +156,7 @@ def load_and_limit(corner: CornerArrays, net: int) -> tuple[float, float]:
         master = masters.masters[graph.instances[graph.pins[driver]["instance"]]["master"]]
         limit = min(limit, masters.pins[master["first_pin"] + graph.pins[driver]["local"]]["max_capacitance"])
         driver = graph.next_driver[driver]
-    loads = corner.state.nets[net]["load"]
+    loads = corner.state.nets[net]["capacitance"]
     return max(loads[LATE, RISE], loads[LATE, FALL]), limit
 
 

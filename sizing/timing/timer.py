@@ -13,6 +13,8 @@ from sizing.timing.arrays import (
     CONDITIONS,
     NET_TIMING,
     NODE_TIMING,
+    PIN_TIMING,
+    WAVEFORM,
     ChangeLog,
     CornerArrays,
     Scratch,
@@ -22,7 +24,7 @@ from sizing.timing.arrays import (
 from sizing.timing.ceff import ramp_table
 from sizing.timing.corner_timing import CornerTiming
 from sizing.timing.incremental import update_all
-from sizing.timing.rc_tree import MOMENT_COLUMNS
+from sizing.timing.rc_tree import MOMENTS_OF_NODE
 from sizing.timing.structure import TimingStructure
 
 
@@ -71,6 +73,7 @@ def _conditions(design: Design) -> Any:
         record["slew_derate"] = corner.library.slew_derate
         # The time that a step takes through one pole from the lower threshold to the upper, in time constants.
         record["wire_slew_factor"] = math.log((1 - thresholds.slew_low) / (1 - thresholds.slew_high))
+        record["wire_delay_factor"] = -math.log(1 - thresholds.delay)
         record["derates"] = corner.derates
         record["ramps"] = ramp_table(thresholds.slew_low, thresholds.delay, thresholds.slew_high)
     return conditions
@@ -81,15 +84,17 @@ def _empty_arrays(design: Design, structure: TimingStructure) -> TimerArrays:
     timing_graph = structure.timing_graph
     corners = len(design.corners)
     nets = len(graph.nets)
+    pins = len(graph.pins)
     instances = len(graph.instances)
 
-    def states(pins: int) -> TimingState:
+    def states() -> TimingState:
         return TimingState(
             nets=np.zeros((corners, nets), dtype=NET_TIMING),
             nodes=np.zeros((corners, len(timing_graph.nodes)), dtype=NODE_TIMING),
             arc_delay=np.zeros((corners, len(timing_graph.arcs), 2)),
             port_delay=np.zeros((corners, len(design.netlist.ports), 2, 2)),
             wire_delay=np.zeros((corners, pins)),
+            pins=np.zeros((corners, pins), dtype=PIN_TIMING),
         )
 
     return TimerArrays(
@@ -100,8 +105,8 @@ def _empty_arrays(design: Design, structure: TimingStructure) -> TimerArrays:
         checks=structure.check_table,
         boundary=structure.boundary,
         conditions=_conditions(design),
-        states=states(pins=len(graph.pins)),
-        saved=states(pins=0),  # wire delays are found again, not saved
+        states=states(),
+        saved=states(),
         logs=ChangeLog(
             nets=np.zeros((corners, nets), dtype=np.int64),
             has_net=np.zeros((corners, nets), dtype=bool),
@@ -110,7 +115,8 @@ def _empty_arrays(design: Design, structure: TimingStructure) -> TimerArrays:
             counts=np.zeros((corners, 2), dtype=np.int64),
         ),
         scratch=Scratch(
-            moments=np.zeros((design.wire_sets.nets["nodes"].max(initial=0), MOMENT_COLUMNS)),
+            moments=np.zeros((design.wire_sets.nets["nodes"].max(initial=0), *MOMENTS_OF_NODE)),
+            waveforms=np.zeros((2, 2), dtype=WAVEFORM),
             previous=np.zeros(1, dtype=NODE_TIMING),
             queue=empty_heap(nets),
         ),
