@@ -84,6 +84,8 @@ class DesignInputs:
     """The keyword arguments of `Sources.read` that give the same constraints again from a copy of the SDC, as JSON."""
     excluded_cells: Sequence[str] = ()
     """Globs of the library cells that the flow never uses. They need not match any."""
+    exclusion_warnings: Sequence[str] = ()
+    """What a method that chooses library cells must say, if `excluded_cells` may be incomplete."""
     untouchable: Collection[int] = ()
     """The instances that the flow must not touch, by their places in the netlist."""
     run: FlowRun | None = None
@@ -165,10 +167,14 @@ def read_inputs(
         if corners and not (has_other_cells or isinstance(liberty, Mapping)):
             raise CharlibError("--corner chooses among the corners of tables. For Liberty, use --liberty-corner.")
         inputs = reader.in_named_corners(liberty, corners, one_corner)
+    for difference in run.terms.differences if run else ():
+        reader.warn(difference)
     if run and for_sizing:
+        excluded, exclusion_warnings = excluded_cells(run, reader.netlist, pdk_root)
         inputs = replace(
             inputs,
-            excluded_cells=excluded_cells(run, reader.netlist, pdk_root, reader.warn),
+            excluded_cells=excluded,
+            exclusion_warnings=exclusion_warnings,
             untouchable=untouchable_instances(run, reader.netlist, reader.warn),
         )
     return replace(inputs, warnings=reader.warnings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -15,7 +16,10 @@ from charlib.lists import listed
 from charlib.progress import step
 from charlib.toolkit.liberty import Library, liberty_text, read_liberty
 from charlib.toolkit.tables import CornerTables, Tables, to_library
+from sizing.design.macros import has_only_macros, with_slew_thresholds
 from sizing.design.sources import Sources
+
+log = logging.getLogger("charlib")
 
 # How far conditions may differ and still count as the same. These are choices, which allow for rounding in the files.
 _SUPPLY_TOLERANCE_BETWEEN_FILES = 1e-3  # relative
@@ -84,20 +88,42 @@ def liberty_lists(
 def merged_liberty(paths: Sequence[StrPath]) -> Library:
     """Read several files as one library. The first gives the units, and the earlier of two cells of one name wins.
 
-    Raises CharlibError if the files differ in their supply or thresholds.
+    Raises CharlibError if the files differ in their supply or thresholds. A file of macros or pads may have its own
+    supply, and its own thresholds for slews.
     """
     with step("Reading the Liberty"):
-        return merge_libraries(paths, [read_liberty(path) for path in paths])
+        libraries = [read_liberty(path) for path in paths]
+    merged = merge_libraries(paths, libraries)
+    for warning in supply_warnings(paths, libraries):
+        log.warning("%s", warning)
+    return merged
+
+
+def supply_warnings(paths: Sequence[StrPath], libraries: Sequence[Library]) -> list[str]:
+    """Return a warning for each of the libraries that is for another supply than the first."""
+    first = libraries[0]
+    return [
+        f"{path} is for {other.voltage:g} V, not {first.voltage:g} V. Its tables are used as they are, and the nets"
+        " that its cells drive count as swinging by the cells' supply."
+        for path, other in zip(paths, libraries, strict=True)
+        if not have_one_supply(first, other)
+    ]
+
+
+def have_one_supply(first: Library, other: Library) -> bool:
+    return math.isclose(other.voltage, first.voltage, rel_tol=_SUPPLY_TOLERANCE_BETWEEN_FILES)
 
 
 def merge_libraries(paths: Sequence[StrPath], libraries: Sequence[Library]) -> Library:
     """Return the `libraries` that were read from `paths` as one, as `merged_liberty` does."""
     first, *others = libraries
     cells = dict(first.cells)
-    for path, other in zip(paths[1:], others, strict=True):
-        same_supply = math.isclose(other.voltage, first.voltage, rel_tol=_SUPPLY_TOLERANCE_BETWEEN_FILES)
-        if not same_supply or other.thresholds != first.thresholds:
+    for path, library in zip(paths[1:], others, strict=True):
+        is_alike = have_one_supply(first, library) and library.thresholds == first.thresholds
+        can_be_fitted = has_only_macros(library) and library.thresholds.delay == first.thresholds.delay
+        if not (is_alike or can_be_fitted):
             raise CharlibError(f"this library's supply or thresholds are not those of {paths[0]}.", path)
+        other = with_slew_thresholds(library, first.thresholds)
         for cell in other.cells.values():
             cell.source = str(path)
             for pin in cell.pins.values():

@@ -39,8 +39,12 @@ def signoff_constraints(
     except _DependsOnCorner:
         raise
     except CharlibError as error:
-        if written_out in (None, path) or not run.terms.sdc.is_used_for_routing:
+        if written_out is None or written_out == path:
             raise
+        if not run.terms.sdc.is_used_for_routing:
+            lack = "" if run.settings else ", and has no resolved.json to give its variables"
+            advice = f"The run signed off with this file{lack}. With --sdc {written_out} its timing may differ."
+            raise CharlibError(f"{error} {advice}") from None
         warn(f"{error} So {written_out} is used, which the flow wrote from that file.")
         return _read_as_the_flow(run, run.needed("sdc"), corners, read)
 

@@ -14,7 +14,7 @@ from charlib.files.read import read_bytes
 from charlib.progress import step
 from charlib.toolkit.liberty import Library, read_liberty
 from sizing.design.find_liberty import LibertyHeader, conditions_named, liberty_headers
-from sizing.design.libraries import merge_libraries
+from sizing.design.libraries import have_one_supply, merge_libraries, supply_warnings
 from sizing.formats.flows.locate import version_of
 from sizing.formats.flows.run import FlowRun
 from sizing.formats.flows.terms import SignoffCorner
@@ -103,7 +103,10 @@ class RunLiberty:
         """
         main = self.main_file(corner)
         paths = [main]
-        lacking = set(needed_cells) - self.read(main).cells.keys()
+        # Fillers and taps have no pins, and need no Liberty.
+        instances = self._netlist.instances
+        fillers = {each.cell for each in instances} - {each.cell for each in instances if each.pins}
+        lacking = set(needed_cells) - fillers - self.read(main).cells.keys()
         absent = []
         for recorded in (*corner.cell_liberty[1:], *corner.macro_liberty):
             is_for_cells = recorded in corner.cell_liberty
@@ -115,24 +118,28 @@ class RunLiberty:
             elif lacking & self._cells_in(path) or (is_for_cells and self._goes_with(main, path)):
                 paths.append(path)
                 lacking -= self.read(path).cells.keys()
-        # Fillers and taps have no pins, and need no Liberty.
-        connected = sorted(lacking & {instance.cell for instance in self._netlist.instances if instance.pins})
-        if connected and absent:
-            self._warn(f"No Liberty here has {some_of(connected)}. These of the run's are missing: {some_of(absent)}.")
+            elif is_for_cells and not self._cells_in(path).isdisjoint(self.read(main).cells):
+                self._warn(f"{path} has the cells of {main} in other conditions, and is not checked.")
+        if lacking and absent:
+            cells = some_of(sorted(lacking))
+            self._warn(f"No Liberty here has {cells}. These of the run's are missing: {some_of(absent)}.")
         return tuple(dict.fromkeys(paths))
 
     def _goes_with(self, main: Path, other: Path) -> bool:
+        first = self.read(main)
         try:
-            first = self.read(main)
             second = self.read(other)
-            merge_libraries([main, other], [first, second])
         except CharlibError:
             return False
-        return second.voltage == first.voltage
+        return have_one_supply(first, second) and first.thresholds == second.thresholds
 
     def library(self, paths: Sequence[Path]) -> Library:
         """Return these files as one library."""
-        return merge_libraries(paths, [self.read(path) for path in paths])
+        libraries = [self.read(path) for path in paths]
+        merged = merge_libraries(paths, libraries)
+        for warning in supply_warnings(paths, libraries):
+            self._warn(warning)
+        return merged
 
 
 def _read(path: Path) -> Library:

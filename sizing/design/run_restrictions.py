@@ -19,8 +19,8 @@ _LIST_FOLDERS = ("*/libs.tech/*lane/{library}", "libs.tech/*lane/{library}", "."
 _MATCHES_NOTHING = (None, "", "$^", "^$")
 
 
-def excluded_cells(run: FlowRun, netlist: Netlist, pdk_root: StrPath | None, warn: Callable[[str], None]) -> list[str]:
-    """Return globs of the library cells that the flow never uses. A list that is not here is warned of."""
+def excluded_cells(run: FlowRun, netlist: Netlist, pdk_root: StrPath | None) -> tuple[list[str], list[str]]:
+    """Return globs of the library cells that the flow never uses, and a warning for each list that is not here."""
     terms = run.terms.resizer
     files = run.files(pdk_root)
     globs = list(terms.excluded_cells)
@@ -32,18 +32,19 @@ def excluded_cells(run: FlowRun, netlist: Netlist, pdk_root: StrPath | None, war
         lists[recorded] = path
     if not run.settings and run.flow != ORFS:
         lists["that of its PDK"] = _list_of_pdk(files, netlist)
+    warnings = []
     for name, path in lists.items():
         if path is None:
-            warn(
+            warnings.append(
                 f"The run's list of excluded cells, {name}, is not here. Give --pdk-root, or bar them with --dont-use."
             )
             continue
         lines = (line.strip() for line in read_text(path).splitlines())
         globs += [line for line in lines if line and not line.startswith("#")]
     if run.flow == ORFS and not globs:
-        warn("No config.mk here says plainly which cells the run excludes. Bar them with --dont-use.")
+        warnings.append("No config.mk here says plainly which cells the run excludes. Bar them with --dont-use.")
     # OpenROAD allows a library's name before a cell's.
-    return list(dict.fromkeys(glob.rpartition("/")[2] for glob in globs))
+    return list(dict.fromkeys(glob.rpartition("/")[2] for glob in globs)), warnings
 
 
 def _list_of_pdk(files: RunFiles, netlist: Netlist) -> Path | None:

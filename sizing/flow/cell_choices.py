@@ -45,6 +45,7 @@ def alternatives_of(job: Job, corners: Sequence[Families]) -> dict[str, list[str
     barred = _barred_cells(options, families)
     for pattern in job.inputs.excluded_cells:
         barred.update(filter(glob_matcher(pattern), cells))
+    job.note(*job.inputs.exclusion_warnings)
     may_grow = options.allow_wider or job.sources.parasitics.path is None
     may_change_flavor = options.traits.assigns_thresholds or options.choose_flavors
     may_change_size = options.drive_strengths or not options.traits.assigns_thresholds

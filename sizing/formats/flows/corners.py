@@ -35,17 +35,21 @@ def choose_corners(terms: FlowTerms, words: Sequence[str], folder: Path) -> list
     if not words:
         return [(corner, corner) for corner in terms.corners]
     chosen: dict[str, SignoffCorner] = {}
-    words_by_library: dict[str, list[str]] = {}
+    selections: dict[str, Sequence[SignoffCorner]] = {}
     for word in dict.fromkeys(words):
         selected = _selected(word, terms.corners) or _selected(word, terms.spare_corners)
         if not selected:
             names = some_of((corner.name for corner in (*terms.corners, *terms.spare_corners)), 12)
             raise CharlibError(f'"{word}" is not one of this run\'s corners: {names}.', folder)
         chosen |= {corner.name: corner for corner in selected}
-        libraries = {corner.library for corner in selected}
-        if len(libraries) == 1 and not _GLOB.search(word) and word != selected[0].wires:
-            words_by_library.setdefault(selected[0].library, []).append(word)
-    return [(corner, _renamed(corner, words_by_library.get(corner.library, []), chosen)) for corner in chosen.values()]
+        if not _GLOB.search(word) and word != selected[0].wires:
+            selections[word] = selected
+    renamed = {}
+    for word, selected in selections.items():
+        of_its_library = [corner for corner in chosen.values() if corner.library == selected[0].library]
+        if {corner.name for corner in selected} == {corner.name for corner in of_its_library}:
+            renamed |= {corner.name: _renamed(corner, word, is_alone=len(selected) == 1) for corner in selected}
+    return [(corner, renamed.get(name, corner)) for name, corner in chosen.items()]
 
 
 def _selected(word: str, corners: Sequence[SignoffCorner]) -> list[SignoffCorner]:
@@ -68,13 +72,6 @@ def _is_process(word: str, corner: SignoffCorner) -> bool:
     return word.lower() in _PROCESS_WORDS and process_of(word) == process_of(corner.library)
 
 
-def _renamed(corner: SignoffCorner, words: Sequence[str], chosen: dict[str, SignoffCorner]) -> SignoffCorner:
-    """Return the corner under the word that selected its library, if just one did."""
-    if len(words) != 1:
-        return corner
-    (word,) = words
-    siblings = [other for other in chosen.values() if other.library == corner.library]
-    if word in chosen:
-        return replace(corner, library=word) if len(siblings) == 1 else corner
-    takes_the_word = corner.wires == NOMINAL or len(siblings) == 1
-    return replace(corner, library=word, name=word if takes_the_word else corner.name)
+def _renamed(corner: SignoffCorner, word: str, *, is_alone: bool) -> SignoffCorner:
+    """Return the corner with its library named by the word, and itself too if it is the word's main or only one."""
+    return replace(corner, library=word, name=word if is_alone or corner.wires == NOMINAL else corner.name)

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from charlib.errors import CharlibError
-from charlib.files.read import read_json
+from charlib.errors import CharlibError, some_of
+from charlib.files.read import read_json, read_text
 from sizing.formats.flows.base_sdc import base_sdc_text
 from sizing.formats.flows.corners import process_of
 from sizing.formats.flows.tcl_settings import read_tcl_settings, tcl_value, tcl_words
@@ -31,6 +31,10 @@ _SIGNOFF_STEP = "*-openroad-stapostpnr*"
 _STEPS_WITH_TERMS = ("*-openroad-repairdesign*", "*-openroad-resizertiming*", _SIGNOFF_STEP)
 _BASE_SDC = re.compile(r"(^|/)(openlane|librelane)/scripts/base\.sdc$")
 _CORNER_METRIC = re.compile(r"timing__(?:setup|hold)__ws__corner:(.+)")
+_DESIGN_CONFIGS = ("config.json", "config.yaml", "config.yml")
+_CONFIG_LINE = re.compile(
+    r"""^([ \t]*)"?([A-Z]\w*)"?[ \t]*:[ \t]*["']?(.*?)["']?,?(?:[ \t]+#.*)?[ \t]*$""", re.MULTILINE
+)
 _DECIMALS = (
     "CLOCK_PERIOD",
     "CLOCK_TRANSITION_CONSTRAINT",
@@ -111,14 +115,28 @@ def read_terms(run: Path, final: Path, settings: Settings) -> FlowTerms:
         corners=[_corner(name, settings) for name in names],
         spare_corners=[_corner(name, settings) for name in with_liberty if name not in names],
         corners_without_liberty=lacking,
-        sdc=_sdc_terms(run, settings),
+        sdc=_sdc_terms(run, settings) if settings else _sdc_terms_of_design(run),
         resizer=ResizerTerms(
             excluded_cells=settings.get("EXTRA_EXCLUDED_CELLS") or (),
             excluded_cell_files=list(filter(None, [settings.get("PNR_EXCLUDED_CELL_FILE")])),
             dont_touch_names=settings.get("RSZ_DONT_TOUCH_LIST") or (),
             dont_touch_regexp=settings.get("RSZ_DONT_TOUCH_RX"),
         ),
+        differences=_differences(settings),
     )
+
+
+def _differences(settings: Settings) -> list[str]:
+    differences = []
+    if script := settings.get("STA_EXTRA_CORNER_TCL_FILE"):
+        differences.append(f"The flow also runs {script} at sign-off, which timing here does not reflect.")
+    macros = settings.get("MACROS") or {}
+    flattened = [name for name, macro in macros.items() if macro.get("nl") and macro.get("spef")]
+    if flattened and settings.get("STA_MACRO_PRIORITIZE_NL") is not False:
+        differences.append(
+            f"The flow times these macros by their netlists, and here their Liberty is used: {some_of(flattened)}."
+        )
+    return differences
 
 
 def _cell_liberty(settings: Settings) -> Mapping[str, list[str]]:
@@ -165,14 +183,44 @@ def _sdc_terms(run: Path, settings: Settings) -> SdcTerms:
     variables = _variables(run, settings)
     is_base = for_signoff and _BASE_SDC.search(for_signoff)
     return SdcTerms(
-        # The flow looks for the words anywhere in the file, so even a comment stops it.
-        propagates_clocks=lambda text: "set_propagated_clock" not in text,
+        propagates_clocks=_propagates_clocks,
         variables=partial(_with_old_names, variables),
         is_recorded="SIGNOFF_SDC_FILE" in settings,
         path=for_signoff,
         is_used_for_routing=for_signoff == for_routing,
         base_text=partial(_base_text, variables) if is_base else None,
     )
+
+
+def _propagates_clocks(text: str) -> bool:
+    """The flow looks for the words anywhere in the file, so even a comment stops it."""
+    return "set_propagated_clock" not in text
+
+
+def _sdc_terms_of_design(run: Path) -> SdcTerms:
+    """For a run with no settings, the design's own configuration may still name an SDC that is only for sign-off."""
+    design = run.parent.parent if run.parent.name == "runs" else run
+    path = next((design / name for name in _DESIGN_CONFIGS if (design / name).is_file()), None)
+    config = _plain_values(read_text(path)) if path else {}
+    for_signoff = config.get("SIGNOFF_SDC_FILE", "null")
+    if for_signoff in ("null", config.get("PNR_SDC_FILE")):
+        return _sdc_terms(run, {})
+    variables = {name: value for name, value in config.items() if "::" not in value and value != "null"}
+    return SdcTerms(
+        propagates_clocks=_propagates_clocks,
+        variables=partial(_with_old_names, variables | {"OPENLANE_SDC_IDEAL_CLOCKS": "0"}),
+        path=str(design / for_signoff.removeprefix("dir::")),
+        is_used_for_routing=False,
+    )
+
+
+def _plain_values(config: str) -> dict[str, str]:
+    """Return the words and numbers of a JSON or YAML configuration that no section for a PDK or a library changes."""
+    lines = _CONFIG_LINE.findall(config)
+    outermost = min((len(indent) for indent, _, _ in lines), default=0)
+    values = {name: value for indent, name, value in lines if len(indent) == outermost}
+    changed = {name for _, name, value in lines if values.get(name) != value}
+    return {name: value for name, value in values.items() if name not in changed and re.match(r"[\w./-]", value)}
 
 
 def _variables(run: Path, settings: Settings) -> dict[str, str]:

@@ -16,6 +16,7 @@ from charlib.files.read import read_text
 _VERSION_FOLDER = re.compile(r"/([^/]+)/versions/([0-9a-f]{7,40})(?:/|$)")
 _VERSION_FOLDERS = ("ciel/*/versions/*", "volare/*/versions/*", "*/versions/*", "versions/*")
 _OPEN_PDKS_COMMIT = re.compile(r"^open_pdks\s+([0-9a-f]{7,40})", re.MULTILINE)
+_FAMILIES_OF_CIEL = ("sky130", "gf180", "gf180mcu", "ihp-sg13g2")
 _LEVELS_ABOVE = 4  # from a run to its project, as in PROJECT/openlane/DESIGN/runs/RUN
 
 
@@ -88,7 +89,7 @@ class RunFiles:
         family = self._family or pdk_name
         if family and self.version:
             return f"Install it with `ciel enable --pdk-family {family} {self.version}`, or give --pdk-root"
-        if family:
+        if family in _FAMILIES_OF_CIEL:
             return f"Install {family}, as with `ciel enable`, or give --pdk-root"
         return "Give --pdk-root"
 

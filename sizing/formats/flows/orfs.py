@@ -117,9 +117,10 @@ def _liberty_by_corner(results: Path, settings: Mapping[str, str]) -> dict[str, 
     logged: dict[str, list[str]] = {}
     for corner, path in _READ_LIBERTY.findall(read_text(log)) if log.is_file() else ():
         logged.setdefault(corner or "default", []).append(str(flow / path))
-    if logged:
-        return logged
     variables = {name: f"{name.upper()}_LIB_FILES" for name in settings.get("CORNERS", "").split()}
+    # Newer versions do not log which of several corners a file is for.
+    if logged and not (variables and "default" in logged):
+        return logged
     variables = variables or {"default": "LIB_FILES"}
     configured = {name: settings.get(variable, "").split() for name, variable in variables.items()}
     if not all(configured.values()):

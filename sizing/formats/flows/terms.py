@@ -68,3 +68,5 @@ class FlowTerms:
     """Those that it lists but gives no Liberty."""
     sdc: SdcTerms
     resizer: ResizerTerms = field(default_factory=ResizerTerms)
+    differences: Sequence[str] = ()
+    """A sentence on each thing that the flow's sign-off does and ours does not."""
