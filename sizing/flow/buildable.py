@@ -146,16 +146,18 @@ def _simulated_circuit(job: Job, pdk: Pdk, name: str) -> Circuit | None:
 def _macros_of_the_run(job: Job, pdk: Pdk) -> dict[str, Macro]:
     """Return the cells' macros from the LEF files that the flow used, by name in lower case, as far as they are here.
 
-    In a PDK that has moved, they are looked for in the tree that holds the Liberty.
+    They are looked for as the run's other files are, and then in the tree that holds the Liberty.
     """
-    settings = job.inputs.run.settings if job.inputs.run else {}
-    recorded = next(filter(None, map(settings.get, _LEF_SETTINGS)), ())
+    run = job.inputs.run
+    if run is None:
+        return {}
+    recorded = next(filter(None, map(run.settings.get, _LEF_SETTINGS)), "")
+    run_files = run.files(job.pdk.root if job.pdk else None)
     library_folders = [Path(file).absolute().parent.parent for file in job.libraries[0].files[:1]]
     macros: dict[str, Macro] = {}
-    for name in recorded if isinstance(recorded, list) else str(recorded or "").split():
-        path = Path(str(name))
-        places = [*(folder / path.parent.name / path.name for folder in library_folders), path]
-        lef = next(filter(os.path.isfile, places), None)
+    for name in map(str, recorded if isinstance(recorded, list) else str(recorded).split()):
+        beside_liberty = (folder.joinpath(*Path(name).parts[-2:]) for folder in library_folders)
+        lef = run_files.find(name) or next(filter(os.path.isfile, beside_liberty), None)
         if lef and lef not in pdk.lef_files:
             macros |= read_macros(lef)
     return macros
