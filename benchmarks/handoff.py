@@ -78,7 +78,7 @@ def judge_layout(final: Path) -> bool:
     edited = re.sub(r"\bw=([\d.]+)", lambda width: f"w={1.5 * float(width[1]):g}", text[start:], count=1)
     spice.write_text(text[:start] + edited)
     broken = run_in(final, *command)
-    print(f"LVS with one width edited: status {broken.returncode}. {broken.stdout.strip()}")
+    print(f"LVS with one width edited: status {broken.returncode}. {broken.stderr.strip()}")
     return (intact.returncode, broken.returncode) == (0, 1)
 
 
@@ -120,16 +120,22 @@ def judge_logic(run: StoredRun, final: Path) -> bool:
     top = run.report["design"]
     original = final / "original.v"
     original.write_text(read_text(final / "signoff" / "before.v.gz"))
+    # Icarus leaves the vendor's registers unknown without FUNCTIONAL, so it is undefined for our models alone.
+    undefine = final.parent / "undefine.v"
+    undefine.write_text("`undef FUNCTIONAL\n")
+    models = list(final.glob("cells/*.v"))
+    forms = {"as parents": models, "by their own logic": [undefine, *models]}
     verdicts = []
-    for netlist, delay in product(sorted(final.glob("*nl/*nl.v")), ("#1", "")):
+    for netlist, delay, form in product(sorted(final.glob("*nl/*nl.v")), ("#1", ""), forms):
         defines = ["-DFUNCTIONAL", f"-DUNIT_DELAY={delay}"]
         expected = simulate(final.parent, original, top, ours=[], defines=defines)
         defines += ["-DUSE_POWER_PINS"] if netlist.parent.name == "pnl" else []
-        found = simulate(final.parent, netlist, top, ours=list(final.glob("cells/*.v")), defines=defines)
+        found = simulate(final.parent, netlist, top, ours=forms[form], defines=defines)
         known = [line for line in expected if "x" not in line]
         differing = sum(old != new for old, new in zip(expected, found, strict=True))
         print(
-            f"Icarus, {netlist.parent.name} with {' '.join(defines)}: {differing} of {len(expected)} cycles differ."
+            f"Icarus, {netlist.parent.name} with {' '.join(defines)}, new cells {form}:"
+            f" {differing} of {len(expected)} cycles differ."
             f" {len(known)} are fully known, with {len(set(known))} distinct outputs."
         )
         verdicts.append(not differing and len(set(known)) > 1)

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--flavor", metavar="NAME", help="one threshold flavour, under the cells' plain names (default: all)"
     )
     parser.add_argument("--corner", metavar="NAME", help="one corner (default: the first; all for CSV and JSON)")
+    parser.add_argument("--cells", nargs="+", default=[], metavar="GLOB", help="only these cells (default: all)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -31,6 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     with step(f"Writing {arguments.output}"):
         tables = Tables.open(arguments.tables)
-        count = export_tables(tables, arguments.output, flavor=arguments.flavor, corner=arguments.corner)
+        count = export_tables(
+            tables, arguments.output, flavor=arguments.flavor, corner=arguments.corner, cells=arguments.cells
+        )
     print(f"Wrote {arguments.output}: {count} cells.")
     return 0

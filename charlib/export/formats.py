@@ -5,15 +5,17 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
-from charlib.errors import CharlibError, some_of
+from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.export.liberty import to_library
 from charlib.export.rows import Selection, csv_text, json_text
 from charlib.export.verilog import verilog_text
 from charlib.files import StrPath
 from charlib.files.write import check_outputs, write_text
 from charlib.liberty.write import liberty_text
+from charlib.lists import listed
 from charlib.tables.library import Tables
 from charlib.tables.model import CellTables, CornerTables
 
@@ -21,12 +23,18 @@ log = logging.getLogger("charlib")
 
 
 def export_tables(
-    tables: Tables | StrPath, path: StrPath, *, flavor: str | None = None, corner: str | None = None
+    tables: Tables | StrPath,
+    path: StrPath,
+    *,
+    flavor: str | None = None,
+    corner: str | None = None,
+    cells: Sequence[str] = (),
 ) -> int:
     """Write Liberty (`.lib`), CSV, JSON, Verilog (`.v`) or a datasheet (`.html`), and return the number of cells.
 
     `flavor` gives one threshold flavour under the cells' plain names. Without it, every flavour is written, each under
     its own names. CSV and JSON hold every corner unless `corner` is given; the others hold one, by default the first.
+    `cells` are globs of the names to write, where not all are wanted.
     """
     tables = Tables.of(tables)
     path = Path(path)
@@ -42,13 +50,29 @@ def export_tables(
     check_outputs([path], [tables.path] if tables.path else [])
     corners = [tables.corner(corner)] if corner else list(tables.corners.values())
     selection = [(chosen, cells_of_flavor(tables, chosen, flavor)) for chosen in corners]
+    if cells:
+        selection = _matching(selection, listed(cells), tables)
     missing = [failure.cell for failure in tables.failures if corner in (None, failure.corner)]
     if missing:
         log.warning("Not in the tables, because they failed or were refused: %s.", some_of(dict.fromkeys(missing)))
     writer = writers[path.suffix.lower()]
     write_text(path, writer(tables, selection))
-    _, cells = selection[0]
-    return len(cells)
+    _, written = selection[0]
+    return len(written)
+
+
+def _matching(
+    selection: Selection, globs: Sequence[str], tables: Tables
+) -> list[tuple[CornerTables, list[CellTables]]]:
+    """Return each corner's cells that match any of the globs. Raises CharlibError for a glob that matches none."""
+    names = [cell.name for _, cells in selection for cell in cells]
+    wanted: set[str] = set()
+    for glob in globs:
+        matches = [name for name in names if name == glob or fnmatchcase(name, glob)]
+        if not matches:
+            raise CharlibError(f'no cell matches "{glob}".{did_you_mean(glob, names)}', tables.path)
+        wanted.update(matches)
+    return [(corner, [cell for cell in cells if cell.name in wanted]) for corner, cells in selection]
 
 
 def cells_of_flavor(tables: Tables, corner: CornerTables, flavor: str | None) -> list[CellTables]:

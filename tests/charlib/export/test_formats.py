@@ -111,3 +111,10 @@ def test_text_cannot_break_out_of_liberty_syntax(flat_tables, tmp_path):
     assert len(re.findall(r"\*/", (tmp_path / "odd.lib").read_text())) == 1
     with pytest.raises(CharlibError, match="has a quote"):
         export_tables(with_cell_named(flat_tables, 'a"b'), tmp_path / "odd.lib")
+
+
+def test_globs_choose_the_cells_that_are_written(flat_tables, charlib, tmp_path):
+    assert "2 cells" in charlib("export", flat_tables.path, "--flavor", "low", "--cells", "N*", "HAX1", "-o", "c.v").out
+    modules = [line.split()[1] for line in (tmp_path / "c.v").read_text().splitlines() if line.startswith("module")]
+    assert sorted(modules) == ["HAX1", "NAND2X1"]
+    assert 'no cell matches "DFF*"' in charlib("export", flat_tables.path, "--cells", "DFF*", "-o", "c.v").err
