@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from sizing.design.used_cells import cells_used
     from sizing.example import write_example
     from sizing.flow.check import CornerCheck, check
+    from sizing.flow.hand_on import write_layout
     from sizing.flow.monte_carlo import MonteCarlo, monte_carlo
     from sizing.flow.size import size
-    from sizing.layout.flow import LayoutResult, write_layout
+    from sizing.layout.flow import LayoutResult
     from sizing.run.result import SizingResult
     from sizing.settings.activity import ActivitySettings
     from sizing.settings.options import Options
@@ -56,5 +57,5 @@ __getattr__ = lazy_exports(
     size="flow.size",
     verify="verification.verify",
     write_example="example",
-    write_layout="layout.flow",
+    write_layout="flow.hand_on",
 )

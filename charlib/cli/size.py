@@ -64,6 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--margin", type=share, metavar="SHARE", help="of each delay limit to leave unused (default: 2%%)"
     )
+    group.add_argument(
+        "--slew-margin", type=share, metavar="SHARE", help="of each transition limit to leave unused (default: 2%%)"
+    )
     group.add_argument("--noise-margin", type=share, metavar="SHARE", help="of the supply (default: 25%%)")
     group.add_argument("--max-variants", type=int, metavar="N", help="new cells for each original cell (default: 8)")
     group.add_argument("--dont-touch", metavar="GLOB", help="instances or cells to leave as they are", **several)
@@ -135,6 +138,8 @@ def _options(arguments: argparse.Namespace) -> Options:
 
 def print_result(result: SizingResult) -> None:
     """Print the design before and after in every corner, what was saved, and what to do next."""
+    from sizing.handoff.final import is_final_ours
+
     print_summaries(before=result.before, after=result.after)
     _print_corners(result)
     for delay_growth, power in result.sweep:
@@ -142,6 +147,8 @@ def print_result(result: SizingResult) -> None:
     _print_saving(result)
     _print_method_details(result.details)
     print(f"See {result.folder / 'report.html'}.")
+    if is_final_ours(result.folder):
+        print(f"{result.folder / 'final'} has the design to hand on, with scripts that check it.")
     if (gds := result.folder / "sized.gds").exists():
         print(f"The sized design is {gds}.")
     elif result.details["has_layouts"]:

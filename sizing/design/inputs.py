@@ -183,7 +183,7 @@ def read_inputs(
 def flow_corners_beyond(run: FlowRun, libraries: Sequence[LibraryCorner]) -> list[str]:
     """Return the names of the run's corners for which none of these libraries stands, by its name or its process."""
     names = {library.name for library in libraries}
-    processes = {process_of(library.vendor and library.vendor.name, library.name) for library in libraries}
+    processes = {process_of(library.vendor.name if library.vendor else None, library.name) for library in libraries}
     corners = run.terms.corners
     if corners and None in processes:
         # A library that does not say what it is for takes the place of the default one.

@@ -54,6 +54,17 @@ class CornerPlan:
     def inputs(self) -> DesignInputs:
         return replace(self._inputs, libraries=self.libraries, unchecked=self.unchecked)
 
+    def narrow_to(self, names: Sequence[str]) -> None:
+        """`keep` these corners, of which the first must be that of the vendor's Liberty that was given."""
+        default = self.libraries[0]
+        if names and names[0] in self._known and default.vendor and default.simulated_in != names[0]:
+            conditions = f"{default.vendor.voltage:g} V and {default.vendor.temperature:g} C"
+            raise CharlibError(
+                f"the Liberty is for {conditions}, which is not the corner {names[0]}. Name its own corner first.",
+                default.files[0],
+            )
+        self.keep(names)
+
     def keep(self, names: Sequence[str]) -> None:
         """Add these corners of the PDK or the tables. Raises CharlibError if one is unknown, or cannot be had."""
         for name in names:

@@ -9,6 +9,7 @@ from pathlib import Path
 from charlib.errors import CharlibError
 from charlib.files import StrPath
 from charlib.files.write import check_outputs
+from charlib.lists import listed
 from charlib.progress import step
 from charlib.toolkit.pdk import Pdk
 from charlib.toolkit.simulation import Workers
@@ -19,6 +20,7 @@ from sizing.flow.find_pdk import find_pdk
 from sizing.flow.library_corners import CornerPlan
 from sizing.flow.pipeline import run_pipeline
 from sizing.formats.flows.run import layout_files
+from sizing.handoff.final import check_final, why_final_is_taken, write_final
 from sizing.job import Job
 from sizing.power.estimator import PowerEstimator
 from sizing.run.folder import earlier_outputs, input_copies, output_names, write_run
@@ -65,6 +67,12 @@ def size(
     options = options or Options()
     settings = options.suited(activity or ActivitySettings())
     gds, placement = layout_files(gds, placement)
+    has_other_cells = bool(tables or pdk)
+    corners = listed(corners)
+    # One corner's Liberty is the first corner's. The other names choose among those that the plan can add.
+    of_the_plan = corners if liberty and not isinstance(liberty, Mapping) else []
+    if of_the_plan:
+        corners = corners[:1] if has_other_cells else []
     inputs = read_inputs(
         netlist,
         spef,
@@ -72,7 +80,7 @@ def size(
         liberty=liberty,
         corners=corners,
         corner_spefs=corner_spefs,
-        has_other_cells=bool(tables or pdk),
+        has_other_cells=has_other_cells,
         pdk_root=pdk.root if isinstance(pdk, Pdk) else pdk_root,
         top=top,
         clock=clock,
@@ -83,7 +91,11 @@ def size(
         raise CharlibError("--pdk-root needs --pdk.")
     _refuse_pin_capacitance(inputs)
     tables = None if tables is None else Tables.of(tables)
+    if of_the_plan or options.balance:
+        # Delay elements are sized to one corner's windows.
+        inputs = replace(inputs, are_corners_chosen=True)
     plan = _plan_corners(inputs, options, tables, pdk, pdk_root)
+    plan.narrow_to(of_the_plan)
     job = Job(
         inputs=plan.inputs(),
         tables=tables,
@@ -99,7 +111,10 @@ def size(
         job.gds = routed
         job.placement = placement or inputs.run.view("def")
     folder = Path(output)
-    _check_outputs(job, folder)
+    final_is_taken = why_final_is_taken(folder, inputs.run)
+    _check_outputs(job, folder, with_final=not final_is_taken)
+    if final_is_taken:
+        job.note(final_is_taken)
     job.note(*plan.notes)
     if plan.unchecked:
         job.note(f"These corners are not checked, and sizing may harm them: {', '.join(plan.unchecked)}.")
@@ -111,10 +126,15 @@ def size(
     result = SizingResult.of(top, folder, job.options, outcome, job.notes)
     with step("Writing the result"):
         write_run(result, job, outcome.deliverables)
-    if job.gds:
-        from sizing.layout.flow import write_layout  # it needs KLayout, which is optional
+    try:
+        if job.gds:
+            from sizing.layout.flow import write_layout  # it needs KLayout, which is optional
 
-        write_layout(folder, gds=job.gds, placement=job.placement, progress=job.workers.progress)
+            write_layout(folder, gds=job.gds, placement=job.placement, progress=job.workers.progress)
+    finally:
+        # Even without a layout, so that an earlier run's files are not taken for this one's.
+        if not final_is_taken:
+            write_final(folder, inputs.run)
     return result
 
 
@@ -140,14 +160,13 @@ def _plan_corners(
     elif pdk is not None and not isinstance(pdk, Pdk):
         is_the_runs = inputs.run and clue and clue.description.name == pdk
         pdk = clue.open() if clue and is_the_runs and tables is None else Pdk(pdk, root)
-    if options.balance:
-        # Delay elements are sized to one corner's windows.
-        inputs = replace(inputs, are_corners_chosen=True)
     return CornerPlan(inputs, pdk, tables, None if pdk else clue)
 
 
-def _check_outputs(job: Job, folder: Path) -> None:
+def _check_outputs(job: Job, folder: Path, *, with_final: bool) -> None:
     """Raises CharlibError if the run would write over one of its inputs, or cannot write at all."""
     others = [job.tables.path if job.tables else None, job.judge.settings.file, job.gds, job.placement]
     read = [*input_copies(job).values(), *filter(None, others)]
     check_outputs([*(folder / name for name in output_names(job)), *earlier_outputs(folder)], read)
+    if with_final:
+        check_final(folder, job.inputs.run, read)

@@ -37,20 +37,34 @@ _USAGE = {
 _STALE = "The flow's SDF, its Liberty of the macro and its metrics are not copied, since sizing has made them stale."
 
 
+def is_final_ours(folder: Path) -> bool:
+    """Whether `folder` has a `final/` that `write_final` wrote."""
+    return (folder / FINAL / _MANIFEST).is_file()
+
+
+def why_final_is_taken(folder: Path, flow: FlowRun | None) -> str | None:
+    """Return a sentence if `final/` in `folder` is the flow's or someone else's, and so must be left alone."""
+    final = folder / FINAL
+    advice = "Choose another output folder to get one."
+    if flow and not (flow.final / _MANIFEST).is_file():
+        is_the_run = folder.resolve() == flow.folder.resolve()
+        if is_the_run or final.resolve().is_relative_to(flow.final.resolve()):
+            return f"No final/ is written, since {folder} is the flow's own run, whose results must stay. {advice}"
+    is_in_use = any(final.iterdir()) if final.is_dir() else os.path.lexists(final)
+    if is_in_use and not is_final_ours(folder):
+        return f"No final/ is written, since {final} exists and charlib did not write it. {advice}"
+    return None
+
+
 def check_final(folder: Path, flow: FlowRun | None, inputs: Iterable[StrPath] = ()) -> None:
     """Raise CharlibError if `final/` cannot be written in `folder` without harm to the flow or to one of `inputs`."""
     final = folder / FINAL
-    if flow:
-        is_the_run = folder.resolve() == flow.folder.resolve()
-        if is_the_run or final.resolve().is_relative_to(flow.final.resolve()):
-            raise CharlibError("this is the flow's own run, whose results must stay. Choose another output.", folder)
+    if taken := why_final_is_taken(folder, flow):
+        raise CharlibError(taken)
     inputs = list(inputs)
-    for path in inputs:
+    for path in [*inputs, flow.final] if flow else inputs:
         if Path(path).resolve().is_relative_to(final.resolve()):
             raise CharlibError(f"this input is in {final}, which would be written anew. Choose another output.", path)
-    is_taken = any(final.iterdir()) if final.is_dir() else os.path.lexists(final)
-    if is_taken and not (final / _MANIFEST).is_file():
-        raise CharlibError("this exists, and charlib did not write it. Move it away, or choose another output.", final)
     check_outputs([final / _MANIFEST, *(folder / name for name in kept_names())], inputs)
 
 

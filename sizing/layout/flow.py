@@ -80,13 +80,7 @@ def write_layout(
     output: StrPath | None = None,
     progress: bool = False,
 ) -> LayoutResult:
-    """Check every variant of the run in `folder` against the design rules and `sized.spice`, and write it to `cells/`.
-
-    `output`, by default `sized.gds` in the folder, gets the routed design `gds` with its instances swapped, or without
-    one all the variants. Their LEF goes beside it, as does the updated DEF if `placement` is one. If an antenna ratio
-    would break its rule, the run is first changed so that none does. `gds` may be the run folder of OpenLane or
-    LibreLane, which gives the DEF too.
-    """
+    """Do all that `sizing.write_layout` does, but for the `final/` folder."""
     run = StoredRun.open(Path(folder))
     gds, placement = layout_files(gds, placement)
     if not run.report["has_layouts"]:

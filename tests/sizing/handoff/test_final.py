@@ -24,6 +24,7 @@ from sizing.handoff.views import tcl_word
 from sizing.layout.placement import Placement
 
 _MACRO_LEF = "MACRO top\n  SIZE 9 BY 9 ;\n  PIN a\n    ANTENNAGATEAREA 9.9 ;\n  END a\nEND top\n"
+_NO_WIRES = '*SPEF "1481"\n*DESIGN "top"\n*C_UNIT 1 FF\n*R_UNIT 1 OHM\n*D_NET y 1\n*CAP\n1 y 1\n*END\n'
 
 
 def write_flow(folder, **chip):
@@ -76,6 +77,7 @@ def test_every_view_follows_a_change_for_antennas_once_the_flow_is_gone(run, tmp
     assert folders(run) == {"nl", "pnl", "def", "lef", "sdc", "cells", "signoff"}
     shutil.rmtree(flow.folder)
     assert write_layout(run, gds=tmp_path / "top.gds").amended
+    assert types(run / "final/nl/top.nl.v") == types(run / "sized.v")
     written = write_final(run, None)
 
     final = run / "final"
@@ -93,14 +95,14 @@ def test_every_view_follows_a_change_for_antennas_once_the_flow_is_gone(run, tmp
 
 def test_what_no_longer_holds_is_removed_and_a_users_file_stays(run, tmp_path):
     flow = write_flow(tmp_path)
-    write_layout(run, gds=tmp_path / "top.gds")
     write_final(run, flow)
+    write_layout(run, gds=tmp_path / "top.gds")
+    assert "gds" in folders(run)
     (run / "final/sdf").mkdir()
     (run / "final/sdf/top.sdf").write_text("from the script")
     (run / "final/mine.txt").write_text("mine")
     # This sized.gds has only the cells.
     write_layout(run)
-    write_final(run, None)
     assert not {"gds", "sdf"} & folders(run)
     assert not (run / "final/signoff/lvs.sh").exists()
     assert (run / "final/mine.txt").read_text() == "mine"
@@ -110,8 +112,22 @@ def test_another_design_in_the_folder_gets_none_of_the_earlier_flows_views(run, 
     write_final(run, write_flow(tmp_path))
     (tmp_path / "top.v").write_text((tmp_path / "top.v").read_text() + "\n// routed again\n")
     size(tmp_path / "top.v", sdc=tmp_path / "top.sdc", tables=drawn / "t.h5", output=run, workers=Workers(1))
-    write_final(run, None)
     assert not {"pnl", "def", "lef"} & folders(run)
+
+
+def test_one_command_goes_from_a_flows_run_to_the_final_folder(charlib, drawn, tmp_path):
+    flow = write_flow(tmp_path)
+    for view in ("gds", "sdc"):
+        (flow.final / view).mkdir()
+        shutil.copy(tmp_path / f"top.{view}", flow.final / view)
+    (flow.final / "spef/nom").mkdir(parents=True)
+    (flow.final / "spef/nom/top.nom.spef").write_text(_NO_WIRES)
+    assert "has the design to hand on" in charlib("size", flow.folder, "--tables", drawn / "t.h5", "-o", "out").out
+    assert folders(tmp_path / "out") == {"nl", "pnl", "def", "lef", "gds", "spef", "sdc", "cells", "signoff"}
+
+    outcome = charlib("size", flow.folder, "--tables", drawn / "t.h5", "-o", flow.folder)
+    assert (outcome.status, "No final/ is written" in outcome.err) == (0, True)
+    assert types(flow.final / "nl/top.nl.v") == types(tmp_path / "top.v") != types(flow.folder / "sized.v")
 
 
 def test_a_powered_netlist_of_another_circuit_is_left_out_with_a_warning(run, tmp_path, caplog):
@@ -131,7 +147,7 @@ def test_no_flows_results_and_no_input_are_written_over(run, tmp_path):
     with pytest.raises(CharlibError, match="charlib did not write it"):
         write_final(flow.folder, None)
     write_final(run, flow)
-    with pytest.raises(CharlibError, match="the flow's own run"):
+    with pytest.raises(CharlibError, match="this input is in"):
         check_final(run, FlowRun.open(run / "final"))
     with pytest.raises(CharlibError, match="this input is in"):
         check_final(run, None, [run / "final/nl/top.nl.v"])
