@@ -44,8 +44,10 @@ class Limits:
             extra_slack=np.zeros(by_check),
             latest=np.full(by_check, np.inf),
             slew_floor=np.zeros(by_pin),
+            first_slew_limit=np.zeros(by_pin),
             slew_share=np.ones(1),
             load_floor=np.zeros(by_net),
+            first_load_limit=np.zeros(by_net),
             violation=np.zeros(by_net),
             trial_violation=np.zeros(by_net),
         )
@@ -105,6 +107,8 @@ class Limits:
             self.budgets[index] = timing.budgets(latest)
             slews, loads = timing.design_rules()
             self._first_slews[index] = slews.value + _SLEW_ROUNDING
+            self.arrays.first_slew_limit[index] = slews.limit
+            self.arrays.first_load_limit[index] = loads.limit
             self.arrays.load_floor[index] = np.where(loads.value > loads.limit, loads.value * (1 + _ROUNDING), 0.0)
         self.set_margin(margin)
 
@@ -153,7 +157,9 @@ class Limits:
 
     def net_rules(self, corner: int) -> NetRules:
         slews, loads = self._timer.corners[corner].design_rules()
-        pin_limits = np.maximum(slews.limit, self.arrays.slew_floor[corner]) * self.arrays.slew_share[0]
+        arrays = self.arrays
+        pin_limits = _allowed(slews.limit, arrays.slew_floor[corner], arrays.first_slew_limit[corner])
+        pin_limits *= arrays.slew_share[0]
         pin_nets = self._timer.design.graph.pins["net"]
         used = slews.value / pin_limits
         most_used = np.zeros(len(loads.value))
@@ -163,10 +169,17 @@ class Limits:
         slew[pin_nets[tightest]] = slews.value[tightest]
         slew_limit = np.full(len(most_used), np.inf)
         slew_limit[pin_nets[tightest]] = pin_limits[tightest]
-        return NetRules(slew, slew_limit, loads.value, np.maximum(loads.limit, self.arrays.load_floor[corner]))
+        load_limit = _allowed(loads.limit, arrays.load_floor[corner], arrays.first_load_limit[corner])
+        return NetRules(slew, slew_limit, loads.value, load_limit)
 
     def nets_breaking_rules(self) -> Bools:
         """By net: whether its slew or its load is over what is allowed, in any corner."""
         by_corner = map(self.net_rules, range(len(self._timer.corners)))
         breaks = [(rules.slew > rules.slew_limit) | (rules.load > rules.load_limit) for rules in by_corner]
         return np.asarray(np.any(breaks, axis=0))
+
+
+def _allowed(limits: Floats, floors: Floats, first_limits: Floats) -> Floats:
+    """What design rules allow, as the kernels of `violation` find it."""
+    lowered_by = np.subtract(first_limits, limits, out=np.zeros(len(limits)), where=limits < first_limits)
+    return np.maximum(limits, floors - lowered_by)

@@ -32,14 +32,25 @@ class LimitArrays(NamedTuple):
     """(corner, check): a limit on its arrival, whatever the clocks are."""
     slew_floor: Floats
     """(corner, pin): a limit that holds if the pin's own is tighter, because the design came with such a slew."""
+    first_slew_limit: Floats
+    """(corner, pin): its own limit as the design came. The floor sinks by as much as another cell's limit is lower."""
     slew_share: Floats
     """One number: the share of each slew limit that may be used."""
     load_floor: Floats
-    """(corner, net), as `slew_floor`."""
+    first_load_limit: Floats
+    """These two are by (corner, net), and are to loads what `slew_floor` and `first_slew_limit` are to slews."""
     violation: Floats
     """(corner, net), in seconds."""
     trial_violation: Floats
     """The same after a trial change, for the nets that it has touched."""
+
+
+@inline_kernel
+def _allowed(limit: float, floor: float, first_limit: float) -> float:
+    """What a design rule allows. Under a lower limit than it came with, a pin's excess still must not grow."""
+    if limit < first_limit:
+        floor -= first_limit - limit
+    return max(limit, floor)
 
 
 @inline_kernel
@@ -60,7 +71,8 @@ def _net_violation(corner: CornerArrays, limits: LimitArrays, index: int, net: i
             pin = graph.sinks[record["first_sink"] + sinks_done]
             sinks_done += 1
         slew, slew_limit = slew_and_limit(corner, pin)
-        total += max(0.0, slew - max(slew_limit, limits.slew_floor[index, pin]) * limits.slew_share[0])
+        slew_limit = _allowed(slew_limit, limits.slew_floor[index, pin], limits.first_slew_limit[index, pin])
+        total += max(0.0, slew - slew_limit * limits.slew_share[0])
 
     first_check, end = checks_on_net(corner, net)
     for check in range(first_check, end):
@@ -70,7 +82,7 @@ def _net_violation(corner: CornerArrays, limits: LimitArrays, index: int, net: i
         total += max(0.0, -slack)
 
     load, load_limit = load_and_limit(corner, net)
-    load_limit = max(load_limit, limits.load_floor[index, net])
+    load_limit = _allowed(load_limit, limits.load_floor[index, net], limits.first_load_limit[index, net])
     if load > load_limit:
         total += (load / load_limit - 1) * max(late_slew(corner.state, net, RISE), _LEAST_SLEW)
     return total
