@@ -39,7 +39,7 @@ def cells(*flags: str) -> None:
     for name, papers in FROM_THE_LEAST.items():
         netlist = mapped(name, LIBERTY, _LEAST, "sky130")
         inputs = "--netlist", netlist, "--sdc", constraints(netlist, 100, 0.1, _WIRE, _WIRE), "--liberty", LIBERTY
-        old, new, seconds = sized(f"{name}.glitch-cell", *inputs, "--method", "glitch-cell", *flags)
+        old, new, seconds = sized(f"{name}.glitch-cell", *inputs, "--corner", "tt", "--method", "glitch-cell", *flags)
         savings.append(1 - new["power_w"] / old["power_w"])
         print(
             f"{name}: {old['glitch_w'] / old['power_w']:.0%} glitches; saves {savings[-1]:.1%} (paper {papers}%),"

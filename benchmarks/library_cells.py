@@ -1,4 +1,4 @@
-"""`path` and `cell` on the routed sky130 designs, from the Liberty alone. OpenSTA and yosys judge each result."""
+"""`path` and `cell` on the routed sky130 designs, in three corners. OpenSTA and yosys judge each result."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ import sys
 
 import numpy as np
 from against_opensta import ENVIRONMENT
-from chips import LIBERTY, SIX, file_of
+from chips import LIBERTY, SIX, chip_of, file_of, judge_corners, pdk_tree
 from common import BUILD, charlib
-from opensta_guarantee import judge
 from yosys import equivalent
 
 
@@ -19,20 +18,19 @@ def sized(name: str, method: str, *flags: str) -> tuple[float, float]:
         (file_of(name, suffix) for suffix in ("v", "spef", "sdc")),
         BUILD / f"{name}.{method}",
     )
-    inputs = "--netlist", netlist, "--spef", spef, "--sdc", sdc, "--liberty", LIBERTY
+    inputs = "--netlist", netlist, "--spef", spef, "--sdc", sdc, "--liberty", LIBERTY, "--pdk-root", pdk_tree()
     seconds = charlib("size", *inputs, "--method", method, *flags, "-o", folder)
     report = json.loads((folder / "report.json").read_text())
     logic = report["groups"]["combinational"]
     savings = report["saving"], 1 - logic["after"]["power_w"] / logic["before"]["power_w"]
-    verdict = judge(folder, [LIBERTY], netlist, report["design"], spef, sdc)
     same = equivalent([LIBERTY], netlist, folder / "sized.v", report["design"])
     print(
         f"{name}, {' '.join([method, *flags])}: saves {savings[0]:.1%} of the total"
         f" and {savings[1]:.1%} of the combinational power"
-        f" in {seconds:.0f} s; OpenSTA finds {verdict.worse or 'no'} broken checks;"
-        f" {'equivalent' if same else 'DIFFERS'}",
+        f" in {seconds:.0f} s; {'equivalent' if same else 'DIFFERS'}",
         flush=True,
     )
+    judge_corners(folder, chip_of(name))
     return savings
 
 

@@ -15,7 +15,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from chips import DESIGNS, LIBERTY, file_of
+from chips import DESIGNS, LIBERTIES, LIBERTY, file_of
 from common import BUILD, ROOT, charlib
 from doc_commands import PAGES, code_of
 
@@ -59,6 +59,8 @@ def prepare() -> None:
         shutil.copy(FILES / "demo/tables.h5", FILES / name)
     shutil.copy(FILES / "demo/demo.lib", FILES / "cells.lib")
     unpacked(LIBERTY, FILES / "vendor.lib")
+    unpacked(LIBERTIES["ff_n40C_1v95"], FILES / "vendor_cold.lib")
+    unpacked(file_of(CHIP, "spef"), FILES / "top.max.spef")
     shutil.copyfile(file_of(CHIP, "spef"), FILES / "top.spef.gz")
     views = {
         "v": "nl/{}.nl.v",
@@ -69,13 +71,13 @@ def prepare() -> None:
     }
     for suffix, view in views.items():
         unpacked(file_of(CHIP, suffix), FILES / f"top.{suffix}")
-        unpacked(file_of(CHIP, suffix), FILES / "runs/latest/final" / view.format(CHIP))
+        unpacked(file_of(CHIP, suffix), FILES / "my_design/runs/RUN_2026-01-01_00-00-00/final" / view.format(CHIP))
     settings = {
         "PDK": "sky130A",
         "DEFAULT_CORNER": "nom_tt_025C_1v80",
         "LIB": {"*_tt_025C_1v80": [str(FILES / "vendor.lib")]},
     }
-    (FILES / "runs/latest/resolved.json").write_text(json.dumps(settings))
+    (FILES / "my_design/runs/RUN_2026-01-01_00-00-00/resolved.json").write_text(json.dumps(settings))
 
 
 def run_page(page: Path) -> int:

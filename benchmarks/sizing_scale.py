@@ -12,7 +12,7 @@ import resource
 import sys
 
 from against_opensta import read_design
-from chips import DESIGNS, LIBERTY, TABLES, make_tables
+from chips import DESIGNS, LIBERTY, pdk_tree
 from common import BUILD, charlib
 from dual_vth import design, tables_of
 from tiling import tiled, write_files
@@ -44,8 +44,8 @@ def inputs(method: str, count: int) -> list[object]:
         one = read_design(DESIGNS / "wrapped_6502", library)
         sdc.write_text(CLOCKED)
         if method not in CELL_METHODS:
-            make_tables()
-            more += ["--tables", TABLES]
+            more += ["--pdk", "sky130"]
+        more += ["--pdk-root", pdk_tree()]
     return [*write_files(tiled(one, library, count), library, BUILD / "tiled"), "--sdc", sdc, *more]
 
 

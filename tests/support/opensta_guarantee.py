@@ -58,12 +58,12 @@ def slacks(liberties, netlist, top, spef, sdc):
     return worst
 
 
-def judge(folder, liberties, netlist, top, spef, sdc):
+def judge(folder, liberties, netlist, top, spef, sdc, own_liberty="sized.lib"):
     """Time a run's design before and after. A check that passed must still pass, and one that failed be no worse.
 
     `liberties` are the vendor's files, if the run had any. Raises JudgeFailed if an endpoint is no longer timed.
     """
-    liberties = [*liberties, folder / "sized.lib"]
+    liberties = [*liberties, folder / own_liberty]
     before = slacks(liberties, netlist, top, spef, sdc)
     after = slacks(liberties, folder / "sized.v", top, spef, sdc)
     lost = [(kind, pin) for kind, pin in before if kind in _ENDPOINT_KINDS and (kind, pin) not in after]

@@ -51,7 +51,7 @@ def vendor(cornered, tmp_path_factory):
 
 @pytest.fixture
 def run(cornered, tmp_path):
-    def run(body=PIPELINE, sdc=SDC, liberty=(), corners=(), **options):
+    def run(body=PIPELINE, sdc=SDC, liberty=(), corners=("tt",), **options):
         files, options = write_design(tmp_path, PORTS, body, sdc), Options(max_variants=2, **options)
         given = {"tables": cornered, "liberty": liberty, "corners": corners, "workers": Workers(2)}
         return size(*files, output=tmp_path / "out", options=options, **given)
@@ -167,7 +167,7 @@ def test_one_command_characterizes_what_is_missing(charlib, tmp_path):
     [
         ({"dont_touch": ["nobody*"]}, "no instance or cell matches"),
         ({"corners": ["ss"], "liberty": True}, "the Liberty is for 1.2 V"),
-        ({"corners": ["tt", "ss"], "liberty": True}, "--liberty-corner"),
+        ({"corners": ["tt", "slow"], "liberty": True}, 'no corner "slow"'),
     ],
 )
 def test_what_does_not_fit_is_refused(run, vendor, tmp_path, settings, message):
