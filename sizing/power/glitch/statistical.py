@@ -46,7 +46,7 @@ from sizing.timing.access import (
 from sizing.timing.corner_timing import CornerTiming
 
 # The next two were fitted to our event simulator on eight circuits mapped to osu035: c3540, alu4, pair, misex3, c5315,
-# i10, c7552 and des. "The statistical estimate" in docs/results.md gives the error on those and on others.
+# i10, c7552 and des. "The statistical estimate" in docs/experiments.md gives the error on those and on others.
 _NARROWEST_PULSE = 0.8
 """The narrowest pulse that a net carries, as a share of its slew."""
 _BLOCKED_SHARE = 0.3
