@@ -19,15 +19,13 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
-from chips import LIBERTY, file_of
-from common import BUILD, DATA, charlib
+from chips import chip_of, pdk_tree
+from common import BUILD, charlib
 from external import opensta_program
 
 from charlib.files.read import read_text
 from charlib.pdk.locate import install_dir
-from sizing.formats.flows.run import FlowRun
 from sizing.formats.verilog.read import read_verilog
-from sizing.handoff.final import write_final
 from sizing.run.stored import StoredRun
 
 CYCLES = 2000
@@ -37,16 +35,10 @@ SUPPLIES = {"VPWR": "high", "VGND": "low"}
 
 def make_runs() -> list[Path]:
     """Size a flow's run that has a GDS, and a design that has registers."""
-    flow = DATA / "runs" / "librelane3-alu"
-    alu = BUILD / "handoff.alu"
-    charlib("size", flow, "--liberty", LIBERTY, "--pdk", "sky130", "-o", alu)
-    charlib("layout", alu, "--gds", flow)
-    write_final(alu, FlowRun.open(flow))
-    gcd = BUILD / "handoff.gcd"
-    files = ["--netlist", file_of("gcd", "v"), "--spef", file_of("gcd", "spef"), "--sdc", file_of("gcd", "sdc")]
-    charlib("size", *files, "--liberty", LIBERTY, "--pdk", "sky130", "-o", gcd)
-    write_final(gcd, None)
-    return [alu, gcd]
+    folders = [BUILD / name for name in ("librelane3-alu", "gcd")]
+    for folder in folders:
+        charlib("size", *chip_of(folder.name).arguments, "--pdk-root", pdk_tree(), "-o", folder)
+    return folders
 
 
 def run_in(folder: Path, *command: str | Path) -> subprocess.CompletedProcess[str]:

@@ -35,7 +35,7 @@ def choose_corners(terms: FlowTerms, words: Sequence[str], folder: Path) -> list
     if not words:
         return [(corner, corner) for corner in terms.corners]
     chosen: dict[str, SignoffCorner] = {}
-    selections: dict[str, Sequence[SignoffCorner]] = {}
+    selections: dict[str, list[SignoffCorner]] = {}
     for word in dict.fromkeys(words):
         selected = _selected(word, terms.corners) or _selected(word, terms.spare_corners)
         if not selected:
@@ -44,7 +44,7 @@ def choose_corners(terms: FlowTerms, words: Sequence[str], folder: Path) -> list
         chosen |= {corner.name: corner for corner in selected}
         if not _GLOB.search(word) and word != selected[0].wires:
             selections[word] = selected
-    renamed = {}
+    renamed: dict[str, SignoffCorner] = {}
     for word, selected in selections.items():
         of_its_library = [corner for corner in chosen.values() if corner.library == selected[0].library]
         if {corner.name for corner in selected} == {corner.name for corner in of_its_library}:

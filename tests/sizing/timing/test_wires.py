@@ -117,3 +117,33 @@ def test_the_slew_margin_goes_and_comes_back_with_the_margin(tmp_path):
 def test_a_slew_margin_out_of_range_is_refused(share):
     with pytest.raises(CharlibError, match="the slew margin is a share of each transition limit"):
         Options(slew_margin=share)
+
+
+@pytest.mark.parametrize(
+    ("attribute", "rule", "unit", "value"),
+    [("max_transition", "slew_limit", 1e-9, 0.42), ("max_capacitance", "load_limit", 1e-12, 0.1)],
+)
+def test_a_broken_rule_may_not_be_broken_by_more_under_a_cell_with_a_lower_limit(
+    tmp_path, attribute, rule, unit, value
+):
+    def cell(name, share):
+        inverter = PLANES[PLANES.index("cell (INV)") : PLANES.index("cell (NAND)")]
+        return inverter.replace("INV", name).replace("output;", f"output; {attribute} : {share * value};")
+
+    path = tmp_path / "limits.lib"
+    path.write_text(PLANES[: PLANES.index("cell (INV)")] + cell("INV", 0.9) + cell("WEAK", 0.6) + "}")
+    library = read_liberty(path)
+    files = write_design(tmp_path, *INVERTER, clocked(9, DRIVEN, "set_load 0.1 y"))
+    design = Sources.read(*files, None, library).link(library, ["WEAK"])
+    timer = Timer(design)
+    limits = Limits(timer)
+    limits.start_from_present(keep_delay=False)
+    assert limits.violation == 0
+
+    design.assign(np.array([design.master_numbers["WEAK"]]))
+    timer.update()
+    limits.update()
+    # The excess was a tenth of the value, and that much is allowed over the new limit.
+    allowed = getattr(limits.net_rules(0), rule)[design.netlist.net_ids["y"]]
+    assert allowed / unit == pytest.approx(0.7 * value, rel=0.01)
+    assert limits.violation > 0
