@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from charlib.errors import CharlibError, did_you_mean, some_of
-from charlib.export.liberty import to_library
+from charlib.export.liberty import add_constant_pulse_widths, to_library
 from charlib.export.rows import Selection, csv_text, json_text
 from charlib.export.verilog import verilog_text
 from charlib.files import StrPath
@@ -117,6 +117,7 @@ def _liberty(tables: Tables, selection: Selection) -> str:
         names = some_of(no_area)
         log.warning("These cells have no area, which synthesis needs: %s. Name a LEF in the PDK file.", names)
     library = to_library(f"{tables.provenance['pdk']}_{corner.name}", corner, cells)
+    add_constant_pulse_widths(library)
     # A template's names say which corner it is, so they cannot serve for several.
     if "library_name" in tables.provenance and len(tables.corners) == 1:
         library.name = tables.provenance["library_name"]

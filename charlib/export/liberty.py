@@ -12,7 +12,7 @@ from charlib.arrays import Floats
 from charlib.cells.cell import Interface
 from charlib.errors import CharlibError
 from charlib.liberty.expression import parse_expression
-from charlib.liberty.model import InternalPower, Leakage, LibertyCell, Library, Pin, Table, Timing
+from charlib.liberty.model import PULSE_TABLES, InternalPower, Leakage, LibertyCell, Library, Pin, Table, Timing
 from charlib.liberty.scan import find_scan
 from charlib.tables.model import EDGES, Arc, CellTables, ConstraintTables, CornerTables
 
@@ -29,6 +29,14 @@ def to_library(name: str, corner: CornerTables, cells: Iterable[CellTables]) -> 
             raise CharlibError(f"two cells are named {cell.name}.")
         library.cells[cell.name] = to_liberty_cell(cell)
     return library
+
+
+def add_constant_pulse_widths(library: Library) -> None:
+    """Give each pin its pulse-width tables' greatest values as attributes, for the timers that read no such table."""
+    for pin in (pin for cell in library.cells.values() for pin in cell.pins.values()):
+        for level in PULSE_TABLES:
+            if tables := pin.pulse_width_tables(level):
+                pin.min_pulse_widths[level] = max(float(table.values.max()) for table in tables)
 
 
 def to_liberty_cell(tables: CellTables) -> LibertyCell:

@@ -7,11 +7,13 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from charlib.errors import did_you_mean
 from charlib.liberty._leakage import expression_in, read_leakage
 from charlib.liberty._syntax import LibertyGroup
 from charlib.liberty._tables import TableReader
-from charlib.liberty.model import InternalPower, LibertyCell, Pin, Storage, Table, Timing
+from charlib.liberty.model import PULSE_TABLES, InternalPower, LibertyCell, Pin, Storage, Table, Timing
 
 _DIRECTIONS = ("input", "output", "inout", "internal")
 _WIDEST_BUS = 1 << 16  # a choice, far beyond any cell's bus
@@ -179,7 +181,7 @@ class CellReader:
             limit = self.library.optional("default_max_capacitance", farads)
         rise_capacitance, rise_range = _edge_capacitance(group, "rise", capacitance)
         fall_capacitance, fall_range = _edge_capacitance(group, "fall", capacitance)
-        return Pin(
+        pin = Pin(
             name,
             direction,
             rise_capacitance=rise_capacitance * farads,
@@ -195,6 +197,19 @@ class CellReader:
             powers=[power for inner in group.each("internal_power") for power in self._powers(inner, bit)],
             attributes=_kept_attributes(group),
         )
+        self._add_pulse_widths(pin, group)
+        return pin
+
+    def _add_pulse_widths(self, pin: Pin, group: LibertyGroup) -> None:
+        """Read `min_pulse_width_high` and `_low`. One that has no table becomes one, so that it is checked."""
+        for level, table_name in PULSE_TABLES.items():
+            seconds = group.optional(f"min_pulse_width_{level}", self.units.time)
+            if seconds is None:
+                continue
+            pin.min_pulse_widths[level] = seconds
+            if not pin.pulse_width_tables(level):
+                constant = Table(np.zeros(1), np.zeros(1), np.array([[seconds]]))
+                pin.timings.append(Timing(pin.name, "min_pulse_width", tables={table_name: constant}))
 
     def _related_pins(self, group: LibertyGroup, bit: _BusBit) -> list[str]:
         """Return the single pins that a timing or power group relates this bit to.

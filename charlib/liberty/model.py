@@ -9,6 +9,9 @@ from charlib.arrays import Floats
 POWER_TYPES = ("primary_power", "nwell")
 """Liberty's `pg_type`s that sit at the supply voltage. The others, `primary_ground` and `pwell`, sit at zero."""
 
+PULSE_TABLES = {"high": "rise_constraint", "low": "fall_constraint"}
+"""The table that checks each level of pulse is that of the edge which starts it."""
+
 
 @dataclass(frozen=True)
 class Table:
@@ -64,6 +67,14 @@ class Pin:
     rise_capacitance_range: tuple[float, float] = (1.0, 1.0)
     """The least and the greatest capacitance, as shares of `rise_capacitance`, so that they follow it if it changes."""
     fall_capacitance_range: tuple[float, float] = (1.0, 1.0)
+    min_pulse_widths: dict[str, float] = field(default_factory=dict)
+    """`min_pulse_width_high` and `_low` in seconds, by level. OpenSTA takes these in place of a table."""
+
+    def pulse_width_tables(self, level: str) -> list[Table]:
+        """Return the tables of the least width of a `high` or a `low` pulse."""
+        name = PULSE_TABLES[level]
+        checks = [timing for timing in self.timings if timing.timing_type == "min_pulse_width"]
+        return [check.tables[name] for check in checks if name in check.tables]
 
 
 @dataclass

@@ -115,7 +115,8 @@ class _Writer:
         yield from _number("max_capacitance", pin.max_capacitance, _CAPACITANCE)
         yield from _number("max_transition", pin.max_transition, self._slew_unit)
         yield from _attributes(pin.attributes)
-        yield from _pulse_widths(pin)
+        for level, seconds in pin.min_pulse_widths.items():
+            yield from _number(f"min_pulse_width_{level}", seconds, _TIME)
         for timing in pin.timings:
             yield from _group("timing", [], self._timing(timing))
         for power in pin.powers:
@@ -160,14 +161,6 @@ def _capacitance_range(edge: str, farads: float, shares: tuple[float, float]) ->
     if shares != (1.0, 1.0):
         least, greatest = (share * farads / _CAPACITANCE for share in shares)
         yield f"{edge}_capacitance_range ({least:.7g}, {greatest:.7g});"
-
-
-def _pulse_widths(pin: Pin) -> Iterator[str]:
-    """Yield each pulse-width table's greatest value, for the timers that read only these attributes."""
-    checks = [timing.tables for timing in pin.timings if timing.timing_type == "min_pulse_width"]
-    for level, name in (("high", "rise_constraint"), ("low", "fall_constraint")):
-        widths = (float(tables[name].values.max()) for tables in checks if name in tables)
-        yield from _number(f"min_pulse_width_{level}", max(widths, default=None), _TIME)
 
 
 def sdf_condition(when: str) -> str | None:

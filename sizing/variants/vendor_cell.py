@@ -316,7 +316,16 @@ class VendorCellModel:
             pin = cell.pins[name]
             if pin.max_capacitance:
                 pin.max_capacitance *= min(float(old_slew / new_slew), 1.0)
+        for name, pin in cell.pins.items():
+            _move_pulse_widths(pin, self._vendor.pins[name])
         return cell
+
+
+def _move_pulse_widths(pin: Pin, parent: Pin) -> None:
+    """Change a variant's constant pulse widths by as much as its tables of them differ from its parent's."""
+    for level in pin.min_pulse_widths:
+        tables = zip(pin.pulse_width_tables(level), parent.pulse_width_tables(level), strict=True)
+        pin.min_pulse_widths[level] += max((float((new.values - old.values).max()) for new, old in tables), default=0.0)
 
 
 def _resampling(axis: Floats, points: Floats, *, extrapolate: bool = True) -> Floats:

@@ -92,6 +92,14 @@ def test_tables(read):
     check(cells["REG"].pins["D[0]"].timings[0].tables["rise_constraint"], [0.0], [1e-11, 2e-11], [[1e-11, 2e-11]])
 
 
+def test_a_constant_pulse_width_with_no_table_becomes_a_check(read):
+    pin = read().cells["NAND"].pins["A"]
+    assert_allclose(pin.min_pulse_widths["low"], 4e-11)
+    assert pin.pulse_width_tables("high") == []
+    (table,) = pin.pulse_width_tables("low")
+    check(table, [0.0], [0.0], [[4e-11]])
+
+
 def test_buses_and_bundles(read):
     cell = read().cells["REG"]
     assert list(cell.pins) == ["C", "D[1]", "D[0]", "Q1", "Q0"]
