@@ -74,7 +74,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--resize-delay-cells", action="store_true", help="also resize delay cells and combinational loops"
     )
     group.add_argument(
-        "--resize-unclocked", action="store_true", help="also resize around registers that no clock reaches"
+        "--resize-unclocked",
+        action="store_true",
+        help="also resize around registers that no clock reaches, and ideal clocks' trees",
     )
     group.add_argument("--free-widths", action="store_true", help="also widths that the cells' layouts cannot have")
     group.add_argument(

@@ -77,6 +77,14 @@ def fixed_instances(
                 f"{count} cells around registers that no clock reaches stay as they are, since nothing checks them."
             )
         fixed |= unclocked
+        ideal_tree = _drives(design, timer.structure.is_ideal_clock_net)
+        count = int((ideal_tree & ~fixed).sum())
+        if count:
+            notes.append(
+                f"{count} cells of the clock tree stay as they are. The SDC leaves their clock ideal, so no check"
+                " sees its real skew. For a routed design, add set_propagated_clock."
+            )
+        fixed |= ideal_tree
     return fixed, notes
 
 
@@ -90,6 +98,14 @@ def _matching_instances(design: Design, pattern: str) -> Bools:
     if not matching.any():
         raise CharlibError(f'no instance or cell matches the don\'t-touch pattern "{pattern}".')
     return matching
+
+
+def _drives(design: Design, nets: Bools) -> Bools:
+    """Return, by instance, whether it drives one of these nets."""
+    outputs = design.instance_pins[design.is_output_pin]
+    driving = np.zeros(len(design.graph.instances), dtype=bool)
+    driving[outputs["instance"][nets[outputs["net"]]]] = True
+    return driving
 
 
 def _on_a_loop(design: Design) -> Bools:

@@ -68,7 +68,7 @@ class Options:
     resize_delay_cells: bool = False
     """Also resize delay cells, and cells in or on a combinational loop such as a ring oscillator."""
     resize_unclocked: bool = False
-    """Also resize registers that no clock reaches, and the paths to and from them. No check protects these."""
+    """Also resize registers that no clock reaches, their paths, and ideal clocks' trees. No check protects these."""
     free_widths: bool = False
     """Choose any widths, though the PDK has layouts. The variants then have none."""
     allow_wider: bool = False

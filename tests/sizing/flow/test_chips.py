@@ -145,6 +145,27 @@ def test_a_ring_and_an_unclocked_register_are_resized_only_when_asked(run):
     assert resized(run(body, sdc, resize_delay_cells=True)) >= {"ring2"}
 
 
+def test_the_tree_of_an_ideal_clock_is_resized_only_when_asked(run):
+    sdc = SDC.replace("set_propagated_clock c\n", "")
+    result = run(sdc=sdc)
+    assert "first" in resized(result)
+    assert not resized(result) & {"root", "leaf"}
+    assert any("2 cells of the clock tree stay" in warning for warning in result.warnings)
+    assert resized(run(sdc=sdc, resize_unclocked=True)) >= {"root", "leaf"}
+
+
+@pytest.mark.parametrize("constants", [{}, {"high": 5e-11}])
+def test_a_variant_has_a_constant_pulse_width_only_if_its_parent_has(run, vendor, tmp_path, constants):
+    # OpenSTA takes the constant in place of the table, so one of our own making would fail good pulses.
+    library = read_liberty(vendor)
+    library.cells["DFFX1"].pins["CLK"].min_pulse_widths = constants
+    (tmp_path / "vendor.lib").write_text(liberty_text(library))
+    variants = read_liberty(run(liberty=[tmp_path / "vendor.lib"]).folder / "sized.lib").cells.values()
+    clock_pins = [cell.pins["CLK"] for cell in variants if cell.storage]
+    assert clock_pins
+    assert all(pin.min_pulse_widths == pytest.approx(constants, rel=0.2, abs=0) for pin in clock_pins)
+
+
 def test_more_delay_costs_less_power_along_a_sweep(run):
     result = run(sdc=SDC + "set_load 0.1 y", sweep=[0, 1.0])
     (_, tight), (_, loose) = result.sweep
