@@ -40,15 +40,18 @@ def repair(evaluator: Evaluator, options: Ints, parents: Ints, *, recover: bool)
 
     # The margin is an aim. Where it cannot be had, the checks themselves must still hold.
     limits.set_margin(0.0)
-    for _ in range(_SWEEPS_WITHOUT_MARGIN if evaluator.violation else 0):
-        swap_masters(evaluator, options, penalty)
+    for _ in range(_SWEEPS_WITHOUT_MARGIN):
+        if evaluator.violation:
+            swap_masters(evaluator, options, penalty)
     _revert_until_met(evaluator, parents)
 
     if recover:
+        # Where a margin is missed, recovery can trade it for a broken check. Only that trade is then undone.
+        repaired = evaluator.design.assignment()
         limits.set_margin(margin)
         _recover_power(evaluator, options)
         limits.set_margin(0.0)
-        _revert_until_met(evaluator, parents)
+        _revert_until_met(evaluator, repaired)
 
     limits.set_margin(margin)
     costs_power = evaluator.power.total > first_power
