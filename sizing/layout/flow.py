@@ -243,7 +243,8 @@ def _swap_instances(routed: Routed, kit: Kit, cells: Sequence[str]) -> bytes:
             parents.add(instance.cell_index)
             instance.cell = layout.cell(name)
     # A cell that nothing uses any more would be a second top cell.
-    layout.prune_cells([index for index in parents if layout.cell(index).is_top()], -1)
+    if unused := [index for index in parents if layout.cell(index).is_top()]:
+        layout.prune_cells(unused, -1)  # KLayout cannot choose an overload for an empty list
     stream = gds_bytes(layout)
 
     written = db.Layout()

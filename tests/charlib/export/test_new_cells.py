@@ -27,7 +27,7 @@ FLOP_SMALL flop (.D(d), .CLK(clock), .Q(q)
   , .VDD(high), .VSS(low), .WELL(high)
 `endif
 );
-DELAY delay (.A(q), .Y(late)
+ELEMENT element (.A(q), .Y(late)
 `ifdef USE_POWER_PINS
   , .VDD(high)
 `endif
@@ -41,7 +41,7 @@ def write_models(folder, kinds):
     pins = {"A": Pin("A", "input"), "Y": Pin("Y", "output")}
     models = {
         flop.name: variant_model(flop, to_liberty_cell(flop), "DFFX1", ["VDD", "VSS", "WELL"]),
-        "DELAY": buffer_model(LibertyCell("DELAY", pins=pins, pg_pins={"VDD": "primary_power"})),
+        "ELEMENT": buffer_model(LibertyCell("ELEMENT", pins=pins, pg_pins={"VDD": "primary_power"})),
     }
     (folder / "new.v").write_text(new_cells_text(models))
     (folder / "vendor.v").write_text(_VENDOR)
@@ -60,6 +60,6 @@ def test_sdf_gives_them_their_delays(tmp_path, kinds):
     write_models(tmp_path, kinds)
     (tmp_path / "bench.sdf").write_text("""(DELAYFILE (SDFVERSION "3.0") (DIVIDER .) (TIMESCALE 1ns)
       (CELL (CELLTYPE "FLOP_SMALL") (INSTANCE flop) (DELAY (ABSOLUTE (IOPATH CLK Q (0.3) (0.4)))))
-      (CELL (CELLTYPE "DELAY") (INSTANCE delay) (DELAY (ABSOLUTE (IOPATH A Y (0.01) (0.02))))))""")
+      (CELL (CELLTYPE "ELEMENT") (INSTANCE element) (DELAY (ABSOLUTE (IOPATH A Y (0.01) (0.02))))))""")
     bench = _BENCH + '\ninitial $sdf_annotate("bench.sdf");'
     assert simulate(tmp_path, bench, "new.v", flags=["-gspecify"]) == ["5310 1", "15420 0"]

@@ -26,6 +26,10 @@ def spef(femtofarads, pin_capacitance="NONE"):
     """The wire of the net m."""
     return f"""*SPEF "IEEE 1481-1998"
 *DESIGN "top"
+*DATE ""
+*VENDOR ""
+*PROGRAM ""
+*VERSION ""
 *DESIGN_FLOW "PIN_CAP {pin_capacitance}"
 *DIVIDER /
 *DELIMITER :
@@ -33,6 +37,7 @@ def spef(femtofarads, pin_capacitance="NONE"):
 *T_UNIT 1 NS
 *C_UNIT 1 FF
 *R_UNIT 1 OHM
+*L_UNIT 1 HENRY
 *D_NET m {femtofarads}
 *CONN
 *I u1:Y O

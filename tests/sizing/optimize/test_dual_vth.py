@@ -42,7 +42,8 @@ def test_the_milp_equals_exhaustive_search(both, tmp_path, monkeypatch, seed, re
     # From the input itself, so that the MILP alone finds the answer.
     monkeypatch.setattr("sizing.optimize.methods.dual_vth.relax_and_repair", lambda *_: None)
     files, cells = random_logic(tmp_path, 10, seed), read_liberty(both)
-    result = dual(files, tmp_path / "out", options={"relax": relax, "leakage_weight": 1e9}, liberty=[both])
+    options = {"relax": relax, "leakage_weight": 1e9}
+    result = dual(files, tmp_path / "out", options=options, liberty=[both], corners=["tt"])
     design = Sources.read(*files, None, cells).link(cells, cells.cells)
     evaluator = Evaluator(design, PowerEstimator(STEADY))
     timer = evaluator.timer
@@ -186,7 +187,7 @@ def test_a_liberty_for_another_corner_than_the_models_is_refused(library, both, 
         dual(files, tmp_path / "out", options={"timing_yield": 0.9}, **cells)
     with pytest.raises(CharlibError, match="125 C"):
         monte_carlo(*files, **cells)
-    with pytest.raises(CharlibError, match="--liberty-corner"):
+    with pytest.raises(CharlibError, match="which is not the corner ss"):
         dual(files, tmp_path / "out", liberty=both, corners="ss")
 
 

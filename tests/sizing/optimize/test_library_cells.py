@@ -71,6 +71,8 @@ def test_the_delay_is_kept_and_the_eco_gives_the_new_netlist(liberty, tmp_path, 
         "--method",
         method,
         "--keep-delay",
+        "--corner",
+        "tt",
         "-o",
         "out",
     )

@@ -16,7 +16,7 @@ DESIGNS = [
     *("caravel_clocking", "digital_pll", "gcd", "pinmux_top", "posit_unit", "tholin_avalonsemi_5401", "wrapped_6502"),
 ]
 AIM = 5e-12
-MISSES = {"gcd": 18e-12, "pinmux_top": 12e-12}
+MISSES = {"gcd": 18e-12}
 """The designs that miss the aim, each with a bound just above its worst difference. docs/timing.md has the table."""
 
 

@@ -50,7 +50,7 @@ def test_slower_variants_in_sized_v_fail(sized, sized_copy):
         ("sized.v", r"\.A\(op\[0\]\)", ".A(op[1])", "does not match"),
         ("sized.v", r"NAND2X1\w*", "NOR2X1", "not the original instance"),
         ("sized.spice", r"\.subckt \S+", ".subckt other", "it lacks"),
-        ("report.json", '"format_version": 1', '"format_version": 2', "Upgrade charlib"),
+        ("report.json", r'"format_version": \d+', '"format_version": 999', "Upgrade charlib"),
         ("report.json", '"variants"', '"other"', "not the report of a sizing run"),
         ("report.json", '"keep_delay"', '"other"', "not the report of a sizing run"),
         ("report.json", '"parent"', '"other"', "not the report of a sizing run"),
