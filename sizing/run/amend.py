@@ -45,7 +45,8 @@ def amend_for_antennas(
     allowed, start = antennas.restricted(design, allowed, np.array([numbers[name] for name in present]))
 
     judge = run.power_estimator()
-    selection = Selection(design=design, allowed=allowed, start=start, total_widths=widths, recover=False)
+    # A gate that grows can cost more in slow edges than its driver saved, so power is recovered again.
+    selection = Selection(design=design, allowed=allowed, start=start, total_widths=widths, recover=True)
     signed = sign_off(selection, run.options, judge, judge.on_other_vectors())
     antennas.require(signed.cell_names)
 

@@ -24,7 +24,19 @@ from sizing.handoff.views import tcl_word
 from sizing.layout.placement import Placement
 
 _MACRO_LEF = "MACRO top\n  SIZE 9 BY 9 ;\n  PIN a\n    ANTENNAGATEAREA 9.9 ;\n  END a\nEND top\n"
-_NO_WIRES = '*SPEF "1481"\n*DESIGN "top"\n*DELIMITER :\n*C_UNIT 1 FF\n*R_UNIT 1 OHM\n*D_NET y 1\n*CAP\n1 y 1\n*END\n'
+_NO_WIRES = """*SPEF "1481"
+*DESIGN "top"
+*DIVIDER /
+*DELIMITER :
+*BUS_DELIMITER []
+*T_UNIT 1 NS
+*C_UNIT 1 FF
+*R_UNIT 1 OHM
+*D_NET y 1
+*CAP
+1 y 1
+*END
+"""
 
 
 def write_flow(folder, **chip):
