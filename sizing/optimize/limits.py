@@ -125,6 +125,19 @@ class Limits:
         arrays.slew_floor[:] = self._first_slews * (1 - min(margin, slew_margin)) / slew_share
         self.update()
 
+    def settle_for_present(self) -> None:
+        """Where a margin is missed, ask for no more of it than there is now. `set_margin` undoes this."""
+        arrays = self.arrays
+        for index, timing in enumerate(self._timer.corners):
+            results = timing.check_results()
+            arrays.extra_slack[index] = np.maximum(arrays.extra_slack[index], -results["slack"])
+            arrays.latest[index] = np.fmax(arrays.latest[index], results["arrival"])
+            slews = timing.design_rules().slews
+            lowered_by = _lowered_by(slews.limit, arrays.first_slew_limit[index])
+            present = (slews.value + _SLEW_ROUNDING) / arrays.slew_share[0] + lowered_by
+            arrays.slew_floor[index] = np.maximum(arrays.slew_floor[index], present)
+        self.update()
+
     def set_guards(self, guards: Floats) -> None:
         """By check: seconds to leave unused in every corner, whatever the margin is."""
         self._guards = guards
@@ -181,5 +194,9 @@ class Limits:
 
 def _allowed(limits: Floats, floors: Floats, first_limits: Floats) -> Floats:
     """What design rules allow, as the kernels of `violation` find it."""
-    lowered_by = np.subtract(first_limits, limits, out=np.zeros(len(limits)), where=limits < first_limits)
-    return np.maximum(limits, floors - lowered_by)
+    return np.maximum(limits, floors - _lowered_by(limits, first_limits))
+
+
+def _lowered_by(limits: Floats, first_limits: Floats) -> Floats:
+    lowered_by: Floats = np.subtract(first_limits, limits, out=np.zeros(len(limits)), where=limits < first_limits)
+    return lowered_by

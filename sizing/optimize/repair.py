@@ -42,13 +42,14 @@ def repair(evaluator: Evaluator, options: Ints, parents: Ints, *, recover: bool)
     limits.set_margin(0.0)
     for _ in range(_SWEEPS_WITHOUT_MARGIN):
         if evaluator.violation:
-            swap_masters(evaluator, options, penalty)
+            swap_masters(evaluator, options, penalty, with_neighbours(evaluator.design, troubled_instances(evaluator)))
     _revert_until_met(evaluator, parents)
 
     if recover:
-        # Where a margin is missed, recovery can trade it for a broken check. Only that trade is then undone.
         repaired = evaluator.design.assignment()
         limits.set_margin(margin)
+        # Otherwise recovery would trade a margin that is missed for a check that breaks.
+        limits.settle_for_present()
         _recover_power(evaluator, options)
         limits.set_margin(0.0)
         _revert_until_met(evaluator, repaired)

@@ -170,7 +170,7 @@ def test_each_corner_has_its_own_wires_and_the_run_keeps_them(run, files, tmp_pa
 
 def test_further_wires_can_be_checked_afterwards(run, tmp_path):
     result = run(corners=["tt"])
-    (tmp_path / "max.spef").write_text(spef(12))
+    (tmp_path / "max.spef").write_text(spef(45))
     checked = check(result.folder, corner_spefs={"max": tmp_path / "max.spef"})
     assert {corner.name: corner.harmed for corner in checked.corners} == {"tt": [], "max_tt": ["setup at y"]}
     assert checked.unchecked == ["ss", "ff", "hot"]
@@ -181,7 +181,8 @@ def test_a_run_of_format_version_1_is_checked_in_a_further_corner(demo, tmp_path
     checked = check(folder, corners=["ss"], workers=Workers(1))
     assert (checked.passed, checked.files, checked.unchecked) == (True, ["sized.ss.lib"], ["ff", "hot"])
     design = folder / "inputs/netlist.v.gz", None, folder / "inputs/constraints.sdc.gz"
-    slow = characterize(demo, ["NAND2X1", "INVX1"], corners=["ss"], flavors=["low"], workers=Workers(1))
+    as_stored = {"flavors": ["low"], "axes": Axes(points=3), "workers": Workers(1)}
+    slow = characterize(demo, ["NAND2X1", "INVX1"], corners=["ss"], **as_stored)
     delay = analyze(*design, liberty=[folder / "sized.ss.lib"]).delay
     assert delay == pytest.approx(analyze(*design, tables=slow).delay, rel=0.03)
     assert delay > 1.15 * analyze(*design, liberty=[folder / "sized.lib"]).delay

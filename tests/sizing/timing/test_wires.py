@@ -113,6 +113,22 @@ def test_the_slew_margin_goes_and_comes_back_with_the_margin(tmp_path):
         assert limit() == pytest.approx(0.425)
 
 
+def test_margins_that_are_missed_can_be_settled_for(tmp_path):
+    # The output rises with a slew of 0.42 ns, and half a nanosecond after the input.
+    sdc = clocked(0.52, DRIVEN, "set_load 0.1 y", "set_max_transition 0.425 [current_design]")
+    design = on_planes(tmp_path, *INVERTER, sdc)
+    limits = Limits(Timer(design))
+    limits.start_from_present(keep_delay=False, margin=0.1, slew_margin=0.04)
+    missed_by = limits.violation
+    assert missed_by > 3e-11
+    limits.settle_for_present()
+    assert limits.violation == 0
+    assert limits.slacks(0).min() == 0
+    assert limits.net_rules(0).slew_limit[design.netlist.net_ids["y"]] * 1e9 == pytest.approx(0.42, rel=1e-5)
+    limits.set_margin(0.1)
+    assert limits.violation == missed_by
+
+
 @pytest.mark.parametrize("share", [-0.01, 0.5, float("nan")])
 def test_a_slew_margin_out_of_range_is_refused(share):
     with pytest.raises(CharlibError, match="the slew margin is a share of each transition limit"):
