@@ -169,7 +169,7 @@ def _print_corners(result: SizingResult) -> None:
         print()
     if unchecked := result.details["unchecked_corners"]:
         folder = shlex.quote(str(result.folder))
-        print(f"NOT CHECKED: {', '.join(unchecked)}. Timing may be harmed there; see charlib check {folder} --help.")
+        print(f"NOT CHECKED: {', '.join(unchecked)}. Timing may be harmed there. Run: charlib check {folder}")
 
 
 def _print_saving(result: SizingResult) -> None:

@@ -196,11 +196,18 @@ def _timing_corners(run: StoredRun, inputs: DesignInputs) -> list[TimingCorner]:
         TimingCorner(corner.name, corner.library, parasitics)
         for corner, parasitics in zip(run.corners, run.corner_parasitics(inputs.sources), strict=True)
     ]
+    libraries = library_names(inputs.libraries)
     further = [
         corner
-        for corner in inputs.timing_corners(library_names(inputs.libraries))
+        for corner in inputs.timing_corners(libraries)
         if corner.library >= len(run.library_names) or corner.parasitics is not inputs.sources.parasitics
     ]
+    # A SPEF that the run times beside its default one goes with each further library too.
+    for corner in own[1:]:
+        if corner.library == own[0].library:
+            wires = corner.name.removesuffix(f"_{libraries[corner.library]}")
+            for index in range(len(run.library_names), len(libraries)):
+                further.append(TimingCorner(f"{wires}_{libraries[index]}", index, corner.parasitics))
     names = {corner.name for corner in own}
     return own + [replace(each, name=f"{each.name}_checked") if each.name in names else each for each in further]
 

@@ -1,4 +1,7 @@
-"""What a release stored opens in every later one. The samples here are never written again."""
+"""What a release stored opens in every later one. The samples here are never written again.
+
+Version 1 of each format is that of commit fe9c159, and version 2 of a sizing run is that of 871678b.
+"""
 
 import json
 import shutil
@@ -41,6 +44,7 @@ def test_a_run_with_layouts_is_swapped_into_its_design(sample, tmp_path):
     layout = read_gds(result.gds)
     assert {instance.property(61): instance.cell.name for instance in layout.top_cell().each_inst()} == sized
     assert f"- u1 {sized['u1']} + PLACED" in result.placement.read_text()
+    assert (run / "final/gds/top.gds").read_bytes() == result.gds.read_bytes()
 
 
 def test_layout_rules_are_written_with_their_version():

@@ -189,6 +189,16 @@ def test_a_run_of_format_version_1_is_checked_in_a_further_corner(demo, tmp_path
     assert json.loads((folder / "report.json").read_text())["format_version"] == 1
 
 
+def test_a_further_corner_is_checked_on_each_of_the_runs_wires(tmp_path):
+    folder = shutil.copytree(STORED / "run-v2", tmp_path / "run")
+    corners = {corner.name: corner for corner in check(folder, corners=["ff"], workers=Workers(1)).corners}
+    assert list(corners) == ["tt", "ss", "max_tt", "max_ss", "ff", "max_ff"]
+    assert corners["max_tt"].setup_after_ns < corners["max_ff"].setup_after_ns < corners["ff"].setup_after_ns
+    stored = json.loads((folder / "report.json").read_text())
+    assert stored["format_version"] == 2
+    assert corners["tt"].setup_after_ns == pytest.approx(stored["after"]["setup_slack_ns"], abs=0.002)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
