@@ -52,6 +52,8 @@ _LIBERTY_FILES = {
 _SIMULATED_WIRES = 4
 _DRIVE = re.compile(r"(\w+[_X])(\d+)")
 _PRINT_PINS = """
+# Asked pin by pin, OpenSTA leaves some delays of a design with loops unfinished.
+find_timing_paths
 foreach pin [get_pins *] {
   set vertex [lindex [$pin vertices] 0]
   if {$vertex == "" || $vertex == "NULL"} continue
