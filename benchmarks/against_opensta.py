@@ -62,13 +62,14 @@ def compare(data: Path, name: str) -> Comparison:
     timing = timer.default
     checks = timer.structure.checks
     results = timing.check_results()
-    slacks = results["slack"]
-    is_worst_of_pin = slacks == timing.pin_slacks()[checks["pin"], checks["min_max"]]
+    pin_slacks = timing.pin_slacks()
+    reported = np.flatnonzero((checks["kind"] < STRICT_SETUP) & np.isfinite(results["slack"]))
     ours = {}
-    for index in np.flatnonzero((checks["kind"] < STRICT_SETUP) & np.isfinite(slacks) & is_worst_of_pin).tolist():
+    for index in reported[np.argsort(-results["slack"][reported])].tolist():  # a pin's worst check comes last
         steps = timing.path_to_check(index, results)
         check = f"{timer.design.pin_name(checks['pin'][index])} {('setup', 'hold')[checks['min_max'][index]]}"
-        ours[check] = float(slacks[index]), steps[-1].arrival - steps[0].arrival
+        slack = float(pin_slacks[checks["pin"][index], checks["min_max"][index]])
+        ours[check] = slack, steps[-1].arrival - steps[0].arrival
     with (data / "opensta" / f"{name}.slack.csv").open() as file:
         lines = list(csv.DictReader(file))
     given = {

@@ -157,7 +157,7 @@ def differences(timing: CornerTiming, theirs: dict[str, dict[str, Floats]]) -> D
     pins, slews = matched("slew")
     slews = slews.reshape(-1, 2, 2)
     ours = timing.pin_slews()[pins]
-    is_ideal = ~np.isnan(timing.structure.timing_graph.ideal_slew[nets[pins], LATE, 0])
+    is_ideal = timing.structure.timing_graph.ideal_row[pins] != NONE
     is_reached = np.isfinite(timing.arrival[nets[pins]]).any(axis=(1, 2))
     switches = (slews > 0).all(axis=(1, 2)) & is_reached & ~is_ideal
     ours = ours[switches]

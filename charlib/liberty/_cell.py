@@ -246,7 +246,20 @@ class CellReader:
         when = self._expression(group, "when", bit)
         if sense not in (None, "positive_unate", "negative_unate", "non_unate"):
             raise group.error(f'timing_sense must be positive_unate, negative_unate or non_unate, not "{sense}".')
-        return [Timing(name, timing_type, sense, when, dict(tables)) for name in related or [pin]]
+        versions = [tables, retained] if (retained := self._retained(group, tables)) else [tables]
+        return [Timing(name, timing_type, sense, when, dict(own)) for name in related or [pin] for own in versions]
+
+    def _retained(self, group: LibertyGroup, tables: dict[str, Table]) -> dict[str, Table]:
+        """Return how long an output keeps its old value, as the tables of a further, faster arc. Hold takes that."""
+        retained = {}
+        for edge in ("rise", "fall"):
+            for table in group.each(f"retaining_{edge}"):
+                retained[f"cell_{edge}"] = self.tables.timing(replace(table, kind=f"cell_{edge}"))
+                if f"{edge}_transition" in tables:
+                    retained[f"{edge}_transition"] = tables[f"{edge}_transition"]
+                for slews in group.each(f"retain_{edge}_slew"):
+                    retained[f"{edge}_transition"] = self.tables.timing(replace(slews, kind=f"{edge}_transition"))
+        return retained
 
     def _powers(self, group: LibertyGroup, bit: _BusBit) -> list[InternalPower]:
         """Return an `internal_power` group as one for each related pin. A `power` table serves both edges."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from charlib.arrays import Floats
+from charlib.errors import CharlibError
 
 POWER_TYPES = ("primary_power", "nwell")
 """Liberty's `pg_type`s that sit at the supply voltage. The others, `primary_ground` and `pwell`, sit at zero."""
@@ -157,3 +158,6 @@ class Library:
     capacitance_unit: float = 1e-12
     default_max_transition: float | None = None
     operating_conditions: str = "typical"
+    resistance_unit: float = 1e3
+    faults: dict[str, CharlibError] = field(default_factory=dict)
+    """By name: why each cell that could not be read is not among `cells`."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from charlib.errors import did_you_mean
+import re
+
+from charlib.errors import CharlibError, did_you_mean
 from charlib.files import StrPath
 from charlib.liberty._cell import CellReader
 from charlib.liberty._syntax import LibertyGroup, parse_library
@@ -12,10 +14,11 @@ from charlib.liberty.model import Library, SupplyVoltage, Thresholds
 _DEFAULT_TEMPERATURE = 25.0  # Celsius; a choice, for a library that states none
 
 
-def read_liberty(path: StrPath) -> Library:
+def read_liberty(path: StrPath, *, skip_faulty_cells: bool = False) -> Library:
     """Return the library in SI units. Current-source and variation data beside the lookup tables are passed over.
 
-    Raises CharlibError, with the line, for a file that is wrong or that uses what is not supported.
+    Raises CharlibError, with the line, for a file that is wrong or that uses what is not supported. With
+    `skip_faulty_cells`, a fault within one cell only leaves that cell out, and is kept in the library's `faults`.
     """
     group = parse_library(path)
     model = group.simple.get("delay_model", "table_lookup")
@@ -36,16 +39,31 @@ def read_liberty(path: StrPath) -> Library:
         capacitance_unit=units.capacitance,
         default_max_transition=group.optional("default_max_transition", units.slew),
         operating_conditions=conditions,
+        resistance_unit=_resistance_unit(group),
     )
     tables = TableReader(group, units)
     types = {bus_type.name: bus_type for bus_type in group.each("type")}
     supplies = _supplies(group, voltage)
     for cell in group.each("cell"):
-        if cell.name in library.cells:
-            raise cell.error("this cell is defined twice. Keep one.")
-        library.cells[cell.name] = CellReader(cell, group, tables, types).read()
-        library.cells[cell.name].pg_voltages = _pg_voltages(cell, supplies)
+        try:
+            if cell.name in library.cells or cell.name in library.faults:
+                raise cell.error("this cell is defined twice. Keep one.")
+            library.cells[cell.name] = CellReader(cell, group, tables, types).read()
+            library.cells[cell.name].pg_voltages = _pg_voltages(cell, supplies)
+        except CharlibError as fault:
+            if not (skip_faulty_cells and cell.names):
+                raise
+            library.cells.pop(cell.name, None)
+            library.faults[cell.name] = fault
+    if library.faults and not library.cells:
+        raise next(iter(library.faults.values()))
     return library
+
+
+def _resistance_unit(library: LibertyGroup) -> float:
+    """Return the ohms that an SDC's resistances are in."""
+    match = re.fullmatch(r"(\d{1,4}) *(k?)ohm", library.simple.get("pulling_resistance_unit", "").lower())
+    return float(match[1]) * (1e3 if match[2] else 1.0) if match else 1.0
 
 
 def _supplies(library: LibertyGroup, nominal: float) -> dict[str, SupplyVoltage]:

@@ -42,11 +42,15 @@ def _wires(
     nets = np.zeros(len(graph.nets), dtype=WIRE)
     nets["first_node"][:named] = parasitics.node_start[:-1]
     nets["nodes"][:named] = np.diff(parasitics.node_start)
-    for net, load in constraints.net_loads.items():
+    for net, loads in constraints.net_loads.items():
+        # A load that is given for only late or early paths replaces the wire in both. OpenSTA then leaves the
+        # other with no wire at all, which is the tighter only for early paths.
+        own = slice(nets["first_node"][net], nets["first_node"][net] + nets["nodes"][net])
+        of_wire = parasitics.node_capacitance[own].sum() + parasitics.node_coupling[own].sum()
         nets["nodes"][net] = 0
-        nets["late_load"][net] = load
-        nets["early_load"][net] = constraints.early_net_loads.get(net, load)
+        nets["added_load"][net] = np.where(np.isnan(loads), (of_wire, 0.0), loads)[:, None]
     nets["counts_pins"] = (nets["nodes"] == 0) | (not parasitics.includes_pin_capacitance)
+    nets["counts_pins"][list(constraints.nets_with_pin_loads)] = False
 
     node_of = parasitics.pin_nodes.get
     pin_node = np.array([node_of(key, NONE) for key in keys], dtype=np.int64)
@@ -60,14 +64,16 @@ def _wires(
 
     port_nodes = pin_node[len(pin_node) - len(netlist.ports) :]
     for port, node in zip(netlist.ports, port_nodes.tolist(), strict=True):
-        late, early = constraints.port_loads.get(port.name, (0.0, 0.0))
+        outside = constraints.port_loads.get(port.name)
+        if outside is None:
+            continue
         if node != NONE:
             # The load is at the far end of the wire, behind its resistance.
-            nodes["capacitance"][node] += late
-            early -= late
-            late = 0.0
-        nets["late_load"][port.net] += late
-        nets["early_load"][port.net] += early
+            nodes["capacitance"][node] += outside.min()
+            outside = outside - outside.min()
+            if outside.any():
+                nets["load_node"][port.net] = node - nets["first_node"][port.net]
+        nets["added_load"][port.net] += outside
     return Wires(nets, pin_node, nodes)
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from charlib.arrays import Ints
 from charlib.jit import view_kernel
 from sizing.indices import records
 
-WIRE = records("first_node", "nodes", "counts_pins", floats=("late_load", "early_load"))
+WIRE = np.dtype([*records("first_node", "nodes", "counts_pins", "load_node").descr, ("added_load", np.float64, (2, 2))])
 RC_NODE = records("parent", floats=("resistance", "capacitance"))
 
 
@@ -16,9 +18,10 @@ class Wires(NamedTuple):
     """The parasitics of one corner."""
 
     nets: Any
-    """`late_load` and `early_load` are the farads that the constraints add to the net's wires and pins.
+    """`added_load` is (min_max, edge): the farads that the constraints add to the net's wires and pins.
 
-    `counts_pins` is false where the nodes hold the pins' capacitance already.
+    They are at `load_node`, counted from the net's first. `counts_pins` is false where the nodes hold the pins'
+    capacitance already.
     """
     pin_node: Ints
     """NONE on an ideal wire."""

@@ -27,25 +27,26 @@ def build_design(
     libraries, library_indices = _distinct([corner.library for corner in corners])
     parasitics, wire_indices = _distinct([corner.parasitics or ideal for corner in corners])
 
-    binding = Binding(netlist, libraries)
+    binding = Binding(netlist, libraries, driven_ports=constraints.input_delays)
     for name in spare_cells:
         binding.master(name)
     for driving in constraints.driving_cells.values():
         if driving.cell not in libraries[0].cells:
             advice = did_you_mean(driving.cell, libraries[0].cells)
             message = f'the driving cell "{driving.cell}" is not in the library.{advice}'
-            raise CharlibError(message, constraints.path, driving.line)
+            raise CharlibError(message, *driving.place)
         binding.master(driving.cell)
     linked = link(binding, constraints)
 
     coverages = [coverage(linked, each) for each in parasitics]
     design = Design(
-        netlist=netlist,
+        netlist=linked.netlist,
         constraints=constraints,
         graph=linked.graph,
         order=linked.order,
         constants=linked.constants,
         loop_instances=linked.loop_instances,
+        untimed_nets=linked.untimed_nets,
         link_warnings=linked.warnings,
         corners=tuple(
             Corner(

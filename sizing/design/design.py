@@ -29,6 +29,7 @@ class Design:
     """
 
     netlist: Netlist
+    """An `inout` port that is only read is an input here, and one that is only driven is an output."""
     constraints: Constraints
     graph: Graph
     order: Ints
@@ -37,6 +38,8 @@ class Design:
     """Each net's fixed level, from ties and case analysis, or NONE."""
     loop_instances: Bools
     """By instance: whether it is in a combinational loop."""
+    untimed_nets: Ints
+    """The nets whose timing is not known in full, such as those of a macro with no Liberty."""
     link_warnings: tuple[str, ...]
     corners: tuple[Corner, ...]
     libraries: Libraries

@@ -16,7 +16,7 @@ from charlib.lists import listed
 from charlib.progress import step
 from charlib.toolkit.liberty import Library, liberty_text, read_liberty
 from charlib.toolkit.tables import CornerTables, Tables, to_library
-from sizing.design.macros import has_only_macros, with_slew_thresholds
+from sizing.design.macros import is_macro_instance, with_slew_thresholds
 from sizing.design.sources import Sources
 
 log = logging.getLogger("charlib")
@@ -46,12 +46,13 @@ def library_from_tables(tables: Tables, corner: CornerTables, sources: Sources) 
 
 
 def _require_tables(tables: Tables, corner: CornerTables, sources: Sources, supplies: set[str]) -> None:
-    """Raise CharlibError if an instance has no tables, unless it has only supply pins, as a filler does."""
+    """Raise CharlibError if an instance has no tables, unless it is a macro or, like a filler, has no signal pins."""
     netlist = sources.netlist
     missing = [
         instance
         for instance in netlist.instances
         if instance.cell not in corner.cells and not {pin.lower() for pin in instance.pins} <= supplies
+        if not is_macro_instance(instance)
     ]
     if not missing:
         return
@@ -88,11 +89,11 @@ def liberty_lists(
 def merged_liberty(paths: Sequence[StrPath]) -> Library:
     """Read several files as one library. The first gives the units, and the earlier of two cells of one name wins.
 
-    Raises CharlibError if the files differ in their supply or thresholds. A file of macros or pads may have its own
-    supply, and its own thresholds for slews.
+    A file may have its own supply and thresholds, and its cells are then never swapped. Raises CharlibError if it also
+    has the first file's cells, since it is then another corner.
     """
     with step("Reading the Liberty"):
-        libraries = [read_liberty(path) for path in paths]
+        libraries = [read_liberty(path, skip_faulty_cells=True) for path in paths]
     merged = merge_libraries(paths, libraries)
     for warning in supply_warnings(paths, libraries):
         log.warning("%s", warning)
@@ -100,14 +101,21 @@ def merged_liberty(paths: Sequence[StrPath]) -> Library:
 
 
 def supply_warnings(paths: Sequence[StrPath], libraries: Sequence[Library]) -> list[str]:
-    """Return a warning for each of the libraries that is for another supply than the first."""
+    """Return a warning for each of the libraries that is for another supply or delay threshold than the first."""
     first = libraries[0]
-    return [
-        f"{path} is for {other.voltage:g} V, not {first.voltage:g} V. Its tables are used as they are, and the nets"
-        " that its cells drive count as swinging by the cells' supply."
-        for path, other in zip(paths, libraries, strict=True)
-        if not have_one_supply(first, other)
-    ]
+    warnings = []
+    for path, other in zip(paths, libraries, strict=True):
+        if not have_one_supply(first, other):
+            warnings.append(
+                f"{path} is for {other.voltage:g} V, not {first.voltage:g} V. Its tables are used as they are, and the"
+                " nets that its cells drive count as swinging by the cells' supply."
+            )
+        if other.thresholds.delay != first.thresholds.delay:
+            warnings.append(
+                f"{path} measures delays at {other.thresholds.delay:.0%} of the supply, not"
+                f" {first.thresholds.delay:.0%}. Its delays are used as they are."
+            )
+    return warnings
 
 
 def have_one_supply(first: Library, other: Library) -> bool:
@@ -118,18 +126,20 @@ def merge_libraries(paths: Sequence[StrPath], libraries: Sequence[Library]) -> L
     """Return the `libraries` that were read from `paths` as one, as `merged_liberty` does."""
     first, *others = libraries
     cells = dict(first.cells)
+    faults = {name: fault for library in reversed(libraries) for name, fault in library.faults.items()}
     for path, library in zip(paths[1:], others, strict=True):
         is_alike = have_one_supply(first, library) and library.thresholds == first.thresholds
-        can_be_fitted = has_only_macros(library) and library.thresholds.delay == first.thresholds.delay
-        if not (is_alike or can_be_fitted):
+        if not is_alike and not library.cells.keys().isdisjoint(first.cells):
             raise CharlibError(f"this library's supply or thresholds are not those of {paths[0]}.", path)
         other = with_slew_thresholds(library, first.thresholds)
         for cell in other.cells.values():
             cell.source = str(path)
+            if not is_alike:
+                cell.attributes = cell.attributes | {"dont_touch": "true", "dont_use": "true"}
             for pin in cell.pins.values():
                 pin.max_transition = pin.max_transition or other.default_max_transition
         cells = other.cells | cells
-    return replace(first, cells=cells)
+    return replace(first, cells=cells, faults={name: faults[name] for name in faults if name not in cells})
 
 
 def check_conditions(vendor: Library, corner: CornerTables, tables: Tables) -> None:

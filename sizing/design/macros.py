@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from charlib.toolkit.liberty import LibertyCell, Library, Pin, Table, Thresholds
+from charlib.toolkit.liberty import Library, Pin, Table, Thresholds
+from sizing.formats.verilog.netlist import Instance
+
+_MOST_PINS_OF_A_CELL = 16  # a choice: a scan flip-flop with every option and four supply pins has fewer
 
 
-def has_only_macros(library: Library) -> bool:
-    """Return whether no cell of the library is a standard cell: each is a pad or a macro, or states no function."""
-    return all(map(_is_macro, library.cells.values()))
-
-
-def _is_macro(cell: LibertyCell) -> bool:
-    is_marked = "true" in (cell.attributes.get("pad_cell"), cell.attributes.get("is_macro_cell"))
-    return is_marked or not any(pin.function for pin in cell.pins.values())
+def is_macro_instance(instance: Instance) -> bool:
+    """Return whether an instance has a bus, or more pins than a standard cell does."""
+    return len(instance.pins) > _MOST_PINS_OF_A_CELL or any(pin.endswith("]") for pin in instance.pins)
 
 
 def with_slew_thresholds(library: Library, thresholds: Thresholds) -> Library:

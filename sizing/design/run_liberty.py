@@ -144,7 +144,7 @@ class RunLiberty:
 
 def _read(path: Path) -> Library:
     with step("Reading the Liberty"):
-        return read_liberty(path)
+        return read_liberty(path, skip_faulty_cells=True)
 
 
 def _cells_in(path: Path) -> frozenset[str]:

@@ -121,6 +121,7 @@ def read_constraints(
             netlist,
             units.time_unit if units else 1e-9,
             units.capacitance_unit if units else 1e-12,
+            library=units,
             waive=listed(waive),
             variables=variables,
             propagate_clocks=propagate_clocks,
@@ -148,7 +149,7 @@ def one_clock(netlist: Netlist, clock_port: str | None, period: float | None) ->
     )
     constraints = Constraints(clocks={clock.name: clock})
     for port in netlist.ports:
-        if port.name != clock_port and port.direction != "inout":
-            delays = constraints.input_delays if port.direction == "input" else constraints.output_delays
-            delays[port.name] = [PortDelay(clock=clock.name, clock_fall=False, values=np.zeros((2, 2)))]
+        for direction, delays in (("input", constraints.input_delays), ("output", constraints.output_delays)):
+            if port.name != clock_port and port.direction in (direction, "inout"):
+                delays[port.name] = [PortDelay(clock=clock.name, clock_fall=False, values=np.zeros((2, 2)))]
     return constraints

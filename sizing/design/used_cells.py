@@ -7,6 +7,7 @@ import glob
 from charlib.errors import CharlibError, some_of
 from charlib.files import StrPath
 from charlib.toolkit.pdk import Pdk
+from sizing.design.macros import is_macro_instance
 from sizing.formats.flows.run import FlowRun, is_folder
 from sizing.formats.verilog.netlist import Instance, Netlist
 from sizing.formats.verilog.read import read_verilog
@@ -20,7 +21,8 @@ def cells_used(netlist: StrPath, pdk: Pdk | StrPath) -> list[str]:
     path = FlowRun.open(netlist).needed("netlist") if is_folder(netlist) else netlist
     pdk = pdk if isinstance(pdk, Pdk) else Pdk(pdk)
     pdk_cells = {cell.name.lower() for cell in pdk.cell_names}
-    instances = instances_with_signals(read_verilog(path), pdk)
+    with_signals = instances_with_signals(read_verilog(path), pdk)
+    instances = [each for each in with_signals if each.cell.lower() in pdk_cells or not is_macro_instance(each)]
     unknown = [instance for instance in instances if instance.cell.lower() not in pdk_cells]
     if unknown:
         names = some_of(dict.fromkeys(instance.cell for instance in unknown))

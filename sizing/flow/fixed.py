@@ -62,6 +62,17 @@ def fixed_instances(
     if kept_by_flow.any():
         notes.append(f"{int(kept_by_flow.sum())} cells stay as they are, since the flow's don't-touch lists name them.")
     fixed |= kept_by_flow
+    in_arrays = np.array([instance.is_in_array for instance in design.netlist.instances], dtype=bool)[design.order]
+    named_by_type = np.isin(design.order, list(design.constraints.named_by_type))
+    for kept, reason in (
+        (in_arrays, "they are in arrays of instances"),
+        (named_by_type, "the SDC picks them by the name of their cell"),
+        (_drives(design, timer.structure.has_parallel_drivers), "they drive a net in parallel"),
+        (timer.structure.fenced_instances(design), "they are around what cannot be timed, or what the SDC cuts off"),
+    ):
+        if count := int((kept & ~fixed).sum()):
+            notes.append(f"{count} cells stay as they are, since {reason}.")
+        fixed |= kept
     if not options.resize_delay_cells:
         delay_masters = [master for master in timed_masters if design.cells[master].name in delay_cells]
         sets_a_delay = np.isin(masters, delay_masters) | _on_a_loop(design)
@@ -77,7 +88,7 @@ def fixed_instances(
                 f"{count} cells around registers that no clock reaches stay as they are, since nothing checks them."
             )
         fixed |= unclocked
-        ideal_tree = _drives(design, timer.structure.is_ideal_clock_net)
+        ideal_tree = _drives(design, timer.structure.leads_to_ideal_clock)
         count = int((ideal_tree & ~fixed).sum())
         if count:
             notes.append(

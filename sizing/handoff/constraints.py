@@ -44,6 +44,7 @@ def _one_clock(design: SizedNetlist, clock_port: str | None, period: float) -> s
     clock = f"create_clock -name {name} -period {period / design.library.time_unit:.12g}"
     lines = [f"{clock} [get_ports {name}]", "set_propagated_clock [all_clocks]"] if clock_port else [clock]
     for port in design.original.ports:
-        if port.name != clock_port and port.direction != "inout":
-            lines.append(f"set_{port.direction}_delay 0 -clock [all_clocks] [get_ports {tcl_word(port.name)}]")
+        for direction in ("input", "output"):
+            if port.name != clock_port and port.direction in (direction, "inout"):
+                lines.append(f"set_{direction}_delay 0 -clock [all_clocks] [get_ports {tcl_word(port.name)}]")
     return "\n".join(lines) + "\n"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from charlib.arrays import Bools, Floats
-from charlib.toolkit.liberty import LibertyCell, Table, Timing, parse_expression, truth_table
+from charlib.toolkit.liberty import LibertyCell, Pin, Table, Timing, parse_expression, truth_table
 from sizing.masters.kinds import (
     ASYNCHRONOUS,
     CLOCKED,
@@ -60,6 +60,12 @@ class LibraryCheck(NamedTuple):
     """NONE where only another corner's library has this check."""
 
 
+def _can_drive(pin: Pin) -> bool:
+    """An `inout` pin counts as an output if an arc leads to it. Arcs may start from an output too."""
+    has_arc = any(timing.timing_type in _ARC_KINDS for timing in pin.timings)
+    return pin.direction == "output" or (pin.direction == "inout" and has_arc)
+
+
 class Master:
     """A library cell that instances are made of. Its pins are numbered inputs first.
 
@@ -70,8 +76,8 @@ class Master:
         self.cell = cell
         self.default_max_transition = default_max_transition
         pins = cell.pins
-        self.inputs = [name for name, pin in pins.items() if pin.direction == "input"]
-        self.outputs = [name for name, pin in pins.items() if pin.direction == "output"]
+        self.outputs = [name for name, pin in pins.items() if _can_drive(pin)]
+        self.inputs = [name for name, pin in pins.items() if pin.direction != "internal" and not _can_drive(pin)]
         self.pin_names = self.inputs + self.outputs
         self.state_inputs = self.inputs if len(self.inputs) <= _MOST_INPUTS else []
         """Empty for a macro, which has too many states to list."""
@@ -117,6 +123,14 @@ class Master:
         pins = (self.cell.pins[name] for name in self.pin_names)
         capacitances = [farads for pin in pins for farads in (pin.rise_capacitance, pin.fall_capacitance)]
         return np.concatenate([capacitances, *(table.values.ravel() for table in self.tables)])
+
+    @property
+    def untimed_pins(self) -> list[int]:
+        """The pins that the Liberty does not time, though signals pass through the cell. A tie or a diode has none."""
+        timed = {pin for arc in self.arcs for pin in (arc.pin, arc.output)}
+        timed |= {pin for check in self.checks for pin in (check.pin, check.clock_pin)}
+        is_passive = not self.inputs or (not self.outputs and len(self.inputs) == 1)
+        return [] if is_passive else [pin for pin in range(len(self.pin_names)) if pin not in timed]
 
     def states(self, when: str | None) -> Bools:
         """The input states in which a condition can hold, for some value of whatever the cell stores."""

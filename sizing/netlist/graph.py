@@ -24,8 +24,10 @@ class Graph(NamedTuple):
     sinks: Ints
     """The pins that read each net."""
     next_driver: Ints
-    """By pin: the next three-state driver of the same net, or NONE. A net's `driver` is its first."""
+    """By pin: the next driver of the same net, or NONE. A net's `driver` is its first."""
     live_arcs: Bools
     """False for an instance's arc that constants or the SDC disable, that closes a loop, or that clears or presets."""
     feedback_arcs: Bools
     """Arcs that are timed but run backward, as from a register to its own clock's gate. They are not `live_arcs`."""
+    slew_arcs: Bools
+    """Arcs that constants on other pins block. No path takes one, but its slew still counts, as in OpenSTA."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from charlib.arrays import Bools, Ints
 from charlib.errors import CharlibError, some_of
-from sizing.formats.sdc.constraints import Constraints
+from sizing.formats.sdc.constraints import Constraints, DisabledArcs
 from sizing.formats.spef.parasitics import PORT
 from sizing.formats.verilog.netlist import Netlist
 from sizing.indices import NONE, records, spans, starts_of
@@ -37,6 +38,8 @@ class LinkedNetlist:
     """Each net's fixed level, from ties and case analysis, or NONE."""
     loop_instances: Bools
     """By instance: whether it is in a combinational loop."""
+    untimed_nets: Ints
+    """The nets whose timing is not known in full, such as those of a macro with no Liberty."""
     warnings: tuple[str, ...]
 
     def pin_keys(self) -> list[tuple[int, str]]:
@@ -66,18 +69,27 @@ def link(binding: Binding, constraints: Constraints) -> LinkedNetlist:
     first_pin = starts_of(counts.pins)
     first_arc = starts_of(counts.arcs)
 
-    fixed = netlist.constants | constraints.case_analysis
-    constants, live = propagate_constants(cells, list(binding.pin_nets.values()), fixed, binding.net_count)
+    levels, pin_levels, can_switch = _constants(binding, constraints, cells)
+    constants = levels[: binding.net_count]
     owner, master_arcs = _instance_arcs(binding.masters[0], counts)
-    from_net = pin_nets[first_pin[owner] + master_arcs["pin"]]
+    from_pin = first_pin[owner] + master_arcs["pin"]
+    from_net = pin_nets[from_pin]
     to_net = pin_nets[first_pin[owner] + master_arcs["output"]]
-    live &= (constants[from_net] == NONE) & (constants[to_net] == NONE)
+    is_enabled = (pin_levels[from_pin] == NONE) & (constants[to_net] == NONE)
     # Recovery and removal checks stand for the paths through a clear or a preset.
-    live &= master_arcs["kind"] != ASYNCHRONOUS
-    for place, from_pin, to_pin, line in constraints.disabled_arcs:
-        if place in binding.pin_nets:
-            instance = bisect_left(places, place)
-            live[first_arc[instance] + _arcs_between(cells[instance], from_pin, to_pin, constraints, line)] = False
+    is_enabled &= master_arcs["kind"] != ASYNCHRONOUS
+    for disabled in constraints.disabled_arcs:
+        if disabled.instance in binding.pin_nets:
+            instance = bisect_left(places, disabled.instance)
+            named = first_arc[instance] + _arcs_between(cells[instance], disabled)
+            if not (disabled.is_of_pin and len(named)):
+                is_enabled[named] = False
+                continue
+            # Paths come to an output that is disabled as a pin, and go no further. Its loads still see its slew.
+            net = to_net[named[0]]
+            is_shared = (owner[to_net == net] != instance).any()
+            can_switch[named if is_shared else from_net == net] = False
+    live = is_enabled & can_switch
 
     arcs = NetArcs(owner, master_arcs["kind"], from_net, to_net, live)
     looping, cut = find_loops(arcs, binding.net_count)
@@ -108,6 +120,10 @@ def link(binding: Binding, constraints: Constraints) -> LinkedNetlist:
     arc_order = spans(first_arc[order], counts.arcs[order])
     ordered = _InstanceSizes(*(column[order] for column in counts))
     pins, drives = _pins(netlist, ordered, pin_nets[spans(first_pin[order], ordered.pins)])
+    rank = np.argsort(order)
+    last_driver = np.full(binding.net_count, NONE)
+    np.maximum.at(last_driver, outputs.net, rank[outputs.instance])
+    gives_slew_only = is_enabled & ~can_switch & (last_driver[from_net] < rank[owner])
     nets, sinks, next_driver = _nets(pins, drives, binding.net_count)
     graph = Graph(
         instances=_instances(ordered),
@@ -117,6 +133,7 @@ def link(binding: Binding, constraints: Constraints) -> LinkedNetlist:
         next_driver=next_driver,
         live_arcs=live[arc_order],
         feedback_arcs=feedback[arc_order],
+        slew_arcs=gives_slew_only[arc_order],
     )
     return LinkedNetlist(
         netlist=netlist,
@@ -125,8 +142,36 @@ def link(binding: Binding, constraints: Constraints) -> LinkedNetlist:
         order=np.array(places, dtype=np.int64)[order],
         constants=constants,
         loop_instances=in_loop[order],
+        untimed_nets=np.array(sorted(binding.untimed_nets), dtype=np.int64),
         warnings=tuple(warnings),
     )
+
+
+def _constants(binding: Binding, constraints: Constraints, cells: Sequence[Master]) -> tuple[Ints, Ints, Bools]:
+    """Return the level of each net and of each instance's pin, or NONE, and whether each arc can still switch.
+
+    A case value on a load holds there alone, so that pin is given a net of its own here, unless it is all that a port
+    drives.
+    """
+    netlist = binding.netlist
+    nets = dict(binding.pin_nets)
+    fixed = dict(netlist.constants)
+    net_count = binding.net_count
+    ports = {port.name: port for port in netlist.ports}
+    port_nets = {port.net for port in netlist.ports}
+    pin_counts = Counter(net for own in (*nets.values(), [port.net for port in netlist.ports]) for net in own)
+    for (place, name), level in constraints.case_analysis.items():
+        if place == PORT:
+            if ports[name].direction != "output":
+                fixed[ports[name].net] = level
+        elif place in nets and name in (cell := binding.master(netlist.instances[place].cell)).pin_names:
+            pin = cell.pin_names.index(name)
+            if name in cell.inputs and (pin_counts[nets[place][pin]] > 2 or nets[place][pin] not in port_nets):
+                nets[place] = [net_count if local == pin else net for local, net in enumerate(nets[place])]
+                net_count += 1
+            fixed[nets[place][pin]] = level
+    levels, can_switch = propagate_constants(cells, list(nets.values()), fixed, net_count)
+    return levels, levels[np.array([net for own in nets.values() for net in own], dtype=np.int64)], can_switch
 
 
 def _count(binding: Binding, master: Ints) -> _InstanceSizes:
@@ -146,19 +191,23 @@ def _instance_arcs(masters: Sequence[Master], counts: _InstanceSizes) -> tuple[I
 def _clock_nets(netlist: Netlist, constraints: Constraints) -> Ints:
     clocks = constraints.clocks.values()
     port_nets = {port.name: port.net for port in netlist.ports}
-    on_pins = [netlist.instances[index].pins[name] for clock in clocks for index, name in clock.pins]
-    on_ports = [port_nets[name] for clock in clocks for name in clock.ports]
-    return np.array([*on_pins, *on_ports], dtype=np.int64)
+    keys = [key for clock in clocks for own in (clock.pins, *clock.boundaries) for key in own]
+    keys += [(PORT, name) for clock in clocks for name in clock.ports]
+    nets = (port_nets[name] if index == PORT else netlist.instances[index].pins.get(name) for index, name in keys)
+    return np.array([net for net in nets if net is not None], dtype=np.int64)
 
 
-def _arcs_between(cell: Master, from_pin: str | None, to_pin: str | None, constraints: Constraints, line: int) -> Ints:
-    """The arcs that a `set_disable_timing` names. None stands for any pin."""
+def _arcs_between(cell: Master, disabled: DisabledArcs) -> Ints:
+    """The arcs that a `set_disable_timing` names."""
     names = cell.pin_names
-    for name in (from_pin, to_pin):
-        if name is not None and name not in names:
-            raise CharlibError(f'set_disable_timing: {cell.name} has no pin "{name}".', constraints.path, line)
+    for name in (disabled.from_pin, disabled.to_pin):
+        if name is not None and name not in names and name not in cell.cell.pg_pins:
+            raise CharlibError(f'set_disable_timing: {cell.name} has no pin "{name}".', *disabled.place)
     return np.flatnonzero(
-        [from_pin in (None, names[arc.pin]) and to_pin in (None, names[arc.output]) for arc in cell.arcs]
+        [
+            disabled.from_pin in (None, names[arc.pin]) and disabled.to_pin in (None, names[arc.output])
+            for arc in cell.arcs
+        ]
     )
 
 

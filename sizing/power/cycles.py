@@ -65,7 +65,9 @@ class Cycles:
             design,
             clocking,
             data_inputs={name: net for name, net in inputs.items() if name not in self.resets},
-            macro_outputs=design.graph.pins["net"][_macro_pins(design, logics, self.held)],
+            macro_outputs=np.union1d(
+                design.graph.pins["net"][_macro_pins(design, logics, self.held)], _black_box_outputs(design, self.held)
+            ),
             held=self.held,
             known=known,
             random=random,
@@ -252,6 +254,12 @@ def _macro_pins(design: Design, logics: Sequence[Logic], held: Bools) -> Ints:
     pins = design.instance_pins
     is_free = ~held & (design.constants == NONE)
     return np.flatnonzero(design.is_output_pin & is_macro(design, logics)[pins["instance"]] & is_free[pins["net"]])
+
+
+def _black_box_outputs(design: Design, held: Bools) -> Ints:
+    """Return the nets that only a cell with no Liberty can drive. They are random, as a macro's outputs are."""
+    nets = design.untimed_nets
+    return np.array(nets[(design.graph.nets["driver"][nets] == NONE) & ~held[nets] & (design.constants[nets] == NONE)])
 
 
 def _read_by_unknown(design: Design, is_known: Bools, held: Bools) -> Ints:

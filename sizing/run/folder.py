@@ -89,7 +89,8 @@ def write_run(result: SizingResult, job: Job, delivered: Deliverables) -> None:
     assert job.judge.activity is not None
     files = {**delivered.files, ACTIVITY: activity_bytes(job.judge.activity)}
     for name, path in input_copies(job).items():
-        files[name] = gzip.compress(read_text(path).encode(), compresslevel=_GZIP_LEVEL, mtime=0)
+        text = job.sources.constraints.text if name == COPIES["sdc"] else read_text(path)
+        files[name] = gzip.compress(text.encode(), compresslevel=_GZIP_LEVEL, mtime=0)
 
     earlier = earlier_outputs(result.folder)
     had_layout = (result.folder / LAYOUT).exists()

@@ -16,6 +16,7 @@ import numpy as np
 from charlib.arrays import Bools, Floats, Ints
 from sizing.corner.libraries import Libraries, Masters
 from sizing.corner.wires import Wires, WireSets
+from sizing.formats.sdc.constraints import DERATE_SHAPE
 from sizing.heap import Heap
 from sizing.indices import records
 from sizing.netlist.graph import Graph
@@ -33,15 +34,44 @@ def _compact(*names: str) -> np.dtype[Any]:
     return np.dtype([(name, np.int32) for name in names])
 
 
-TIMED_ARC = _compact("index", "instance", "kind", "from_pin", "from_net", "from_edge", "to_pin", "to_net", "to_edge")
-NODE = _compact("net", "edge", "tag", "is_clock", "parent", "depth", "root")
-LINK = _compact("source", "arc", "shift", "closing")
-SHIFT = np.dtype([("time", np.float64, (2,)), ("latest", np.float64)])
-CHECK = records("pin", "edge", "min_max", "kind", "clock_pin", "clock_edge", "library_check")
-PAIR = records("node", "clock_node", "capture", floats=("required", "budget", "launched", "edge_time"))
+TIMED_ARC = _compact(
+    "index", "instance", "kind", "from_pin", "from_net", "from_edge", "to_pin", "to_net", "to_edge", "parallel"
+)
+"""`parallel` is the next in a ring of arcs that drive one net together, or NONE."""
+NODE = _compact("net", "edge", "tag", "is_clock", "parent", "depth", "rank", "root", "clock_source")
+LINK = _compact("source", "arc", "shift")
+CHECK = records("pin", "edge", "min_max", "kind", "role", "clock_pin", "clock_edge", "library_check")
+CLOCK_TIME = records("node", "pin", "has_crpr", floats=("time",))
+"""An early time that follows a clock: `time`, plus the arrival at `node` and the wire to `pin` where there are such."""
+LATCH = np.dtype(
+    [
+        ("opens", CLOCK_TIME),
+        ("closes", CLOCK_TIME),
+        ("setup", CHECK),  # its time comes off `closes`
+        ("borrow_limit", np.float64),
+        ("passes_only_when_open", np.int64),
+    ]
+)
+"""When data from one clock edge can pass a latch."""
+SHIFT = np.dtype(
+    [
+        ("time", np.float64, (2,)),  # by min_max
+        ("pin", np.int64),  # the wire delay to this pin, if there is one, is added `pin_sign` times
+        ("pin_sign", np.int64),
+        ("skips_wire", np.int64),  # whether the wire to the link's arc is left out, as behind an ideal clock
+        ("is_driven", np.int64),  # whether the delay of a port's driver outside the design is added
+        ("has_crpr", np.int64),  # whether the arrival keeps its origin
+        ("latch", np.int64),  # its record of LATCH, or NONE
+    ]
+)
+"""What a link does beyond its arc and the wire to that."""
+PAIR = records(
+    "node", "clock_node", "clock_pin", "has_crpr", "capture", floats=("required", "budget", "launched", "edge_time")
+)
 PORT_DRIVER = np.dtype(
     [
-        ("slew", np.float64, (2, 2)),  # (min_max, edge), where there is no driving cell
+        ("slew", np.float64),  # where there is no driving cell and no resistance
+        ("resistance", np.float64),  # or NaN
         ("master", np.int64),  # of its driving cell, or NONE
         ("output", np.int64),
         ("input", np.int64),  # NONE for any
@@ -63,7 +93,7 @@ CONDITIONS = np.dtype(
         ("slew_derate", np.float64),  # turns a slew of the SDC into one of the tables
         ("wire_slew_factor", np.float64),  # the slew that a wire adds, for each second of its Elmore delay
         ("wire_delay_factor", np.float64),  # a step's delay through a wire, for each second of its Elmore delay
-        ("derates", np.float64, (2, 3, 2)),  # (min_max, cell, net or check, data or clock)
+        ("derates", np.float64, DERATE_SHAPE),
         ("ramps", RAMPS),
     ]
 )
@@ -99,6 +129,9 @@ class TimingGraph(NamedTuple):
     first_arc: Ints
     arcs: Any
     """By `to_net`. `index` is among all instances' arcs."""
+    first_slew_arc: Ints
+    slew_arcs: Any
+    """In the same way, the arcs that give a slew but carry no path."""
     first_node: Ints
     """(net, edge or 2): where the nodes of each edge start, and where the net's end."""
     nodes: Any
@@ -107,14 +140,17 @@ class TimingGraph(NamedTuple):
     links: Any
     """By the node that they lead to. At a startpoint there is no `source`."""
     shifts: Any
-    """What a link adds to a time, by `min_max`, and the latest that data can pass a latch, after its `closing` node."""
+    """The first does nothing."""
+    latches: Any
     first_reader: Ints
     readers: Ints
     """By net: the nets whose timing follows from it."""
     feedback_readers: Ints
     """The nets that follow from one that is timed after them."""
-    ideal_slew: Floats
-    """(net, min_max, edge): the SDC's slew of an ideal clock, which is what registers see. NaN on other nets."""
+    ideal_slews: Floats
+    """(row, min_max, edge): the SDC's slews of ideal clocks, which are what registers see."""
+    ideal_row: Ints
+    """By pin: its row there, or NONE."""
 
 
 class CheckTable(NamedTuple):
@@ -123,7 +159,7 @@ class CheckTable(NamedTuple):
     """By the net of their pin. `library_check` counts in its master's checks, and is NONE for a gate's or a port's."""
     first_pair: Ints
     pairs: Any
-    """By check: a node, and when it is required, after the capturing `clock_node` if there is one.
+    """By check: a node, and when it is required, after the capturing `clock_node` and the wire to `clock_pin`, if any.
 
     `capture` is twice the capturing clock's number plus its edge. `launched` and `edge_time` are the two edges' times.
     """
@@ -136,6 +172,11 @@ class Boundary(NamedTuple):
     """What the SDC says of the design's surroundings. Its slews are not yet scaled by a library's `slew_derate`."""
 
     port_drivers: Any
+    """(port, min_max, edge)"""
+    local_derates: Floats
+    """Rows that are laid out as a corner's derates, with NaN where those hold."""
+    derate_row: Ints
+    """By pin: the row for its instance and its net, or NONE."""
     max_slew: Floats
     """By pin."""
     max_load: Floats

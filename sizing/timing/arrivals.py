@@ -10,43 +10,99 @@ from charlib.jit import inline_kernel, kernel
 from sizing.formats.sdc.constraints import CELL_DELAY, EARLY, FALL, LATE, NET_DELAY, RISE
 from sizing.indices import NONE
 from sizing.timing.arrays import LAUNCHES, CornerArrays
-from sizing.timing.crpr import merge_arrival
-from sizing.timing.delay_calc import derated_wire_delay, time_arcs, time_input_port
+from sizing.timing.crpr import crpr, merge_arrival
+from sizing.timing.delay_calc import derate, derated_wire_delay, time_arcs, time_input_port
+from sizing.timing.slacks import library_time
 
 _UNCHANGED = 1e-16  # seconds: a smaller change is rounding, and is not passed on
+_LONGEST_SETUP = 1.0  # seconds: keeps a latch's closing finite in a corner whose library has no setup check
 
 
 @inline_kernel
-def link_delay(corner: CornerArrays, node: int, link: Any, min_max: int) -> tuple[float, float]:
-    """What a link into `node` adds to its source's time, negated if early, and the most that the sum can be.
+def _cell_delay(corner: CornerArrays, number: int, min_max: int, is_clock: int) -> float:
+    arc = corner.timing_graph.arcs[number]
+    factor = derate(corner, arc["from_pin"], min_max, CELL_DELAY, is_clock, arc["from_edge"])
+    return float(corner.state.arc_delay[number, min_max] * factor)
 
-    That bound is infinite but at a latch, which data cannot pass after it has closed.
-    """
-    state = corner.state
-    derates = corner.conditions["derates"]
-    target = corner.timing_graph.nodes[node]
+
+@kernel
+def _shift_delay(corner: CornerArrays, node: int, link: Any, min_max: int) -> float:
+    """The seconds that a link's shift adds."""
+    nodes = corner.timing_graph.nodes
     shift = corner.timing_graph.shifts[link["shift"]]
+    target = nodes[node]
     delay = shift["time"][min_max]
-    latest = np.inf
-    if link["arc"] != NONE:
-        arc = corner.timing_graph.arcs[link["arc"]]
-        cell_delay = state.arc_delay[link["arc"], min_max] * derates[min_max, CELL_DELAY, target["is_clock"]]
-        delay += cell_delay
-        if link["source"] != NONE:
-            pin = arc["from_pin"]
-            edge = arc["from_edge"]
-            delay += derated_wire_delay(corner.conditions, state, pin, min_max, edge, target["is_clock"])
-        if link["shift"] and min_max == LATE:
-            latest = shift["latest"] + cell_delay
-            if link["closing"] != NONE:
-                latest += state.nodes[link["closing"]]["arrival"][LATE, 0]
-                latest += state.wire_delay[arc["from_pin"]]
-    else:
+    if shift["pin"] != NONE:
+        at_pin = nodes[node if link["source"] == NONE else link["source"]]
+        delay += shift["pin_sign"] * derated_wire_delay(
+            corner, shift["pin"], min_max, at_pin["edge"], at_pin["is_clock"]
+        )
+    if shift["is_driven"]:
         driver = corner.graph.nets[target["net"]]["driver"]
-        if driver != NONE and corner.graph.pins[driver]["instance"] == NONE:
-            of_driving_cell = state.port_delay[corner.graph.pins[driver]["local"], min_max, target["edge"]]
-            delay += of_driving_cell * derates[min_max, NET_DELAY, target["is_clock"]]
-    return -delay if min_max == EARLY else delay, latest
+        of_driver = corner.state.port_delay[corner.graph.pins[driver]["local"], min_max, target["edge"]]
+        delay += of_driver * derate(corner, driver, min_max, NET_DELAY, target["is_clock"], target["edge"])
+    return float(delay)
+
+
+@inline_kernel
+def link_delay(corner: CornerArrays, node: int, link: Any, min_max: int) -> float:
+    """What a link into `node` adds to its source's time, negated if early."""
+    timing_graph = corner.timing_graph
+    delay = _shift_delay(corner, node, link, min_max) if link["shift"] else 0.0
+    if link["arc"] != NONE:
+        arc = timing_graph.arcs[link["arc"]]
+        source = link["source"]
+        delay += _cell_delay(corner, link["arc"], min_max, timing_graph.nodes[node]["is_clock"])
+        if source != NONE and not timing_graph.shifts[link["shift"]]["skips_wire"]:
+            is_clock = timing_graph.nodes[source]["is_clock"]
+            delay += derated_wire_delay(corner, arc["from_pin"], min_max, arc["from_edge"], is_clock)
+    return -delay if min_max == EARLY else delay
+
+
+@inline_kernel
+def _clock_time(corner: CornerArrays, clock: Any, origin: int) -> float:
+    """The seconds of a record of `CLOCK_TIME`, for data that the clock node `origin` has launched."""
+    time = clock["time"]
+    nodes = corner.timing_graph.nodes
+    if clock["node"] != NONE:
+        time -= corner.state.nodes[clock["node"]]["arrival"][EARLY, 0]
+    if clock["pin"] != NONE:
+        time += derated_wire_delay(corner, clock["pin"], EARLY, nodes[clock["node"]]["edge"], 1)
+    if clock["has_crpr"]:
+        time += crpr(nodes, corner.state.nodes, origin, clock["node"])
+    return float(time)
+
+
+@kernel
+def _through_latch(corner: CornerArrays, link: Any, time: float, origin: int, borrow_all: bool) -> float:
+    """When late data leaves a latch, which it would at `time` if the latch stayed open."""
+    latch = corner.timing_graph.latches[corner.timing_graph.shifts[link["shift"]]["latch"]]
+    cell_delay = _cell_delay(corner, link["arc"], LATE, 0)
+    opens = _clock_time(corner, latch["opens"], origin)
+    if latch["passes_only_when_open"] and time - cell_delay <= opens:
+        return -np.inf
+    closes = _clock_time(corner, latch["closes"], origin) - max(library_time(corner, latch["setup"]), -_LONGEST_SETUP)
+    latest = min(closes, opens + latch["borrow_limit"]) + cell_delay
+    return latest if borrow_all else min(time, latest)
+
+
+@inline_kernel
+def link_arrival(
+    corner: CornerArrays, link: Any, delay: float, min_max: int, launch: int, borrow_all: bool
+) -> tuple[float, int]:
+    """The arrival that a link of this `link_delay` makes of one of its source's, and that arrival's origin."""
+    if link["source"] == NONE:
+        return delay, NONE
+    times = corner.state.nodes[link["source"]]
+    time = times["arrival"][min_max, launch] + delay
+    origin = int(times["origin"][min_max, launch])
+    if link["shift"] and time > -np.inf:
+        shift = corner.timing_graph.shifts[link["shift"]]
+        if shift["latch"] != NONE:
+            time = _through_latch(corner, link, time, origin, borrow_all)
+        if not shift["has_crpr"]:
+            origin = NONE
+    return time, origin
 
 
 @inline_kernel
@@ -64,19 +120,15 @@ def _time_node(corner: CornerArrays, node: int, min_max: int, borrow_all: bool) 
         origin[min_max, launch] = NONE
     for number in range(timing_graph.first_link[node], timing_graph.first_link[node + 1]):
         link = timing_graph.links[number]
-        source = link["source"]
-        delay, latest = link_delay(corner, node, link, min_max)
-        for launch in range(1 if source == NONE else LAUNCHES):
-            time = delay if source == NONE else times[source]["arrival"][min_max, launch] + delay
+        delay = link_delay(corner, node, link, min_max)
+        for launch in range(1 if link["source"] == NONE else LAUNCHES):
+            time, launched_by = link_arrival(corner, link, delay, min_max, launch, borrow_all)
             if time == -np.inf:
                 break
-            if time > latest or (borrow_all and latest < np.inf):
-                time = latest
             if timing_graph.nodes[node]["is_clock"]:
                 arrival[min_max, 0] = max(arrival[min_max, 0], time)
                 origin[min_max, 0] = node
             else:
-                launched_by = NONE if source == NONE else times[source]["origin"][min_max, launch]
                 merge_arrival(timing_graph.nodes, times, node, min_max, time, launched_by)
     changed = False
     for launch in range(LAUNCHES):

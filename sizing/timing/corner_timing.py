@@ -109,12 +109,20 @@ class CornerTiming:
         return results
 
     def pin_slacks(self) -> Floats:
-        """(pin, min_max): its setup and its hold slack, with recovery, removal and gating. Infinite if it has none."""
+        """(pin, min_max): its setup and its hold slack, with recovery, removal and gating. Infinite if it has none.
+
+        As in OpenSTA, a latch's setup slack is the time until it opens, and zero while it lends what its data needs.
+        """
         checks = self.structure.checks
         reported = checks["kind"] < STRICT_SETUP
         slacks = self.check_results()["slack"]
         worst = np.full((len(self.design.graph.pins), 2), np.inf)
         np.minimum.at(worst, (checks["pin"][reported], checks["min_max"][reported]), slacks[reported])
+        openings = self.structure.opening_table
+        if len(openings.checks):
+            results = np.empty(len(openings.checks), dtype=CHECK_RESULT)
+            fill_check_results(self.arrays._replace(checks=openings), results)
+            np.minimum.at(worst[:, LATE], openings.checks["pin"], np.maximum(results["slack"], 0.0))
         return worst
 
     def path_slacks(self, extra_slack: Floats | float = 0.0, latest: Floats | float = np.inf) -> PathSlacks:

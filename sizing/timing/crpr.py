@@ -37,15 +37,24 @@ def pessimism(times: Any, node: int) -> float:
     return float(max(arrival[LATE, 0] + arrival[EARLY, 0], 0.0))  # the early one is negated
 
 
+@inline_kernel
+def _first_on_net(nodes: Any, node: int) -> int:
+    """A clock's node at its source comes before the delay of a port's driver, which OpenSTA counts as each wire's."""
+    parent = nodes[node]["parent"]
+    return int(parent) if parent != NONE and nodes[parent]["net"] == nodes[node]["net"] else node
+
+
 @kernel
 def crpr(nodes: Any, times: Any, launch: int, capture: int) -> float:
     """The seconds that a check gets back, for the clock nodes that launch and capture its path."""
     if launch == NONE or capture == NONE or nodes[launch]["root"] != nodes[capture]["root"]:
         return 0.0
     while launch != NONE and capture != NONE:
-        if nodes[launch]["net"] == nodes[capture]["net"]:
-            return min(pessimism(times, launch), pessimism(times, capture))
-        if nodes[launch]["depth"] >= nodes[capture]["depth"]:
+        # A generated clock and its master share only what comes before the generated one is defined.
+        is_one_signal = nodes[launch]["clock_source"] == nodes[capture]["clock_source"]
+        if is_one_signal and nodes[launch]["net"] == nodes[capture]["net"]:
+            return min(pessimism(times, _first_on_net(nodes, launch)), pessimism(times, _first_on_net(nodes, capture)))
+        if nodes[launch]["rank"] >= nodes[capture]["rank"]:
             launch = nodes[launch]["parent"]
         else:
             capture = nodes[capture]["parent"]

@@ -14,3 +14,10 @@ KINDS = (
     *("pulse_width", "period"),
 )
 """Each kind's name."""
+
+PLAIN, OUTPUT, DATA_TO_DATA = 0, 1, 2
+"""A check's role says what captures its data: a clock pin or nothing, an output delay, or another data pin."""
+LATCH_CLOSING, LATCH_OPENING, BORROW_LIMIT = 3, 4, 5
+"""The roles of a latch's setup check: against its closing edge, its opening edge, and a limit after that."""
+BEYOND_OPENSTA = 6
+"""The role of a strict gating hold check that is made only where it is tighter than the reported one."""

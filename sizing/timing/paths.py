@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from charlib.jit import kernel
-from sizing.formats.sdc.constraints import EARLY
+from sizing.formats.sdc.constraints import CELL_DELAY, EARLY
 from sizing.indices import NONE
 from sizing.masters.kinds import CLOCKED
 from sizing.timing.arrays import LAUNCHES, CornerArrays
-from sizing.timing.arrivals import link_delay
-from sizing.timing.delay_calc import derated_wire_delay
+from sizing.timing.arrivals import link_arrival, link_delay
+from sizing.timing.delay_calc import clock_pin_slew, derate
 
 _TIE = 1e-16  # seconds: of two arrivals that are equal but for rounding, the one with the same origin is the cause
 
@@ -37,9 +37,9 @@ def _cause(corner: CornerArrays, node: int, min_max: int, launch: int) -> tuple[
     for number in range(timing_graph.first_link[node], timing_graph.first_link[node + 1]):
         link = timing_graph.links[number]
         source = link["source"]
-        delay, latest = link_delay(corner, node, link, min_max)
+        delay = link_delay(corner, node, link, min_max)
         for earlier in range(LAUNCHES):
-            time = min(delay if source == NONE else delay + times[source]["arrival"][min_max, earlier], latest)
+            time = link_arrival(corner, link, delay, min_max, earlier, bool(0))[0]
             distance = abs(time - times[node]["arrival"][min_max, launch])
             if source != NONE and times[source]["origin"][min_max, earlier] != times[node]["origin"][min_max, launch]:
                 distance += _TIE
@@ -72,24 +72,17 @@ def trace(corner: CornerArrays, node: int, min_max: int, launch: int = 0) -> lis
         arc = timing_graph.arcs[link["arc"]]
         in_master = int(arc["index"]) - int(corner.graph.instances["first_arc"][arc["instance"]])
         backward.append(step._replace(pin=int(arc["to_pin"]), arc=in_master))
-        shifted += float(timing_graph.shifts["time"][link["shift"], min_max])
         if arc["kind"] == CLOCKED:
-            return [_at_clock_pin(corner, int(number), min_max, shifted), *reversed(backward)]
+            return [_at_clock_pin(corner, node, int(link["arc"]), min_max, step.arrival), *reversed(backward)]
+        shifted += float(timing_graph.shifts["time"][link["shift"], min_max])
         node = int(link["source"])
     return []
 
 
-def _at_clock_pin(corner: CornerArrays, link_number: int, min_max: int, shifted: float) -> Step:
-    """The startpoint of a path that a register launches through this link."""
-    link = corner.timing_graph.links[link_number]
-    arc = corner.timing_graph.arcs[link["arc"]]
+def _at_clock_pin(corner: CornerArrays, node: int, number: int, min_max: int, leaves: float) -> Step:
+    """The startpoint of a path that a register launches through the arc `number`, and that `leaves` it at `node`."""
+    arc = corner.timing_graph.arcs[number]
     pin, net, edge = int(arc["from_pin"]), int(arc["from_net"]), int(arc["from_edge"])
-    time = shifted
-    if link["source"] != NONE:
-        sign = -1.0 if min_max == EARLY else 1.0
-        time += sign * corner.state.nodes["arrival"][link["source"], min_max, 0]
-        time += derated_wire_delay(corner.conditions, corner.state, pin, min_max, edge, 0)
-    slew = corner.timing_graph.ideal_slew[net, min_max, edge] * corner.conditions["slew_derate"]
-    if np.isnan(slew):
-        slew = corner.state.nets["slew"][net, min_max, edge]
-    return Step(pin, edge, float(time), float(slew))
+    factor = derate(corner, pin, min_max, CELL_DELAY, int(corner.timing_graph.nodes["is_clock"][node]), edge)
+    time = leaves - corner.state.arc_delay[number, min_max] * factor
+    return Step(pin, edge, float(time), clock_pin_slew(corner, pin, net, min_max, edge))

@@ -8,7 +8,6 @@ from charlib.arrays import Floats
 from charlib.jit import inline_kernel, kernel
 from sizing.corner.libraries import Masters, pin_capacitance
 from sizing.corner.wires import Wires
-from sizing.formats.sdc.constraints import LATE
 from sizing.indices import NONE
 from sizing.netlist.graph import Graph
 from sizing.timing.arrays import TimingState
@@ -119,10 +118,12 @@ def update_load(graph: Graph, wires: Wires, masters: Masters, state: TimingState
                 moments[node, _Y3, min_max, edge] = 0.0
                 moments[node, _ELMORE, min_max, edge] = 0.0
     for min_max in range(2):
-        without_pins = of_wire + (wire["late_load"] if min_max == LATE else wire["early_load"])
         for edge in range(2):
+            without_pins = of_wire + wire["added_load"][min_max, edge]
             timing["load"][min_max, edge] = without_pins
             timing["capacitance"][min_max, edge] = without_pins
+            if wire["nodes"]:
+                moments[wire["load_node"], _Y1, min_max, edge] += wire["added_load"][min_max, edge]
     if wire["counts_pins"]:
         _add_pins(graph, wires, masters, moments, net, timing)
     _reduce_to_pi_models(wires, moments, net, timing)

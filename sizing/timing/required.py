@@ -9,7 +9,7 @@ from charlib.jit import kernel
 from sizing.formats.sdc.constraints import LATE
 from sizing.indices import NONE
 from sizing.timing.arrays import CornerArrays
-from sizing.timing.arrivals import link_delay
+from sizing.timing.arrivals import link_arrival, link_delay
 from sizing.timing.delay_calc import derated_wire_delay
 from sizing.timing.kinds import PULSE_WIDTH
 from sizing.timing.slacks import library_time, pair_slack
@@ -36,7 +36,7 @@ def seed_endpoints(corner: CornerArrays, extra_slack: Floats, latest: Floats, no
         if latest[index] < np.inf:
             net = corner.graph.pins[check["pin"]]["net"]
             edge = check["edge"]
-            required = latest[index] - derated_wire_delay(corner.conditions, state, check["pin"], LATE, edge, 0)
+            required = latest[index] - derated_wire_delay(corner, check["pin"], LATE, edge, 0)
             first_node = corner.timing_graph.first_node
             for node in range(first_node[net, edge], first_node[net, edge + 1]):
                 node_slacks[node, LATE] = min(node_slacks[node, LATE], required - state.nodes[node]["arrival"][LATE, 0])
@@ -57,8 +57,9 @@ def carry_back(corner: CornerArrays, node_slacks: Floats, arc_slacks: Floats) ->
                 for number in range(timing_graph.first_link[node], timing_graph.first_link[node + 1]):
                     link = timing_graph.links[number]
                     source = link["source"]
-                    delay, latest = link_delay(corner, node, link, min_max)
-                    time = min(delay if source == NONE else delay + times[source]["arrival"][min_max, 0], latest)
+                    time = link_arrival(corner, link, link_delay(corner, node, link, min_max), min_max, 0, bool(0))[0]
+                    if time == -np.inf:
+                        continue
                     slack = node_slacks[node, min_max] + max(times[node]["arrival"][min_max, 0] - time, 0.0)
                     if link["arc"] != NONE:
                         arc = timing_graph.arcs[link["arc"]]["index"]

@@ -13,12 +13,12 @@ from sizing.formats.sdc.constraints import CELL_CHECK, EARLY, FALL, LATE, RISE
 from sizing.indices import NONE, records
 from sizing.timing.arrays import LAUNCHES, CornerArrays
 from sizing.timing.crpr import crpr
-from sizing.timing.delay_calc import clock_pin_slew, derated_wire_delay, pin_slew
+from sizing.timing.delay_calc import clock_pin_slew, derate, derated_wire_delay, pin_slew
 from sizing.timing.kinds import PULSE_WIDTH
 
 CHECK_RESULT = records("pair", "launch", floats=("slack", "arrival", "library_time"))
 """`pair` is the check's worst pair of data and clock, or NONE, and `launch` the arrival that sets it."""
-_DATA, _CLOCK = 0, 1
+_DATA = 0
 
 
 @inline_kernel
@@ -35,20 +35,18 @@ def library_time(corner: CornerArrays, check: Any) -> float:
     table = masters.check_tables[masters.masters[instance["master"]]["first_check"] + check["library_check"]]
     if table == NONE:
         return -np.inf
-    conditions = corner.conditions
     state = corner.state
-    ideal = corner.timing_graph.ideal_slew
     min_max = check["min_max"]
     net = graph.pins[check["pin"]]["net"]
     clock_net = graph.pins[check["clock_pin"]]["net"]
-    clock = clock_pin_slew(conditions, state, ideal, check["clock_pin"], clock_net, 1 - min_max, check["clock_edge"])
+    clock = clock_pin_slew(corner, check["clock_pin"], clock_net, 1 - min_max, check["clock_edge"])
     if check["kind"] >= PULSE_WIDTH:
-        data = max(clock, clock_pin_slew(conditions, state, ideal, check["pin"], net, min_max, check["edge"]))
+        data = max(clock, clock_pin_slew(corner, check["pin"], net, min_max, check["edge"]))
         clock = data
     else:
         data = pin_slew(state, check["pin"], net, min_max, check["edge"])
     time = look_up(masters.tables[table], masters.axes, masters.numbers, instance["block"], clock, data)
-    return float(time * conditions["derates"][min_max, CELL_CHECK, _DATA])
+    return float(time * derate(corner, check["pin"], min_max, CELL_CHECK, _DATA, check["edge"]))
 
 
 @inline_kernel
@@ -60,29 +58,30 @@ def pair_slack(corner: CornerArrays, check: Any, pair: Any) -> tuple[float, int]
     sign = -1.0 if min_max == EARLY else 1.0
     required = sign * pair["required"]
     clock = pair["clock_node"]
-    if clock != NONE:
-        if check["clock_pin"] != NONE:
-            edge = nodes[clock]["edge"]
-            pin = check["clock_pin"]
-            required += sign * derated_wire_delay(corner.conditions, state, pin, 1 - min_max, edge, _CLOCK)
-        required -= state.nodes[clock]["arrival"][1 - min_max, 0]
+    if pair["clock_pin"] != NONE:
+        capturing = nodes[clock]
+        required += sign * derated_wire_delay(
+            corner, pair["clock_pin"], 1 - min_max, capturing["edge"], capturing["is_clock"]
+        )
     if pair["node"] == NONE:
-        return required, 0
+        return required - (0.0 if clock == NONE else state.nodes[clock]["arrival"][1 - min_max, 0]), 0
     node = nodes[pair["node"]]
     times = state.nodes[pair["node"]]
-    required -= sign * derated_wire_delay(
-        corner.conditions, state, check["pin"], min_max, node["edge"], node["is_clock"]
-    )
+    required -= sign * derated_wire_delay(corner, check["pin"], min_max, node["edge"], node["is_clock"])
     least = np.inf
     worst_launch = 0
-    for launch in range(LAUNCHES):
-        without_crpr = required - times["arrival"][min_max, launch]
-        if without_crpr >= least:
-            break
-        slack = without_crpr + crpr(nodes, state.nodes, times["origin"][min_max, launch], clock)
-        if slack < least:
-            least = slack
-            worst_launch = launch
+    # A clock has one arrival. The related pin of a data check may have several.
+    for capture in range(1 if clock == NONE or nodes[clock]["is_clock"] else LAUNCHES):
+        captured = 0.0 if clock == NONE else state.nodes[clock]["arrival"][1 - min_max, capture]
+        captured_by = state.nodes[clock]["origin"][1 - min_max, capture] if pair["has_crpr"] else NONE
+        for launch in range(LAUNCHES):
+            without_crpr = required - captured - times["arrival"][min_max, launch]
+            if without_crpr >= least:
+                break
+            slack = without_crpr + crpr(nodes, state.nodes, times["origin"][min_max, launch], captured_by)
+            if slack < least:
+                least = slack
+                worst_launch = launch
     return least, worst_launch
 
 
@@ -92,7 +91,7 @@ def check_arrival(corner: CornerArrays, index: int) -> float:
     check = corner.checks.checks[index]
     net = corner.graph.pins[check["pin"]]["net"]
     min_max = check["min_max"]
-    wire = derated_wire_delay(corner.conditions, corner.state, check["pin"], min_max, check["edge"], _DATA)
+    wire = derated_wire_delay(corner, check["pin"], min_max, check["edge"], _DATA)
     return float(corner.state.nets[net]["arrival"][min_max, check["edge"]] + wire)
 
 

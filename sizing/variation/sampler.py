@@ -102,8 +102,7 @@ class ProcessSpread:
         nodes = spans(wires.nets["first_node"], wires.nets["nodes"])
         wires.nodes["capacitance"][nodes] = nominal.nodes["capacitance"][nodes] * np.repeat(scales, wires.nets["nodes"])
         loaded = np.array(list(design.constraints.net_loads), dtype=np.int64)
-        for load in ("late_load", "early_load"):
-            wires.nets[load][loaded] = nominal.nets[load][loaded] * scales[loaded]
+        wires.nets["added_load"][loaded] = nominal.nets["added_load"][loaded] * scales[loaded, None, None]
 
 
 def _slopes(master: Master, tables: CellTables | None) -> Any:

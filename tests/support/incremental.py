@@ -14,7 +14,7 @@ def net_figures(timing):
     return np.array([timing.arrival, timing.slew, timing.load])
 
 
-def check_incremental_updates(design, steps):
+def check_incremental_updates(design, steps, must_harm=True):
     """Scale one instance's tables at a time, by another factor in each library, and keep two changes in three."""
     timer = Timer(design)
     limits = Limits(timer)
@@ -52,4 +52,4 @@ def check_incremental_updates(design, steps):
         np.testing.assert_allclose(nets, fresh_nets, rtol=1e-5, atol=1e-14)
         np.testing.assert_allclose(slacks, fresh_slacks, atol=1e-14)
         assert violation == pytest.approx(limits.violation, abs=1e-13)
-    assert limits.violation > 0
+    assert limits.violation > 0 or not must_harm

@@ -16,7 +16,7 @@ from external import JudgeFailed, opensta_program
 from charlib.files.read import read_text
 
 _FINISHED = "@@finished"
-_FAULT = re.compile(
+FAULT = re.compile(
     r"^Error\b"
     r"|^Warning.*syntax error"  # the 2019 release only warns of this in a SPEF
     r"|module \S+ not found"
@@ -63,7 +63,7 @@ def _major_version(program):
     return int(version.partition(".")[0])
 
 
-def run_opensta(liberties, netlist, top, spef=None, sdc=None, commands=()):
+def run_opensta(liberties, netlist, top, spef=None, sdc=None, commands=(), seconds=300):
     """Load the design, run the Tcl commands, and return all that OpenSTA prints.
 
     Raises JudgeFailed if it reports an error, cannot link a cell or a pin, or stops before the last command.
@@ -87,10 +87,10 @@ def run_opensta(liberties, netlist, top, spef=None, sdc=None, commands=()):
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
-            timeout=300,
+            timeout=seconds,
         )
     text = done.stdout + done.stderr
-    faults = [line for line in text.splitlines() if _FAULT.search(line)]
+    faults = [line for line in text.splitlines() if FAULT.search(line)]
     if faults:
         raise JudgeFailed("OpenSTA reports:\n" + "\n".join(faults[:20]))
     if done.returncode or _FINISHED not in text:
@@ -105,7 +105,7 @@ def endpoint_report(path_delay, digits):
     return Report(f"report_checks {paths} -format end -digits {digits}", f"[llength [find_timing_paths {paths}]]")
 
 
-def run_reports(design, reports):
+def run_reports(design, reports, seconds=300):
     """Return the rows of each report by its name, and all that OpenSTA printed.
 
     `design` is the first five arguments of `run_opensta`. Raises JudgeFailed as that and `parse_report` do.
@@ -113,7 +113,7 @@ def run_reports(design, reports):
     commands = ["set_cmd_units -time ns -capacitance pF"]
     for name, report in reports.items():
         commands += [f'puts "@@begin {name}"', report.command, f'puts "@@end {name} {report.count or ""}"']
-    text = run_opensta(*design, commands)
+    text = run_opensta(*design, commands, seconds)
     return {name: parse_report(text, name) for name in reports}, text
 
 

@@ -52,15 +52,12 @@ class Usage:
         """Sort a command's words, or raise `CharlibError`. A negative number is not taken for an option."""
         arguments = Arguments()
         remaining = iter(words)
-        for word in remaining:
-            if not re.match(r"-[A-Za-z]", word):
-                arguments.positional.append(word)
-            elif word not in self.takes_value:
-                hint = (
-                    f"{did_you_mean(word, self.takes_value)} It takes: {', '.join(self.takes_value) or 'no options'}."
-                )
-                raise UnsupportedOption(f"the option {word} is not supported.{hint}")
-            elif not self.takes_value[word]:
+        for written in remaining:
+            if not re.match(r"-[A-Za-z]", written):
+                arguments.positional.append(written)
+                continue
+            word = self._option(written)
+            if not self.takes_value[word]:
                 arguments.options[word] = ""
             elif word in arguments:
                 raise CharlibError(f"{word} is given twice.")
@@ -74,6 +71,17 @@ class Usage:
                     arguments.options[word] = value
         self._check_count(arguments.positional)
         return arguments
+
+    def _option(self, written: str) -> str:
+        """Return the option that is written so, or the only one that starts so."""
+        options = self.takes_value
+        starting = [written] if written in options else [option for option in options if option.startswith(written)]
+        if len(starting) > 1:
+            raise CharlibError(f"{written} may be any of {', '.join(starting)}. Write it out.")
+        if not starting:
+            hint = f"{did_you_mean(written, options)} It takes: {', '.join(options) or 'no options'}."
+            raise UnsupportedOption(f"the option {written} is not supported.{hint}")
+        return starting[0]
 
     def _check_count(self, positional: list[str]) -> None:
         count = len(positional)

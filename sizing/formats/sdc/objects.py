@@ -1,46 +1,47 @@
-"""The objects that SDC commands act on, and the patterns that find them."""
+"""The objects that SDC commands act on: finding them, and turning them into the pins and instances of a netlist."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from charlib.errors import CharlibError, did_you_mean
-from sizing.formats.sdc.constraints import Constraints, PinKey
+from charlib.toolkit.liberty import LibertyCell, Library
+from sizing.formats.sdc.constraints import Clock, Constraints, PinKey
+from sizing.formats.sdc.names import LEVEL, NameList, PinNames
+from sizing.formats.sdc.tcl import SafeTcl
 from sizing.formats.spef.parasitics import PORT
 from sizing.formats.verilog.netlist import Netlist
 
-_SUBSCRIPT = re.compile(r"\[-?\d+\]$")
 _MOST_SUGGESTIONS = 20
 _MOST_NAMES = 50_000
 """A suggestion searches every name, which is too slow for an SDC written for another design. So only the first
 misses get one, and only among this many names. Both are choices."""
+_OF_LIBRARIES = ("lib", "lib_cell", "lib_pin")
 
 
 class Object(NamedTuple):
-    """Something that a command can name. `kind` is `design`, `port`, `pin`, `cell`, `net` or `clock`."""
+    """Something that a command can name.
+
+    `kind` is `design`, `port`, `pin`, `cell`, `net`, `clock`, `lib`, `lib_cell` or `lib_pin`. A cell may be a block,
+    which is an instance of a module, and a pin may be a block's.
+    """
 
     kind: str
     name: str
 
 
-class _PinNames(Collection[str]):
-    """The connected pins of leaf cells. There are too many to list unless a pattern needs it."""
+class Matching(NamedTuple):
+    """How patterns are read."""
 
-    def __init__(self, netlist: Netlist) -> None:
-        self._instances = netlist.instances
-        self.index_of = {instance.name: index for index, instance in enumerate(self._instances)}
-
-    def __contains__(self, name: object) -> bool:
-        instance, _, pin = str(name).rpartition("/")
-        return instance in self.index_of and pin in self._instances[self.index_of[instance]].pins
-
-    def __iter__(self) -> Iterator[str]:
-        return (f"{instance.name}/{pin}" for instance in self._instances for pin in instance.pins)
-
-    def __len__(self) -> int:
-        return sum(len(instance.pins) for instance in self._instances)
+    quiet: bool = False
+    """Whether one that matches nothing goes without a warning."""
+    any_level: bool = False
+    regexp: bool = False
+    ignore_case: bool = False
 
 
 class Objects:
@@ -52,105 +53,209 @@ class Objects:
     def __init__(
         self,
         netlist: Netlist,
+        library: Library | None,
         constraints: Constraints,
-        split: Callable[[str], list[str]],
+        tcl: SafeTcl,
         warn: Callable[[str], None],
     ) -> None:
+        self.netlist = netlist
         self.directions = {port.name: port.direction for port in netlist.ports}
-        self._pins = _PinNames(netlist)
-        self.instances = self._pins.index_of
-        self._names: dict[str, Collection[str]] = {
+        self.pin_names = PinNames(netlist, library)
+        self.instances = self.pin_names.index_of
+        self.scope = ""
+        """The block that names start from, with its `/`."""
+        self.separator = "/"
+        self._library = library
+        self._constraints = constraints
+        cells = library.cells if library else {}
+        names: dict[str, Collection[str]] = {
             "design": [netlist.top],
             "port": self.directions,
-            "pin": self._pins,
-            "cell": self.instances,
+            "pin": self.pin_names,
+            "cell": self.instances | dict.fromkeys(netlist.blocks, PORT) if netlist.blocks else self.instances,
             "net": netlist.net_ids,
             "clock": constraints.clocks,
+            "lib": [library.name] if library else [],
+            "lib_cell": cells,
+            "lib_pin": dict.fromkeys(f"{name}/{pin}" for name, cell in cells.items() for pin in cell.pins),
         }
-        self._split = split
+        self.lists = {kind: NameList(kind, own, netlist.blocks) for kind, own in names.items()}
+        self._tcl = tcl
         self._warn = warn
         self._handles: dict[Object, str] = {}
         self._objects: dict[str, Object] = {}
         self._misses = 0
 
-    def handles(self, objects: list[Object]) -> list[str]:
+    @property
+    def library(self) -> Library:
+        """Raises CharlibError if the design was given none."""
+        if self._library is None:
+            raise CharlibError("this needs the cells' Liberty. Give it with --liberty.")
+        return self._library
+
+    def cell_of(self, instance: int) -> LibertyCell | None:
+        """Return an instance's Liberty cell, or None if the library lacks it."""
+        return self.library.cells.get(self.netlist.instances[instance].cell)
+
+    def handles(self, objects: Iterable[Object]) -> list[str]:
         """The handle of each object, which is made when it is first asked for."""
+        handles = []
         for item in objects:
             handle = self._handles.setdefault(item, f"{item.kind}#{len(self._handles)}")
             self._objects[handle] = item
-        return [self._handles[item] for item in objects]
+            handles.append(handle)
+        return handles
+
+    def is_block(self, item: Object) -> bool:
+        """Whether this is an instance of a module, or a pin of one."""
+        return item.name in (self.netlist.blocks if item.kind == "cell" else self.netlist.block_pins)
 
     def key(self, item: Object) -> PinKey:
-        """The `PinKey` of a port or a pin."""
+        """The `PinKey` of a port or of a leaf's pin."""
         if item.kind == "port":
             return PORT, item.name
         instance, _, pin = item.name.rpartition("/")
         return self.instances[instance], pin
 
-    def resolve(self, text: str, *kinds: str, quiet: bool = False, any_level: bool = False) -> list[Object]:
+    def object_of(self, key: PinKey) -> Object:
+        index, name = key
+        return Object("port", name) if index == PORT else Object("pin", f"{self.netlist.instances[index].name}/{name}")
+
+    def keys(self, item: Object) -> tuple[PinKey, ...]:
+        """A port or a leaf's pin, or the loads that a signal comes to through a block's pin."""
+        if item.kind == "port" or not self.is_block(item):
+            return (self.key(item),)
+        direction, net, inside = self.netlist.block_pins[item.name]
+        outside = (key for key in self.pins_on[net] if key not in inside)
+        across = {"input": inside, "output": outside, "inout": self.pins_on[net]}[direction]
+        return tuple(key for key in across if not self._only_drives(key))
+
+    def _only_drives(self, key: PinKey) -> bool:
+        index, name = key
+        if index == PORT:
+            return self.directions[name] == "input"
+        cell = self._library.cells.get(self.netlist.instances[index].cell) if self._library else None
+        return bool(cell and name in cell.pins and cell.pins[name].direction == "output")
+
+    def net_of(self, item: Object) -> int | None:
+        """The net of a port or a pin, or None if it is not connected."""
+        if item.kind == "port":
+            return self.netlist.net_ids[item.name]
+        if self.is_block(item):
+            return self.netlist.block_pins[item.name].net
+        index, name = self.key(item)
+        return self.netlist.instances[index].pins.get(name)
+
+    @cached_property
+    def pins_on(self) -> dict[int, list[PinKey]]:
+        """By net: its leaves' pins and its ports."""
+        pins: dict[int, list[PinKey]] = defaultdict(list)
+        for index, instance in enumerate(self.netlist.instances):
+            for name, net in instance.pins.items():
+                pins[net].append((index, name))
+        for port in self.netlist.ports:
+            pins[port.net].append((PORT, port.name))
+        return pins
+
+    def instances_of(self, lib_cell: str) -> list[int]:
+        """Return the instances of a library cell, which sizing must then leave under that name."""
+        found = [index for index, instance in enumerate(self.netlist.instances) if instance.cell == lib_cell]
+        self._constraints.named_by_type.update(found)
+        return found
+
+    def resolve(self, text: str, *kinds: str, how: Matching | None = None) -> list[Object]:
         """The objects in a Tcl list of handles and patterns, each once and in order.
 
-        A pattern finds the first of `kinds` that it matches, at any level of hierarchy with `any_level`. One that
-        matches nothing is warned of, unless `quiet`. A handle of another kind raises `CharlibError`.
+        A pattern finds the first of `kinds` that it matches. A handle of another kind raises `CharlibError`.
         """
+        how = how or Matching()
         objects: list[Object] = []
-        for word in self._flatten(text):
+        # A backslash escapes a name's brackets or a regular expression's, and Tcl must not take it for its own.
+        for word in self._flatten(text.replace("\\", "\\\\") if how.regexp else text):
             if item := self._objects.get(word):
                 if item.kind not in kinds:
                     raise CharlibError(f'the {item.kind} "{item.name}" is not supported here. Give a {_either(kinds)}.')
-                if item.name not in self._names[item.kind]:
+                if item.name not in self.lists[item.kind].names:
                     raise CharlibError(f'the {item.kind} "{item.name}" no longer exists.')
                 objects.append(item)
-            elif matches := self._match_first_kind(word, kinds, any_level=any_level):
+            elif matches := self._match_first_kind(word, kinds, how):
                 objects += matches
-            elif not quiet:
+            elif not how.quiet:
                 self._warn_unmatched(word, kinds)
         return list(dict.fromkeys(objects))
 
-    def ports(self, text: str, direction: str) -> list[str]:
-        """The names of the ports in a list, which must all have this direction or be inout."""
-        names = [port.name for port in self.resolve(text, "port")]
-        for name in names:
-            if self.directions[name] not in (direction, "inout"):
-                raise CharlibError(f'"{name}" is an {self.directions[name]} port, and this applies to {direction}s.')
-        return names
+    def clocks(self, text: str) -> list[Clock]:
+        return [self._constraints.clocks[item.name] for item in self.resolve(text, "clock")]
+
+    def one_clock(self, option: str, text: str) -> str:
+        """The name of the one clock that an option's value stands for."""
+        clocks = self.resolve(text, "clock", how=Matching(quiet=True))
+        if len(clocks) != 1:
+            hint = "" if clocks else did_you_mean(text, self._constraints.clocks)
+            raise CharlibError(f'{option} needs one clock, but "{text}" names {len(clocks) or "none"}.{hint}')
+        return clocks[0].name
+
+    def one_pin(self, option: str, text: str) -> Object:
+        """The one port or pin that an option's value stands for."""
+        items = self.resolve(text, "port", "pin")
+        if len(items) != 1:
+            doubt = "" if items else " Is this the SDC of another design?"
+            raise CharlibError(f"{option} needs one port or pin, but names {len(items) or 'none'}.{doubt}")
+        return items[0]
+
+    def pins(self, text: str) -> list[PinKey]:
+        """The ports and leaf pins in a list, as `keys` gives them."""
+        return [key for item in self.resolve(text, "port", "pin") for key in self.keys(item)]
 
     def _flatten(self, text: str) -> Iterator[str]:
         """The words of a Tcl list, and of the lists within it."""
-        for word in self._split(text):
+        for word in self._tcl.split(text):
             if word != text and re.search(r"^\{|\s|^$", word):
                 yield from self._flatten(word)
             else:
                 yield word
 
-    def _match_first_kind(self, pattern: str, kinds: tuple[str, ...], *, any_level: bool) -> list[Object]:
+    def _match_first_kind(self, pattern: str, kinds: tuple[str, ...], how: Matching) -> list[Object]:
         for kind in kinds:
-            if matches := self._match(pattern, kind, any_level=any_level):
-                return matches
+            if kind in _OF_LIBRARIES and self._library is None and len(kinds) > 1:
+                continue
+            if names := self._match(pattern, kind, how):
+                return [Object(kind, name) for name in names]
         return []
 
-    def _match(self, pattern: str, kind: str, *, any_level: bool) -> list[Object]:
-        """The objects of one kind that a pattern finds. A bus's name finds all its bits.
+    def _match(self, pattern: str, kind: str, how: Matching) -> list[str]:
+        names = self.lists[kind]
+        pattern = pattern.replace(self.separator, "/")
+        if kind in _OF_LIBRARIES and self.library:
+            # The files are read as one library, so a library's name narrows nothing.
+            pattern = "/".join(pattern.split("/")[-2 if kind == "lib_pin" else -1 :])
+        scope = self.scope if kind in ("cell", "pin", "net") else ""
+        if how.regexp:
+            return self._match_regexp(pattern, names, scope, how)
+        found = names.glob(
+            pattern if how.any_level else scope + pattern, any_level=how.any_level, ignore_case=how.ignore_case
+        )
+        return [name for name in found if name.startswith(scope)]
 
-        Only `*` and `?` are special, and neither crosses a level of hierarchy.
-        """
-        names = self._names[kind]
-        pattern = pattern.replace("\\", "")
-        if pattern in names and not any_level:
-            return [Object(kind, pattern)]
-        any_character = "[^/]" if kind in ("net", "pin", "cell") else "."
-        expression = re.escape(pattern).replace(r"\*", any_character + "*").replace(r"\?", any_character)
-        glob = re.compile(f"(.*/)?{expression}" if any_level else expression)
-        return [
-            Object(kind, name) for name in names if glob.fullmatch(name) or glob.fullmatch(_SUBSCRIPT.sub("", name))
-        ]
+    def _match_regexp(self, pattern: str, names: NameList, scope: str, how: Matching) -> list[str]:
+        """A regular expression must match a whole name, or a bus's, and crosses no level without a `/` for it."""
+        compared = {}
+        for name, marked in names.marked_names().items():
+            if name.startswith(scope) and how.any_level:
+                compared[name] = names.local_name(marked)
+            elif name.startswith(scope) and marked[len(scope) :].count(LEVEL) <= pattern.count("/"):
+                compared[name] = name[len(scope) :]
+        subscript = "" if names.kind in ("cell", "clock") else r"(?:\[\d+\])?"
+        regexp = f"{'(?i)' if how.ignore_case else ''}^(?:{pattern}){subscript}$"
+        candidates = list(compared)
+        return [candidates[place] for place in self._tcl.search(regexp, list(compared.values()))]
 
     def _warn_unmatched(self, pattern: str, kinds: tuple[str, ...]) -> None:
         self._misses += 1
-        names = self._names[kinds[0]]
+        names = self.lists[kinds[0]].names
         hint = did_you_mean(pattern, names) if self._misses <= _MOST_SUGGESTIONS and len(names) < _MOST_NAMES else ""
         self._warn(f'no {_either(kinds)} matches "{pattern}".{hint}')
 
 
 def _either(kinds: tuple[str, ...]) -> str:
-    return " or ".join(kinds)
+    return " or ".join(kinds).replace("lib_", "library ")

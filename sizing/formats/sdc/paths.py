@@ -2,32 +2,48 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
-from charlib.errors import CharlibError
-from sizing.formats.sdc.arguments import Arguments, not_negative, number
-from sizing.formats.sdc.constraints import FALL, RISE, PathException, Points
+from charlib.errors import CharlibError, some_of
+from sizing.formats.sdc.arguments import Arguments, number
+from sizing.formats.sdc.constraints import FALL, RISE, PathException, PinKey, Points
+from sizing.formats.sdc.objects import Object
 from sizing.formats.sdc.state import SdcCommand, SdcState
-from sizing.formats.spef.parasitics import PORT
 
 _EDGES = {"-rise": RISE, "-fall": FALL}
 _SETUP_ONLY = (True, False)
 _HOLD_ONLY = (False, True)
-_LEVELS = {"0": 0, "zero": 0, "1": 1, "one": 1}
 
 
 def _points(state: SdcState, option: str, text: str) -> Points:
     """What the value of an option such as `-from` or `-rise_through` names."""
     objects = state.objects
-    kinds = ("port", "pin", "cell", "net") if option.endswith("through") else ("clock", "port", "pin", "cell")
-    items = objects.resolve(text, *kinds)
+    is_through = option.endswith("through")
+    items = objects.resolve(text, *(("port", "pin", "cell", "net") if is_through else ("clock", "port", "pin", "cell")))
+    blocks = [item for item in items if item.kind in ("cell", "pin") and objects.is_block(item)]
+    leaves = [item for item in items if item.kind not in ("cell", "pin") or not objects.is_block(item)]
+    pins = [objects.key(item) for item in leaves if item.kind in ("port", "pin")]
+    if is_through:
+        pins += [key for block in blocks for key in _loads_across(state, block)]
+    elif blocks:
+        names = some_of(item.name for item in blocks)
+        state.warn(f"no path starts or ends at a module's instance or its pins: {names}. -through takes those.")
     return Points(
-        pins=tuple(objects.key(item) for item in items if item.kind in ("port", "pin")),
-        instances=tuple(objects.instances[item.name] for item in items if item.kind == "cell"),
-        nets=tuple(state.netlist.net_ids[item.name] for item in items if item.kind == "net"),
-        clocks=tuple(item.name for item in items if item.kind == "clock"),
+        pins=tuple(pins),
+        instances=tuple(objects.instances[item.name] for item in leaves if item.kind == "cell"),
+        nets=tuple(state.netlist.net_ids[item.name] for item in leaves if item.kind == "net"),
+        clocks=tuple(item.name for item in leaves if item.kind == "clock"),
         edge=_EDGES.get(option.partition("_")[0]),
     )
+
+
+def _loads_across(state: SdcState, block: Object) -> list[PinKey]:
+    """Return the loads that signals come to through a block's pin, or through any pin of a block."""
+    names = [block.name]
+    if block.kind == "cell":
+        names = [name for name in state.netlist.block_pins if name.rpartition("/")[0] == block.name]
+    return [key for name in names for key in state.objects.keys(Object("pin", name))]
 
 
 def _path_end(state: SdcState, arguments: Arguments, name: str) -> Points | None:
@@ -38,103 +54,76 @@ def _path_end(state: SdcState, arguments: Arguments, name: str) -> Points | None
     return _points(state, options[0], arguments.options[options[0]]) if options else None
 
 
-def _add_exception(
-    state: SdcState,
-    arguments: Arguments,
-    kind: str,
-    *,
-    modes: tuple[bool, bool],
-    value: float = 0.0,
-    in_launch_cycles: bool = False,
-) -> None:
-    """Add a `PathException` on the paths that the command names. It is dropped, with a warning, if a list is empty."""
-    start = _path_end(state, arguments, "from")
-    end = _path_end(state, arguments, "to")
-    through = tuple(_points(state, option, text) for option, text in arguments.repeated)
-    named = [points for points in (start, *through, end) if points]
-    if not named:
-        raise CharlibError("give -from, -through or -to.")
-    if not all(points.pins or points.instances or points.nets or points.clocks for points in named):
-        state.warn("this names no path, so it has no effect.")
-        return
+def _named_paths(state: SdcState, arguments: Arguments, kind: str, value: float = 0.0) -> PathException | None:
+    """Return an exception on the paths that the command names or, with a warning, None if a list is empty."""
+    setup, hold = arguments.either("-setup", "-hold").tolist()
+    rises, falls = arguments.either("-rise", "-fall")
     exception = PathException(
         kind=kind,
-        modes=modes,
+        modes=(setup, hold),
         value=value,
-        start=start,
-        through=through,
-        end=end,
-        line=state.line,
-        in_launch_cycles=in_launch_cycles,
+        start=_path_end(state, arguments, "from"),
+        through=tuple(_points(state, option, text) for option, text in arguments.repeated),
+        end=_path_end(state, arguments, "to"),
+        place=state.place,
+        end_edge=None if rises and falls else int(falls),
     )
-    state.constraints.exceptions.append(exception)
+    named = [points for points in (exception.start, *exception.through, exception.end) if points]
+    if not named or any(points.is_empty for points in named):
+        state.warn("this names no path, so it has no effect.")
+        return None
+    if "-reset_path" in arguments:
+        state.exceptions.reset(exception)
+    return exception
 
 
 def _set_false_path(state: SdcState, arguments: Arguments) -> None:
-    setup, hold = arguments.either("-setup", "-hold").tolist()
-    _add_exception(state, arguments, "false", modes=(setup, hold))
+    if exception := _named_paths(state, arguments, "false"):
+        state.exceptions.add(exception)
 
 
 def _set_path_delay(modes: tuple[bool, bool], state: SdcState, arguments: Arguments) -> None:
     delay = number(arguments.positional[0], "the delay") * state.time_unit
-    _add_exception(state, arguments, "delay", modes=modes, value=delay)
+    if exception := _named_paths(state, arguments, "delay", delay):
+        ignores_latency = "-ignore_clock_latency" in arguments
+        breaks_paths = "-probe" not in arguments
+        state.exceptions.add(
+            replace(exception, modes=modes, ignores_latency=ignores_latency, breaks_paths=breaks_paths)
+        )
+
+
+def _set_path_margin(state: SdcState, arguments: Arguments) -> None:
+    margin = number(arguments.positional[0], "the margin") * state.time_unit
+    if exception := _named_paths(state, arguments, "margin", margin):
+        state.exceptions.add(exception)
 
 
 def _set_multicycle_path(state: SdcState, arguments: Arguments) -> None:
-    cycles = not_negative(arguments.positional[0], "the multiplier")
+    cycles = number(arguments.positional[0], "the multiplier")
     if not cycles.is_integer():
         raise CharlibError(f"the multiplier must be a whole number, but is {cycles:g}.")
     if "-start" in arguments and "-end" in arguments:
         raise CharlibError("give -start or -end, not both.")
-    add = partial(_add_exception, state, arguments, "multicycle", value=cycles)
-    # By default a setup multiplier counts the capturing clock's cycles, and a hold multiplier the launching clock's.
-    if "-setup" in arguments or "-hold" not in arguments:
-        add(modes=_SETUP_ONLY, in_launch_cycles="-start" in arguments)
-    if "-hold" in arguments:
-        add(modes=_HOLD_ONLY, in_launch_cycles="-end" not in arguments)
+    if exception := _named_paths(state, arguments, "multicycle", cycles):
+        # By default a setup multiplier counts the capturing clock's cycles, and a hold multiplier the launching one's.
+        in_launch_cycles = "-start" in arguments or (exception.modes == _HOLD_ONLY and "-end" not in arguments)
+        state.exceptions.add(replace(exception, in_launch_cycles=in_launch_cycles))
 
 
-def _set_constant(level: int, state: SdcState, arguments: Arguments) -> None:
-    """Hold the net of each port or pin in the last argument at 0 or 1."""
-    netlist = state.netlist
-    for item in state.objects.resolve(arguments.positional[-1], "port", "pin"):
-        key = state.objects.key(item)
-        index, name = key
-        net = netlist.net_ids[name] if index == PORT else netlist.instances[index].pins[name]
-        state.constraints.case_analysis[net] = level
-        state.constraints.case_pins.append((key, state.line))
+def _unset_path_exceptions(state: SdcState, arguments: Arguments) -> None:
+    if exception := _named_paths(state, arguments, "false"):
+        state.exceptions.reset(exception)
 
 
-def _set_case_analysis(state: SdcState, arguments: Arguments) -> None:
-    level = _LEVELS.get(arguments.positional[0])
-    if level is None:
-        raise CharlibError(f'the value must be 0 or 1, not "{arguments.positional[0][:40]}".')
-    _set_constant(level, state, arguments)
-
-
-def _set_disable_timing(state: SdcState, arguments: Arguments) -> None:
-    """Disable arcs of a cell, or all the arcs from and to a pin."""
-    from_pin = arguments.options.get("-from")
-    to_pin = arguments.options.get("-to")
-    kinds = ("cell",) if from_pin or to_pin else ("cell", "pin")
-    disabled = state.constraints.disabled_arcs
-    for item in state.objects.resolve(arguments.positional[0], *kinds):
-        if item.kind == "cell":
-            disabled.append((state.objects.instances[item.name], from_pin, to_pin, state.line))
-        else:
-            index, pin = state.objects.key(item)
-            disabled += [(index, pin, None, state.line), (index, None, pin, state.line)]
-
-
-_PATHS = " ".join(f"-{edge}from= -{edge}through=* -{edge}to=" for edge in ("", "rise_", "fall_")) + " -comment="
+_PATHS = "-rise -fall " + " ".join(f"-{edge}from= -{edge}through=* -{edge}to=" for edge in ("", "rise_", "fall_"))
+_EXCEPTION = f"{_PATHS} -reset_path -comment="
+_DELAY = f"{_EXCEPTION} -ignore_clock_latency -probe delay"
 
 COMMANDS = {
-    "set_false_path": SdcCommand(_set_false_path, f"-setup -hold {_PATHS}"),
-    "set_max_delay": SdcCommand(partial(_set_path_delay, _SETUP_ONLY), f"{_PATHS} delay"),
-    "set_min_delay": SdcCommand(partial(_set_path_delay, _HOLD_ONLY), f"{_PATHS} delay"),
-    "set_multicycle_path": SdcCommand(_set_multicycle_path, f"-setup -hold -start -end {_PATHS} multiplier"),
-    "set_case_analysis": SdcCommand(_set_case_analysis, "value objects"),
-    "set_logic_zero": SdcCommand(partial(_set_constant, 0), "objects"),
-    "set_logic_one": SdcCommand(partial(_set_constant, 1), "objects"),
-    "set_disable_timing": SdcCommand(_set_disable_timing, "-from= -to= objects"),
+    "set_false_path": SdcCommand(_set_false_path, f"-setup -hold {_EXCEPTION}"),
+    "set_max_delay": SdcCommand(partial(_set_path_delay, _SETUP_ONLY), _DELAY),
+    "set_min_delay": SdcCommand(partial(_set_path_delay, _HOLD_ONLY), _DELAY),
+    "set_multicycle_path": SdcCommand(_set_multicycle_path, f"-setup -hold -start -end {_EXCEPTION} multiplier"),
+    "set_path_margin": SdcCommand(_set_path_margin, f"-setup -hold {_EXCEPTION} margin"),
+    "unset_path_exceptions": SdcCommand(_unset_path_exceptions, f"-setup -hold {_PATHS}"),
 }

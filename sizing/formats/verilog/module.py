@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from charlib.errors import CharlibError
-from sizing.formats.verilog.signals import ONE, SYNTHESIZE, ZERO, BitVector, Signal, SignalTable
+from sizing.formats.verilog.signals import ONE, SYNTHESIZE, ZERO, BitVector, SignalTable
 from sizing.formats.verilog.source import ModuleText, Statement
 from sizing.formats.verilog.syntax import Kind, Node, Token, VerilogFile, excerpt, without_commas
 
@@ -28,11 +29,15 @@ class Instantiation:
     """The parameters that it sets. One set by position is an empty string."""
     line: int
     node: Node
+    indices: range | None = None
+    """Those of an array of instances, from left to right."""
 
 
 class ModulePort(NamedTuple):
-    direction: str
-    signal: Signal
+    """A port's bits from left to right, each with its direction. A port expression may mix several signals."""
+
+    bits: Sequence[int]
+    directions: Sequence[str]
 
 
 class BitAssignment(NamedTuple):
@@ -114,13 +119,39 @@ class StructuralModule:
                 self._declare(member.type, member.netType.valueText, without_commas(member.declarators))
             elif kind == Kind.DataDeclaration and not self.ports_only:
                 self._declare(member.type, "", without_commas(member.declarators))
-        for port in ports:
-            name = port.declarator.name.valueText if is_ansi else self._listed_name(port)
-            if name not in self._directions:
-                raise self.file.error(f'port "{name}" has no direction. Declare it as input, output or inout.', port)
-            self.ports[name] = ModulePort(self._directions[name], self.signals.by_name[name])
-        if unlisted := [name for name in self._directions if name not in self.ports]:
+        listed = set()
+        for position, port in enumerate(ports):
+            name, parts = self._port_parts(port, position)
+            bits: list[int] = []
+            directions: list[str] = []
+            for signal, selector in parts:
+                if signal not in self._directions:
+                    message = f'port "{signal}" has no direction. Declare it as input, output or inout.'
+                    raise self.file.error(message, port)
+                bits += self.signals.selected(signal, selector, port) if selector else self.signals.named(signal, port)
+                directions += [self._directions[signal]] * (len(bits) - len(directions))
+                listed.add(signal)
+            self.ports[name] = ModulePort(bits, directions)
+        if unlisted := [name for name in self._directions if name not in listed]:
             raise self.file.error(f'port "{unlisted[0]}" is missing from the port list of "{self.name}".', header)
+
+    def _port_parts(self, port: Node, position: int) -> tuple[str, list[tuple[str, Node | None]]]:
+        """A port's name, and the signals that it is made of, each with the selection of its bits if it has one.
+
+        A port such as `{a, b}` can be connected only by position, and gets a name that no connection can have.
+        """
+        if port.kind == Kind.ImplicitAnsiPort:
+            name = port.declarator.name.valueText
+            return name, [(name, None)]
+        expression = getattr(port, "expr", None)
+        references = [expression] if expression else []
+        if expression and expression.kind == Kind.PortConcatenation:
+            references = without_commas(expression.references)
+        parts = [(each.name.valueText, each.select.selector if each.select else None) for each in references]
+        if port.kind == Kind.ExplicitNonAnsiPort:
+            return port.name.valueText, parts
+        is_plain = len(parts) == 1 and parts[0][1] is None
+        return parts[0][0] if is_plain else f"at position {position + 1}", parts
 
     def _read_ansi_ports(self, ports: list[Node]) -> None:
         """Declare the ports of a header that gives their directions, as in `module m (input a, output y)`."""
@@ -134,14 +165,10 @@ class StructuralModule:
                 header = port.header
             direction = self._declare_ports(header, [port.declarator], inherited=direction)
 
-    def _listed_name(self, port: Node) -> str:
-        """The name of a port in a header that lists only names."""
-        if port.kind != Kind.ImplicitNonAnsiPort or port.expr.kind != Kind.PortReference or port.expr.select:
-            raise self._port_expression(port)
-        return str(port.expr.name.valueText)
-
     def _port_expression(self, port: Node) -> CharlibError:
-        return self.file.error(f'the port "{excerpt(port)}" is not a plain name. List each port by name alone.', port)
+        return self.file.error(
+            f'the port "{excerpt(port)}" is not a plain name. List it in a header with no directions.', port
+        )
 
     def _declare_ports(self, header: Node, items: list[Node], *, inherited: str) -> str:
         """Declare ports and return their direction, which is `inherited` if the header states none."""
@@ -251,7 +278,7 @@ class StructuralModule:
             node=node,
         )
         if declaration.dimensions:
-            raise self.file.error(f'"{instance.name}" is an array of instances. Write each one out.', node)
+            instance.indices = self.signals.one_range(declaration.dimensions, declaration)
         for connection in without_commas(node.connections):
             kind = connection.kind
             if kind == Kind.NamedPortConnection:

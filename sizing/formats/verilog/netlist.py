@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from sizing.formats.verilog.source import Source
 
@@ -25,6 +26,17 @@ class Instance:
     cell: str
     pins: dict[str, int]
     line: int
+    is_in_array: bool = False
+    """Whether its type is written once for a whole array of instances, and so cannot change for it alone."""
+
+
+class BlockPin(NamedTuple):
+    """One bit of a port of a block, which is an instance of a module."""
+
+    direction: str
+    net: int
+    inside: tuple[tuple[int, str], ...]
+    """The leaves' pins that it is connected to within the block, by each instance's place and the pin's name."""
 
 
 @dataclass(slots=True)
@@ -43,5 +55,8 @@ class Netlist:
     """The nets that are tied, each to 0 or 1."""
     ports: list[Port] = field(default_factory=list)
     instances: list[Instance] = field(default_factory=list)
+    blocks: dict[str, str] = field(default_factory=dict)
+    """By name, each instance of a module, with that module's name."""
+    block_pins: dict[str, BlockPin] = field(default_factory=dict)
     source: Source | None = field(default=None, repr=False, compare=False)
     """The text that was read, for writing it back."""

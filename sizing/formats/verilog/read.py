@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.files import StrPath
 from sizing.formats.verilog.module import Instantiation, StructuralModule, is_black_box
-from sizing.formats.verilog.netlist import Instance, Netlist, Port
+from sizing.formats.verilog.netlist import BlockPin, Instance, Netlist, Port
 from sizing.formats.verilog.signals import FLOATING, MOST_PARTS, ONE, SYNTHESIZE, ZERO, BitVector
 from sizing.formats.verilog.source import ModuleCopy, Source
 from sizing.formats.verilog.syntax import Kind, Node, VerilogFile, excerpt
@@ -96,6 +99,9 @@ class _HierarchyFlattener:
         """The leaves. Their pins hold bits until the nets are numbered."""
         self.instance_lines: dict[str, int] = {}
         self.flat_sizes: dict[str, int] = {}
+        self.blocks: dict[str, str] = {}
+        self.block_pins: dict[str, BlockPin] = {}
+        """These too hold bits in place of nets."""
 
     def flatten(self, top: str) -> Netlist:
         """The netlist of the module `top`."""
@@ -103,9 +109,9 @@ class _HierarchyFlattener:
         self.modules[top] = module
         self._check_flat_size(module, ancestors=(top,))
         top_copy = self._expand(module, prefix="")
-        netlist = Netlist(self.file.path, top, instances=self.instances)
+        netlist = Netlist(self.file.path, top, instances=self.instances, blocks=self.blocks)
         netlist.source = Source(self.file.text, top_copy, frozenset(self.definitions))
-        port_bits = {bit: direction for direction, signal in module.ports.values() for bit in signal.bits}
+        port_bits = {bit: direction for port in module.ports.values() for bit, direction in zip(*port, strict=True)}
         nets = self._name_nets(netlist, module, port_bits)
         netlist.ports = [Port(self.names[bit], direction, nets[bit]) for bit, direction in port_bits.items()]
         if len({port.name for port in netlist.ports}) < len(netlist.ports):
@@ -113,6 +119,7 @@ class _HierarchyFlattener:
             raise CharlibError(message, self.file.path, module.text.line)
         for instance in self.instances:
             instance.pins = {pin: nets[bit] for pin, bit in instance.pins.items()}
+        netlist.block_pins = {name: pin._replace(net=nets[pin.net]) for name, pin in self.block_pins.items()}
         for bit, level, node in self.ties:
             if netlist.constants.setdefault(nets[bit], level) != level:
                 raise self.file.error(f'net "{netlist.net_names[nets[bit]]}" is tied to both 0 and 1.', node)
@@ -179,12 +186,14 @@ class _HierarchyFlattener:
             size = len(module.signals.bit_names) + len(module.instantiations)
             for instance in module.instantiations:
                 child = self._module(instance.type_name)
+                copies = len(instance.indices or [0])
+                size += copies - 1
                 if child and not child.ports_only:
                     if child.name in ancestors:
                         raise self.file.error(f'module "{child.name}" contains itself.', instance.node)
                     if len(ancestors) > _DEEPEST_HIERARCHY:
                         raise self.file.error(f"modules are nested over {_DEEPEST_HIERARCHY} deep.", instance.node)
-                    size += self._check_flat_size(child, (*ancestors, child.name))
+                    size += copies * self._check_flat_size(child, (*ancestors, child.name))
                 if size > MOST_PARTS:
                     raise self.file.error(f"the design has over {MOST_PARTS:,} instances and nets.", instance.node)
             self.flat_sizes[module.name] = size
@@ -197,25 +206,77 @@ class _HierarchyFlattener:
             self._connect(base + target, source, base, node)
         copy = ModuleCopy(module.text)
         for instance in module.instantiations:
-            name = prefix + instance.name
-            if name in self.instance_lines:
-                message = f'instance "{name}" is already on line {self.instance_lines[name]}. Rename one.'
-                raise self.file.error(message, instance.node)
-            self.instance_lines[name] = instance.line
-            child = self._module(instance.type_name)
-            if child is None or child.ports_only:
-                pins = self._leaf_pins(instance, child, base)
-                copy.children.append(len(self.instances))
-                self.instances.append(Instance(name, instance.type_name, pins, instance.line))
-                continue
-            self._check_instantiation(instance, child)
-            child_base = len(self.names)
-            copy.children.append(self._expand(child, name + "/"))
-            connections = instance.named or dict(zip(child.ports, instance.ordered, strict=False))
-            for port, value in connections.items():
-                for bit, source in self._port_bits(instance, child, port, value):
-                    self._connect(child_base + bit, source, base, instance.node)
+            first_leaf = len(self.instances)
+            children = [self._add_instance(element, prefix, base) for element in self._elements(instance)]
+            # One statement makes all of an array, so its first element stands for them when it is written back.
+            copy.children.append(children[0])
+            for leaf in self.instances[first_leaf:] if instance.indices else ():
+                leaf.is_in_array = True
         return copy
+
+    def _elements(self, instance: Instantiation) -> Iterator[Instantiation]:
+        """Yield an instance, or each of an array's. A connection is shared by all, or is split evenly among them."""
+        if instance.indices is None:
+            yield instance
+            return
+        child = self._module(instance.type_name)
+        widths = {name: len(port.bits) for name, port in child.ports.items()} if child else {}
+        count = len(instance.indices)
+
+        def share(value: BitVector | None, port: str, position: int) -> BitVector | None:
+            width = widths.get(port, 1)
+            if value is None or len(value.bits) == width or not value.sized:
+                return value
+            if len(value.bits) != width * count:
+                message = (
+                    f'the {count} instances "{instance.name}" cannot share the {len(value.bits)} bits on "{port}".'
+                )
+                raise self.file.error(message, instance.node)
+            return BitVector(value.bits[position * width : (position + 1) * width])
+
+        by_position = [*widths, *[""] * len(instance.ordered)]
+        for position, index in enumerate(instance.indices):
+            yield replace(
+                instance,
+                name=f"{instance.name}[{index}]",
+                named={port: share(value, port, position) for port, value in instance.named.items()},
+                ordered=[share(*each, position) for each in zip(instance.ordered, by_position, strict=False)],
+            )
+
+    def _add_instance(self, instance: Instantiation, prefix: str, base: int) -> int | ModuleCopy:
+        """Add a leaf and return its index, or expand a block and return its copy. `base` is its parent's first bit."""
+        name = prefix + instance.name
+        if name in self.instance_lines:
+            message = f'instance "{name}" is already on line {self.instance_lines[name]}. Rename one.'
+            raise self.file.error(message, instance.node)
+        self.instance_lines[name] = instance.line
+        child = self._module(instance.type_name)
+        first_leaf = len(self.instances)
+        if child is None or child.ports_only:
+            pins = self._leaf_pins(instance, child, base)
+            self.instances.append(Instance(name, instance.type_name, pins, instance.line))
+            return first_leaf
+        self._check_instantiation(instance, child)
+        child_base = len(self.names)
+        copy = self._expand(child, name + "/")
+        self._note_block(name, child, child_base, first_leaf)
+        connections = instance.named or dict(zip(child.ports, instance.ordered, strict=False))
+        for port, value in connections.items():
+            for bit, source in self._port_bits(instance, child, port, value):
+                self._connect(child_base + bit, source, base, instance.node)
+        return copy
+
+    def _note_block(self, name: str, module: StructuralModule, base: int, first_leaf: int) -> None:
+        """Record a block's pins. It must not be connected to its parent yet, so that its own nets are still apart."""
+        self.blocks[name] = module.name
+        inside: dict[int, list[tuple[int, str]]] = defaultdict(list)
+        for index in range(first_leaf, len(self.instances)):
+            for pin, bit in self.instances[index].pins.items():
+                inside[self._leader(bit)].append((index, pin))
+        for port in module.ports.values():
+            for bit, direction in zip(*port, strict=True):
+                pins = tuple(inside[self._leader(base + bit)])
+                self.block_pins[self.names[base + bit]] = BlockPin(direction, base + bit, pins)
 
     def _check_instantiation(self, instance: Instantiation, child: StructuralModule) -> None:
         """Refuse too many connections, or a parameter that would give this copy another shape than its module's."""
@@ -240,7 +301,7 @@ class _HierarchyFlattener:
             )
         if value is None:
             return []
-        bits = child.ports[port].signal.bits
+        bits = child.ports[port].bits
         sources = value.fitted(len(bits))
         if sources is None:
             message = f'port "{port}" of "{instance.name}" has {len(bits)} bits, but is connected to {len(value.bits)}.'

@@ -86,12 +86,13 @@ class SignalTable:
         """The indices of a bus's type, from left to right, or None for a scalar's."""
         if data_type.kind not in (Kind.ImplicitType, Kind.LogicType, Kind.RegType):
             raise self.file.error(f'the type "{excerpt(data_type)}" is not a plain wire. {SYNTHESIZE}', data_type)
-        dimensions = data_type.dimensions
-        if not dimensions:
-            return None
+        return self.one_range(data_type.dimensions, data_type) if data_type.dimensions else None
+
+    def one_range(self, dimensions: Node, owner: Node) -> range:
+        """The indices of the one dimension of a bus or of an array of instances, from left to right."""
         selector = getattr(dimensions[0].specifier, "selector", None)
         if len(dimensions) > 1 or selector is None or selector.kind != Kind.SimpleRangeSelect:
-            raise self.file.error(f'"{excerpt(data_type)}" must be one range, such as [7:0].', dimensions[0])
+            raise self.file.error(f'"{excerpt(owner)}" must be one range, such as [7:0].', dimensions[0])
         return self._range(self.integer(selector.left), self.integer(selector.right), selector)
 
     def _range(self, left: int, right: int, node: Node) -> range:

@@ -3,26 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from charlib.arrays import Bools, Floats
-from charlib.errors import CharlibError, some_of
+from charlib.arrays import Floats, Ints
+from charlib.errors import some_of
 from sizing.design.design import Design
-from sizing.formats.sdc.constraints import Clock, DrivingCell
+from sizing.formats.sdc.constraints import Clock
 from sizing.indices import NONE
-from sizing.masters.kinds import CLOCKED, LATCH_DATA
-from sizing.timing.arrays import PORT_DRIVER, Boundary, CheckTable, TimingGraph
-from sizing.timing.graph.checks import dead_end_checks, list_checks, sorted_checks
+from sizing.timing.arrays import Boundary, CheckTable, TimingGraph
+from sizing.timing.graph.boundary import boundary_of
+from sizing.timing.graph.checks import against_opening, dead_end_checks, list_checks, sorted_checks
+from sizing.timing.graph.clock_nets import ClockNets, clock_nets_of
 from sizing.timing.graph.clock_tree import ClockTree
 from sizing.timing.graph.data_paths import DataPaths
 from sizing.timing.graph.exceptions import Exceptions
 from sizing.timing.graph.pack import NodeNumbering, pack
 from sizing.timing.graph.pairs import CheckPairing
 from sizing.timing.graph.pins import PinFinder
+from sizing.timing.graph.requirements import Requirements
+from sizing.timing.graph.tag_flow import TagFlow
 from sizing.timing.graph.tag_tracer import CLOCK, DATA, Tag, TagTracer
 from sizing.timing.graph.vertices import net_of
+from sizing.timing.kinds import LATCH_OPENING
+
+
+class CutOff(NamedTuple):
+    """The nets at which the paths start, and those at which the paths end, that delay limits have left unchecked."""
+
+    starts: Ints
+    ends: Ints
 
 
 class BuiltGraph(NamedTuple):
@@ -30,7 +41,10 @@ class BuiltGraph(NamedTuple):
 
     timing_graph: TimingGraph
     check_table: CheckTable
+    opening_table: CheckTable
     boundary: Boundary
+    clock_nets: ClockNets
+    cut_off: CutOff
     clocks: list[Clock]
     """With the periods of generated clocks filled in."""
     tags: list[Tag]
@@ -43,42 +57,59 @@ def build_graph(design: Design) -> BuiltGraph:
     """Trace the design's clocks and data, and list its checks. Raises CharlibError for a constraint it cannot keep."""
     constraints = design.constraints
     finder = PinFinder(design)
-    for key, line in constraints.case_pins:
-        finder.whole_net(key, "the case analysis", line)
-
     clocks = list(constraints.clocks.values())
     tracer = TagTracer(design)
     exceptions = Exceptions(design, finder, clocks)
-    tree = ClockTree(design, clocks, finder, exceptions, tracer)
-    data = DataPaths(design, clocks, tree, exceptions, tracer)
+    requirements = Requirements(design, clocks, finder, exceptions)
+    flow = TagFlow(design, clocks, finder, exceptions, tracer)
+    tree = ClockTree(design, clocks, finder=finder, exceptions=exceptions, tracer=tracer, flow=flow)
+    data = DataPaths(
+        design,
+        clocks,
+        finder=finder,
+        exceptions=exceptions,
+        requirements=requirements,
+        tracer=tracer,
+        flow=flow,
+        tree=tree,
+    )
+    clock_nets = clock_nets_of(design, clocks, tracer, flow)
     numbering = NodeNumbering(tracer)
     periods, net_max_slew = _clock_limits(design, clocks, tracer)
-    is_clock_net = np.isfinite(periods)
 
-    checks = list_checks(design, tracer, is_clock_net)
-    pairing = CheckPairing(design, clocks, tree, exceptions, tracer, numbering)
-    if any(exception.kind == "delay" and exception.end is None for exception in constraints.exceptions):
-        dead_ends = pairing.table(dead_end_checks(design, tracer, checks))
+    checks = list_checks(design, finder, tracer, clock_nets)
+    pairing = CheckPairing(
+        design,
+        clocks,
+        finder=finder,
+        exceptions=exceptions,
+        requirements=requirements,
+        tracer=tracer,
+        flow=flow,
+        port_times=data.port_times,
+        numbering=numbering,
+    )
+    if any(exception.kind == "delay" for exception in constraints.exceptions):
+        dead_ends = pairing.table(dead_end_checks(design, tracer, flow, checks, exceptions.inner_ends))
         is_constrained = np.diff(dead_ends.first_pair) > 0
         checks = sorted_checks(design, np.concatenate([checks, dead_ends.checks[is_constrained]]))
     check_table = pairing.table(checks)
-    if constraints.exceptions:
-        clock_sources = [finder.pin(key) for clock in clocks for key in clock.pins]
-        exceptions.check_points(
-            is_startpoint=_startpoints(design, clock_sources),
-            is_endpoint=np.isin(np.arange(len(design.graph.pins)), checks["pin"]),
-            on_clock=is_clock_net[design.graph.pins["net"]],
-        )
 
-    max_slew, max_load = _slew_and_load_limits(design, net_max_slew)
+    def cut_nets(pins: dict[int, bool]) -> Ints:
+        return np.array([finder.net(pin) for pin, cuts in pins.items() if cuts], dtype=np.int64)
+
+    warnings = [*tree.warnings, *data.warnings, *exceptions.warnings, *requirements.warnings]
     return BuiltGraph(
-        timing_graph=pack(design, clocks, tracer, numbering),
+        timing_graph=pack(design, clock_nets, tracer, numbering),
         check_table=check_table,
-        boundary=Boundary(port_drivers=_input_drivers(design), max_slew=max_slew, max_load=max_load),
+        opening_table=pairing.table(against_opening(checks, LATCH_OPENING)),
+        boundary=boundary_of(design, finder, net_max_slew),
+        clock_nets=clock_nets,
+        cut_off=CutOff(starts=cut_nets(exceptions.inner_ends), ends=cut_nets(exceptions.inner_starts)),
         clocks=clocks,
         tags=list(tracer.tags),
-        clock_periods=np.where(is_clock_net, periods, 0.0),
-        warnings=[*tree.warnings, *data.warnings, *exceptions.warnings, *_unchecked(design, has_clocks=bool(clocks))],
+        clock_periods=np.where(clock_nets.is_clock, periods, 0.0),
+        warnings=[*dict.fromkeys(warnings), *_unchecked(design, has_clocks=bool(clocks))],
     )
 
 
@@ -98,19 +129,6 @@ def _clock_limits(design: Design, clocks: Sequence[Clock], tracer: TagTracer) ->
     return periods, max_slew
 
 
-def _startpoints(design: Design, clock_sources: list[int]) -> Bools:
-    """Return, by pin, whether it is an input port, a clock's source, or an end of a register's launching arc."""
-    is_startpoint = np.zeros(len(design.graph.pins), dtype=bool)
-    is_startpoint[design.first_port_pin :] = [port.direction == "input" for port in design.netlist.ports]
-    is_startpoint[clock_sources] = True
-    owners, arcs = design.instance_arcs()
-    launching = (arcs["kind"] == CLOCKED) | (arcs["kind"] == LATCH_DATA)
-    first_pin = design.graph.instances["first_pin"][owners[launching]]
-    is_startpoint[first_pin + arcs["pin"][launching]] = True
-    is_startpoint[first_pin + arcs["output"][launching]] = True
-    return is_startpoint
-
-
 def _unchecked(design: Design, *, has_clocks: bool) -> list[str]:
     """Return a warning on each kind of output or cell whose timing nothing checks."""
     warnings = []
@@ -127,44 +145,4 @@ def _unchecked(design: Design, *, has_clocks: bool) -> list[str]:
     used = [design.cells[master] for master in np.unique(design.assignment()).tolist()]
     if names := [cell.name for cell in used if any(check.kind.startswith("non_seq") for check in cell.checks)]:
         warnings.append(f"Checks between two data pins, such as a set and a reset, are not made in {some_of(names)}.")
-    if names := [cell.name for cell in used if cell.inputs and cell.outputs and not cell.arcs]:
-        warnings.append(f"These cells have no timing arcs, so no path is timed through them: {some_of(names)}.")
     return warnings
-
-
-def _slew_and_load_limits(design: Design, net_max_slew: Floats) -> tuple[Floats, Floats]:
-    """Return the SDC's slew limit by pin, in seconds, and its load limit by net, in farads, or infinity."""
-    constraints = design.constraints
-    max_slew = np.minimum(net_max_slew[design.graph.pins["net"]], constraints.max_transition or np.inf)
-    max_load = np.full(len(design.graph.nets), constraints.max_capacitance or np.inf)
-    for pin, port in enumerate(design.netlist.ports, design.first_port_pin):
-        max_slew[pin] = min(max_slew[pin], constraints.port_max_transition.get(port.name, np.inf))
-        max_load[port.net] = min(max_load[port.net], constraints.port_max_capacitance.get(port.name, np.inf))
-    return max_slew, max_load
-
-
-def _input_drivers(design: Design) -> Any:
-    """Return a record of `PORT_DRIVER` for each port."""
-    constraints = design.constraints
-    drivers = np.zeros(len(design.netlist.ports), dtype=PORT_DRIVER)
-    drivers["master"] = NONE
-    for driver, port in zip(drivers, design.netlist.ports, strict=True):
-        if port.direction == "input" and design.constants[port.net] == NONE:
-            driver["slew"] = np.nan_to_num(constraints.input_transitions.get(port.name, np.zeros((2, 2))))
-            if driving := constraints.driving_cells.get(port.name):
-                driver["master"], driver["output"], driver["input"] = _find_driving_cell(design, driving)
-                driver["input_slew"] = driving.input_slews
-    return drivers
-
-
-def _find_driving_cell(design: Design, driving: DrivingCell) -> tuple[int, int, int]:
-    """Return a driving cell's master, its output pin, and its input pin or NONE for any."""
-    master = next(number for number, cell in enumerate(design.cells) if cell.name == driving.cell)
-    cell = design.cells[master]
-    output = driving.pin or next(iter(cell.outputs), "")
-    if output not in cell.outputs or (driving.from_pin and driving.from_pin not in cell.inputs) or not cell.arcs:
-        ends = f"from {driving.from_pin or 'an input'} to {output or 'an output'}"
-        message = f"the driving cell {driving.cell} has no arc {ends}."
-        raise CharlibError(message, design.constraints.path, driving.line)
-    input_pin = cell.inputs.index(driving.from_pin) if driving.from_pin else NONE
-    return master, cell.pin_names.index(output), input_pin

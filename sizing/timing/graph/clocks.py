@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from charlib.arrays import Floats
 from sizing.formats.sdc.constraints import Clock, Constraints, Generation
 
 # Two clocks that do not line up within this many cycles are taken never to. It is a choice.
@@ -44,30 +44,58 @@ def pulse_length(clock: Clock, edge: int) -> float:
     return (clock.waveform[1 - edge] - clock.waveform[edge]) % clock.period
 
 
-def edge_times(clock: Clock, edge: int, *, at_registers: bool = True) -> Floats:
-    """Return an edge's late and early time at the clock's source or, for an ideal clock, `at_registers`."""
-    times: Floats = clock.waveform[edge] + np.nan_to_num(clock.source_latency[:, edge])
-    if at_registers and not clock.propagated:
-        times = times + np.nan_to_num(clock.latency[:, edge])
-    return times
+def views(one: Clock, other: Clock) -> list[tuple[Clock, Clock]]:
+    """Return two clocks as OpenSTA has them and, if that differs, as the circuit makes them. Checks keep both."""
+    if one.real_waveform is None and other.real_waveform is None:
+        return [(one, other)]
+    return [(one, other), (_as_made(one), _as_made(other))]
 
 
-def generate(clock: Clock, generation: Generation, master: Clock, inverted: bool) -> tuple[Clock, tuple[int, int]]:
-    """Return a generated clock with its period and waveform, and the master's edges that cause its rise and its fall.
+def _as_made(clock: Clock) -> Clock:
+    return replace(clock, waveform=clock.real_waveform or clock.waveform)
 
-    `inverted` says that the master arrives upside down at the source that edges are counted at.
+
+def generate(clock: Clock, generation: Generation, master: Clock, inverted: bool) -> Clock:
+    """Return a generated clock with its period and waveform. `inverted` says that its -source has the master's inverse.
+
+    OpenSTA takes no notice of that, and scales the master's waveform where a divider would count its edges.
     """
+    rise, fall = master.waveform
+    divisor = generation.divide_by
+    if generation.edges:
+        period, waveform = _by_edges(master, generation.edges, generation.edge_shifts)
+    elif divisor > 1 and divisor & (divisor - 1) == 0:
+        period = master.period * divisor
+        waveform = rise, rise + period / 2
+    else:
+        scale = divisor or 1 / generation.multiply_by
+        period = master.period * scale
+        high_for = period * generation.duty_cycle or (fall - rise) * scale
+        waveform = rise * scale, rise * scale + high_for
+    real = waveform
+    if not generation.multiply_by:
+        edges = generation.edges or (1, 1 + divisor, 1 + 2 * divisor)
+        real = _by_edges(_as_made(master), [edge + inverted for edge in edges], generation.edge_shifts)[1]
+    if generation.invert:
+        waveform, real = (_inverse(each, period) for each in (waveform, real))
+    offsets = (np.subtract(real, waveform) / period + 0.5) % 1 - 0.5
+    differs = bool(np.abs(offsets).max() > _SAME) if period > 0 else False
+    return replace(clock, period=period, waveform=waveform, real_waveform=real if differs else None)
+
+
+def _by_edges(master: Clock, edges: Sequence[int], shifts: Sequence[float]) -> tuple[float, tuple[float, float]]:
+    """Return the period and the waveform that three of a master's edges make. SDC counts those from 1, a rise."""
     times = []
-    master_edges = []
-    for ordinal in generation.edges:
-        # SDC counts the master's edges from 1, starting with a rise.
-        cycle, edge = divmod(ordinal - 1 + inverted, 2)
-        times.append((cycle * master.period + master.waveform[edge]) / generation.multiply_by)
-        master_edges.append(edge)
-    rise = 1 if generation.invert else 0
-    fall = rise + 1
-    generated = replace(clock, period=times[2] - times[0], waveform=(times[rise], times[fall]))
-    return generated, (master_edges[rise], master_edges[fall])
+    for ordinal, shift in zip(edges, shifts, strict=True):
+        cycle, edge = divmod(ordinal - 1, 2)
+        times.append(cycle * master.period + master.waveform[edge] + shift)
+    return times[2] - times[0], (times[0], times[1])
+
+
+def _inverse(waveform: tuple[float, float], period: float) -> tuple[float, float]:
+    rise, fall = waveform
+    offset = period if rise >= period else 0.0
+    return fall - offset, rise + period - offset
 
 
 def are_unrelated(constraints: Constraints, one: str, other: str) -> bool:

@@ -1,4 +1,4 @@
-"""False, multicycle and minimum- and maximum-delay paths: following them along a path, and what they ask at its end."""
+"""False, multicycle and minimum- and maximum-delay paths: following them along a path, and which apply at its end."""
 
 from __future__ import annotations
 
@@ -6,14 +6,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from charlib.arrays import Bools
-from charlib.errors import CharlibError, some_of
+from charlib.errors import some_of
 from sizing.design.design import Design
-from sizing.formats.sdc.constraints import EARLY, FALL, LATE, Clock, PathException, Points
+from sizing.formats.sdc.constraints import EARLY, LATE, Clock, PathException, Points
 from sizing.indices import NONE
-from sizing.timing.graph.clocks import are_unrelated, common_step, pulse_length, separations
+from sizing.masters.kinds import CLOCKED, LATCH_DATA
 from sizing.timing.graph.pins import PinFinder
-from sizing.timing.kinds import GATING_HOLD, SETUP, STRICT_HOLD
 
 ExceptionStates = frozenset[tuple[int, int]]
 """The exceptions that a path has begun to match by its pins, each with how many of its `-through`s it has passed."""
@@ -25,9 +26,24 @@ class ClockEdge(NamedTuple):
     clock: int
     edge: int
 
+    @property
+    def opposite(self) -> ClockEdge:
+        return ClockEdge(self.clock, 1 - self.edge)
+
+
+class Governing(NamedTuple):
+    """The exceptions that decide one path's check. A false path outranks a delay, and that a multicycle path."""
+
+    is_false: bool
+    delay: PathException | None
+    multicycle_time: float
+    """The seconds by which multicycle paths move the capturing edge."""
+    margin: float
+    """The seconds that `set_path_margin` takes off the slack."""
+
 
 class Exceptions:
-    """The SDC's path exceptions, which are known by their numbers, and the time that they leave each path."""
+    """The SDC's path exceptions, which are known by their numbers."""
 
     def __init__(self, design: Design, finder: PinFinder, clocks: Sequence[Clock]) -> None:
         self._design = design
@@ -41,20 +57,60 @@ class Exceptions:
         """By pin: the exceptions whose `-to` names it."""
         self.throughs: dict[int, list[tuple[int, int]]] = defaultdict(list)
         """By pin: the exceptions with a `-through` that names it, each with the place of that among its others."""
+        self.inner_starts: dict[int, bool] = {}
+        """The pins within paths at which a delay limit starts, each with whether it cuts the paths that come to it."""
+        self.inner_ends: dict[int, bool] = {}
+        """The same for those at which one ends, and the paths that go on from them."""
+        self.any_ignores_latency = any(exception.ignores_latency for exception in self._all)
         self._needing_no_state: list[int] = []
         """The exceptions that a path can match by its launching clock alone."""
+        if self._all:
+            self._index(*_start_and_end_points(design))
+
+    def _index(self, is_startpoint: Bools, is_endpoint: Bools) -> None:
+        finder = self._finder
         for number, exception in enumerate(self._all):
             if exception.start:
-                for pin in finder.pins(exception.start, outputs_only=False):
+                for pin in finder.pins(exception.start):
                     self.startpoints[pin].append(number)
+                self._note_inner_pins(exception, exception.start, is_startpoint, self.inner_starts)
             if exception.end:
-                for pin in finder.pins(exception.end, outputs_only=False):
+                # A cell stands only for its endpoints.
+                of_cells = [pin for pin in finder.pins(Points(instances=exception.end.instances)) if is_endpoint[pin]]
+                for pin in {*finder.known(exception.end.pins), *of_cells}:
                     self.endpoints[pin].append(number)
+                self._note_inner_pins(exception, exception.end, is_endpoint, self.inner_ends)
             for place, points in enumerate(exception.through):
-                for pin in finder.pins(points, outputs_only=True):
+                of_cells = finder.pins(Points(instances=points.instances))
+                if place == 0 and exception.start is None:
+                    # OpenSTA begins to match a cell only where a path leaves it, or enters a latch.
+                    of_cells = [p for p in of_cells if finder.is_driver(p) or (is_startpoint[p] and is_endpoint[p])]
+                # A path has passed a net when it comes to one of its loads, if it has any.
+                sinks_of = self._design.sinks_of
+                of_nets = [pin for net in points.nets for pin in sinks_of(net).tolist() or finder.drivers(net)]
+                for pin in {*finder.known(points.pins), *of_cells, *of_nets}:
                     self.throughs[pin].append((number, place))
             if not exception.through and (exception.start is None or exception.start.clocks):
                 self._needing_no_state.append(number)
+
+    def _note_inner_pins(
+        self, exception: PathException, points: Points, is_valid: Bools, inner: dict[int, bool]
+    ) -> None:
+        """A delay limit can start or end at any pin. Warn that it cuts paths there, or that another kind cannot."""
+        design = self._design
+        pins = [pin for pin in self._finder.known(points.pins) if not is_valid[pin]]
+        starts = inner is self.inner_starts
+        names = some_of(map(design.pin_name, pins))
+        if exception.kind == "delay":
+            for pin in pins:
+                inner[pin] = inner.get(pin, False) or exception.breaks_paths
+            side = "come to" if starts else "go on from"
+            problem = f"this cuts every path that would {side} {names}, as in OpenSTA" if exception.breaks_paths else ""
+        else:
+            problem = f"no path can {'start' if starts else 'end'} at {names}, so this does not apply there"
+        warning = f"{exception.place}: {problem}."
+        if pins and problem and warning not in self.warnings:
+            self.warnings.append(warning)
 
     def begin(self, states: ExceptionStates, pin: int, edge: int) -> ExceptionStates:
         """Return the states with those of the exceptions whose `-from` names this edge of a startpoint."""
@@ -71,79 +127,41 @@ class Exceptions:
         for number, place in self.throughs.get(pin, ()):
             exception = self._all[number]
             is_next = (number, place) in states or (place == 0 and self._covers(exception.start, launch))
+            # One pin may be several -throughs in a row, except where it is the first that the exception names.
+            is_next |= (number, place - 1) in passed and (place > 1 or exception.start is not None)
             if is_next and exception.through[place].edge in (None, edge):
                 passed.add((number, place))
         return (states - passed) | {(number, place + 1) for number, place in passed}
 
-    def allowance(
-        self,
-        states: ExceptionStates,
-        launch: ClockEdge,
-        capture: ClockEdge,
-        endpoint: tuple[int, int],
-        *,
-        min_max: int,
-        kind: int = SETUP,
-    ) -> float | None:
-        """Return the seconds from the launching edge to the capturing one, or None if the path is not checked.
-
-        `endpoint` is a pin and its edge. A false path outranks a delay limit, and that outranks a multicycle path.
-        """
+    def governing(
+        self, states: ExceptionStates, launch: ClockEdge, capture: ClockEdge, endpoint: tuple[int, int], min_max: int
+    ) -> Governing:
+        """Return what decides a path that has come to an `endpoint`, which is a pin and its edge."""
         matching = self._matching(states, launch, capture, *endpoint)
-        is_clocked = launch.clock != NONE and capture.clock != NONE
-        if is_clocked:
-            names = (self._clocks[launch.clock].name, self._clocks[capture.clock].name)
-            if are_unrelated(self._design.constraints, *names):
-                return None
-        if _most_specific(matching, "false", min_max):
-            return None
-        if delay := _most_specific(matching, "delay", min_max):
-            return delay.value
-        if not is_clocked:
-            return None
+        sign = 1 if min_max == LATE else -1
 
-        launch_clock = self._clocks[launch.clock]
-        capture_clock = self._clocks[capture.clock]
-        time = self._single_cycle_time(launch, capture, min_max, kind)
-        # A setup multicycle moves the hold check with it, and a hold multicycle moves that back.
-        if setup := _most_specific(matching, "multicycle", LATE):
-            time += (setup.value - 1) * (launch_clock if setup.in_launch_cycles else capture_clock).period
-        if min_max == EARLY and (hold := _most_specific(matching, "multicycle", EARLY)):
-            time -= hold.value * (launch_clock if hold.in_launch_cycles else capture_clock).period
-        return time
+        def of_kind(kind: str, mode: int) -> list[PathException]:
+            return [exception for exception in matching if exception.kind == kind and exception.modes[mode]]
 
-    def uncertainty(self, launch: ClockEdge, capture: ClockEdge, min_max: int) -> float:
-        """Return the clock uncertainty in seconds: that between the two clocks if it is set, or else the capture's."""
-        if capture.clock == NONE:
-            return 0.0
-        capture_clock = self._clocks[capture.clock]
-        default = capture_clock.hold_uncertainty if min_max == EARLY else capture_clock.setup_uncertainty
-        launch_name = "" if launch.clock == NONE else self._clocks[launch.clock].name
-        return self._design.constraints.uncertainties.get((launch_name, capture_clock.name, min_max), default)
+        def cycles(exception: PathException) -> float:
+            return self._clocks[launch.clock if exception.in_launch_cycles else capture.clock].period
 
-    def check_points(self, *, is_startpoint: Bools, is_endpoint: Bools, on_clock: Bools) -> None:
-        """Warn of the pins at which an exception cannot be followed. The masks are by pin.
+        # The most specific wins, then one that is set for this check alone, and then the tighter.
+        delay = max(of_kind("delay", min_max), key=lambda each: (_rank(each), -sign * each.value), default=None)
+        margin = max(of_kind("margin", min_max), key=lambda each: (_rank(each), each.value), default=None)
+        time = 0.0
+        if NONE not in (launch.clock, capture.clock):
 
-        Raises CharlibError if a delay limit starts or ends at a pin where no path can.
-        """
-        design = self._design
-        for exception in self._all:
-            problems = []
-            if names := self._invalid_pins(exception.start, is_startpoint):
-                problems.append(f"no path can start at {some_of(names)}")
-            if names := self._invalid_pins(exception.end, is_endpoint):
-                problems.append(f"no path can end at {some_of(names)}")
-            if problems and exception.kind == "delay":
-                message = f"{problems[0]}. Use a port or a register's pin, and -through for the rest."
-                raise CharlibError(message, design.constraints.path, exception.line)
-            through = [pin for points in exception.through for pin in self._finder.pins(points, outputs_only=True)]
-            if names := [design.pin_name(pin) for pin in through if on_clock[pin]]:
-                problems.append(f"this applies to data at {some_of(names)}, not to the clock there")
-            self.warnings += [f"{design.constraints.path}:{exception.line}: {problem}." for problem in problems]
+            def precedence(each: PathException) -> tuple[object, ...]:
+                return _rank(each), not all(each.modes), -each.value, -sign * (each.value - 1) * cycles(each)
 
-    def _invalid_pins(self, points: Points | None, is_valid: Bools) -> list[str]:
-        pins = map(self._finder.pin, points.pins if points else ())
-        return [self._design.pin_name(pin) for pin in pins if pin != NONE and not is_valid[pin]]
+            # A setup multicycle moves the hold check with it, and a hold multicycle moves that back.
+            if setup := max(of_kind("multicycle", LATE), key=precedence, default=None):
+                time += (setup.value - 1) * cycles(setup)
+            hold = max(of_kind("multicycle", EARLY), key=precedence, default=None)
+            if min_max == EARLY and hold and not hold.modes[LATE]:
+                time -= hold.value * cycles(hold)
+        return Governing(bool(of_kind("false", min_max)), delay, time, margin.value if margin else 0.0)
 
     def _covers(self, points: Points | None, edge: ClockEdge) -> bool:
         """Return whether a `-from` or a `-to` takes in every path of a clock edge, as one that is left out does."""
@@ -156,44 +174,42 @@ class Exceptions:
     def _matching(
         self, states: ExceptionStates, launch: ClockEdge, capture: ClockEdge, pin: int, edge: int
     ) -> list[PathException]:
-        """Return the exceptions of a path that ends here, the least specific first, and of equals the earliest."""
-        states = self.advance(states, launch, pin, edge)
+        """Return the exceptions of a path that ends here."""
         numbers = {number for number, passed in states if passed == len(self._all[number].through)}
         numbers.update(number for number in self._needing_no_state if self._covers(self._all[number].start, launch))
-        ranks = {}
-        for number in numbers:
+        matching = []
+        for number in sorted(numbers):
             exception = self._all[number]
             end = exception.end
             to_pin = end is not None and number in self.endpoints.get(pin, ()) and end.edge in (None, edge)
-            if to_pin or self._covers(end, capture):
-                from_pin = not self._covers(exception.start, launch)
-                ranks[number] = (from_pin, to_pin, bool(exception.through), bool(exception.start), bool(end), number)
-        return [self._all[number] for number in sorted(ranks, key=ranks.__getitem__)]
-
-    def _single_cycle_time(self, launch: ClockEdge, capture: ClockEdge, min_max: int, kind: int) -> float:
-        """Return the time between two clock edges with no exception, and warn if the clocks never line up."""
-        launch_clock = self._clocks[launch.clock]
-        capture_clock = self._clocks[capture.clock]
-        if common_step(launch_clock, capture_clock) is None:
-            names = " and ".join(sorted([launch_clock.name, capture_clock.name]))
-            warning = f"The clocks {names} never line up, so paths between them are given no time."
-            if warning not in self.warnings:
-                self.warnings.append(warning)
-        if kind not in (GATING_HOLD, STRICT_HOLD):
-            return separations(launch_clock, launch.edge, capture_clock, capture.edge)[min_max]
-        # An enable must hold until the end of the pulse that was the last to begin.
-        opening = 1 - capture.edge
-        time = separations(launch_clock, launch.edge, capture_clock, opening)[EARLY]
-        time += pulse_length(capture_clock, opening)
-        if kind == GATING_HOLD and opening == FALL:
-            # OpenSTA takes the rising edge before a low pulse for its end.
-            time -= capture_clock.period
-        return time
+            if (to_pin or self._covers(end, capture)) and exception.end_edge in (None, edge):
+                matching.append(exception)
+        return matching
 
 
-def _most_specific(matching: Sequence[PathException], kind: str, min_max: int) -> PathException | None:
-    """Return the last of the matching exceptions that is of this kind and applies to `min_max`."""
-    for exception in reversed(matching):
-        if exception.kind == kind and exception.modes[min_max]:
-            return exception
-    return None
+def _rank(exception: PathException) -> tuple[bool, ...]:
+    """How specific it is. In order: `-from` a pin, `-to` a pin, `-through`, `-from` a clock and `-to` a clock."""
+    start = exception.start or Points()
+    end = exception.end or Points()
+    by_pins = (bool(points.pins or points.instances) for points in (start, end))
+    return *by_pins, bool(exception.through), bool(start.clocks), bool(end.clocks)
+
+
+def _start_and_end_points(design: Design) -> tuple[Bools, Bools]:
+    """Return, by pin, whether paths start there, and whether they end there.
+
+    They start at input ports, at registers' clock pins and at latches' data pins, and end at ports and checked pins.
+    """
+    is_startpoint = np.zeros(len(design.graph.pins), dtype=bool)
+    is_endpoint = np.zeros_like(is_startpoint)
+    is_startpoint[design.first_port_pin :] = [port.direction != "output" for port in design.netlist.ports]
+    is_endpoint[design.first_port_pin :] = True
+    instances = design.graph.instances
+    for master, cell in enumerate(design.cells):
+        starts = [arc.pin for arc in cell.arcs if arc.kind in (CLOCKED, LATCH_DATA)]
+        ends = [check.pin for check in cell.checks if check.pin != check.clock_pin]
+        if starts or ends:
+            first_pins = instances["first_pin"][instances["master"] == master, None]
+            is_startpoint[first_pins + np.array(starts, dtype=np.int64)] = True
+            is_endpoint[first_pins + np.array(ends, dtype=np.int64)] = True
+    return is_startpoint, is_endpoint

@@ -1,20 +1,20 @@
-"""NodeNumbering the traced nodes and links, and packing them for the kernels."""
+"""Numbering the traced nodes and links, and packing them for the kernels."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from charlib.arrays import Floats, Ints
+from charlib.arrays import Ints
 from charlib.jit import kernel
 from sizing.design.design import Design
-from sizing.formats.sdc.constraints import EARLY, LATE, Clock
+from sizing.formats.sdc.constraints import EARLY
 from sizing.indices import NONE, bounds_by_owner
-from sizing.timing.arrays import LINK, NODE, SHIFT, TimingGraph
+from sizing.timing.arrays import LATCH, LINK, NODE, SHIFT, TimingGraph
 from sizing.timing.crpr import common_ancestor
-from sizing.timing.graph.tag_tracer import CLOCK, DATA, TagTracer
+from sizing.timing.graph.clock_nets import ClockNets
+from sizing.timing.graph.tag_tracer import DATA, Reference, TagTracer, timed_arcs
 from sizing.timing.graph.vertices import edge_of, net_of, vertex_of
 
 
@@ -51,30 +51,38 @@ class NodeNumbering:
         return nodes
 
 
-def pack(design: Design, clocks: Sequence[Clock], tracer: TagTracer, numbering: NodeNumbering) -> TimingGraph:
+def pack(design: Design, clock_nets: ClockNets, tracer: TagTracer, numbering: NodeNumbering) -> TimingGraph:
     """Return all that has been traced as the kernels' arrays, with the order in which to time the nets."""
     net_count = len(design.graph.nets)
     nodes = _pack_nodes(tracer, numbering)
     links, targets = _pack_links(tracer, numbering)
     first_link = bounds_by_owner(targets, len(nodes))
 
-    # A net follows from another through an arc, or through a link that has none, as from a generated clock to a port.
-    without_arc = (links["arc"] == NONE) & (links["source"] != NONE)
-    read_nets = np.concatenate([tracer.arcs["from_net"], numbering.net[links["source"][without_arc]]])
-    reading_nets = np.concatenate([tracer.arcs["to_net"], numbering.net[targets[without_arc]]])
+    slew_arcs = timed_arcs(design, design.graph.slew_arcs)
+    shifts, latches = _pack_shifts(tracer, numbering)
+
+    # A net follows from another through an arc, or through a link from elsewhere, as from a generated clock to a port.
+    # Within a net, a node that follows from another has a later tag, and so is timed after it.
+    from_elsewhere = (links["source"] != NONE) & (shifts["skips_wire"][links["shift"]] > 0)
+    from_elsewhere &= (numbering.net[links["source"]] != numbering.net[targets]) | (links["source"] > targets)
+    all_arcs = np.concatenate([tracer.arcs, slew_arcs])
+    read_nets = np.concatenate([all_arcs["from_net"], numbering.net[links["source"][from_elsewhere]]])
+    reading_nets = np.concatenate([all_arcs["to_net"], numbering.net[targets[from_elsewhere]]])
     first_reader, readers = grouped(read_nets, reading_nets, net_count)
 
     # Instances, and so their pins, are numbered in topological order.
     last_driver = np.full(net_count, NONE)
-    np.maximum.at(last_driver, net_of(tracer.heads), tracer.arcs["to_pin"].astype(np.int64))
+    np.maximum.at(last_driver, all_arcs["to_net"], all_arcs["to_pin"].astype(np.int64))
     order = np.argsort(last_driver, kind="stable")
     rank = np.argsort(order)
     rank_of_read_net = np.repeat(rank, np.diff(first_reader))
     feedback_readers = np.unique(readers[rank[readers] <= rank_of_read_net])
 
+    nodes["clock_source"] = _clock_sources(design, tracer)[numbering.tag]
+    nodes["rank"] = rank[numbering.net]
     clock_nodes = np.flatnonzero(nodes["is_clock"])
-    clock_nodes = clock_nodes[np.argsort(rank[numbering.net[clock_nodes]], kind="stable")]
-    _find_parents(nodes, first_link, links, clock_nodes)
+    clock_nodes = clock_nodes[np.argsort(nodes["rank"][clock_nodes], kind="stable")]
+    _find_parents(nodes, first_link, links, shifts, clock_nodes)
 
     first_node_of_vertex = bounds_by_owner(numbering.vertex, tracer.vertex_count)
     rise_fall_and_end = vertex_of(np.arange(net_count)[:, None], np.arange(3))
@@ -83,15 +91,19 @@ def pack(design: Design, clocks: Sequence[Clock], tracer: TagTracer, numbering: 
         rank=rank,
         first_arc=bounds_by_owner(tracer.arcs["to_net"], net_count),
         arcs=tracer.arcs,
+        first_slew_arc=bounds_by_owner(slew_arcs["to_net"], net_count),
+        slew_arcs=slew_arcs,
         first_node=first_node_of_vertex[rise_fall_and_end],
         nodes=nodes,
         first_link=first_link,
         links=links,
-        shifts=np.array([((late, early), latest) for late, early, latest in tracer.shifts], dtype=SHIFT),
+        shifts=shifts,
+        latches=latches,
         first_reader=first_reader,
         readers=readers,
         feedback_readers=feedback_readers,
-        ideal_slew=_ideal_slews(design, clocks, tracer),
+        ideal_slews=clock_nets.ideal_slews,
+        ideal_row=clock_nets.ideal_row,
     )
 
 
@@ -108,6 +120,13 @@ def _pack_nodes(tracer: TagTracer, numbering: NodeNumbering) -> Any:
     return nodes
 
 
+def _clock_sources(design: Design, tracer: TagTracer) -> Ints:
+    """Return, by tag, a number that clocks share if they are primary, or generated on the same pins."""
+    places = [(each.ports, each.pins) if each.generation else None for each in design.constraints.clocks.values()]
+    clocks = (tag.launch.clock for tag in tracer.tags)
+    return np.array([NONE if clock == NONE else places.index(places[clock]) for clock in clocks], dtype=np.int64)
+
+
 def _pack_links(tracer: TagTracer, numbering: NodeNumbering) -> tuple[Any, Ints]:
     """Return the records of `LINK`, sorted by the node that each leads to, and those nodes."""
 
@@ -117,34 +136,29 @@ def _pack_links(tracer: TagTracer, numbering: NodeNumbering) -> tuple[Any, Ints]
     targets = numbering.nodes(joined("target"))
     links = np.zeros(len(targets), dtype=LINK)
     links["source"] = numbering.nodes(joined("source"))
-    links["closing"] = numbering.nodes(joined("closing"))
     links["arc"] = joined("arc")
     links["shift"] = joined("shift")
     by_target = np.argsort(targets, kind="stable")
     return links[by_target], targets[by_target]
 
 
-def _ideal_slews(design: Design, clocks: Sequence[Clock], tracer: TagTracer) -> Floats:
-    """Return (net, min_max, edge): the worst slew of the ideal clocks on a net, or NaN if any there is propagated."""
-    slews = np.full((len(design.graph.nets), 2, 2), np.nan)
-    has_propagated_clock = np.zeros(len(design.graph.nets), dtype=bool)
-    for tag, vertices in tracer.reached.items():
-        if tag.role != CLOCK:
-            continue
-        clock = clocks[tag.launch.clock]
-        transition = np.nan_to_num(clock.transition)
-        nets = net_of(vertices)
-        edges = edge_of(vertices)
-        slews[nets, LATE, edges] = np.fmax(slews[nets, LATE, edges], transition[LATE, edges])
-        slews[nets, EARLY, edges] = np.fmin(slews[nets, EARLY, edges], transition[EARLY, edges])
-        if clock.propagated:
-            has_propagated_clock[nets] = True
-    slews[has_propagated_clock] = np.nan
-    return slews
+def _pack_shifts(tracer: TagTracer, numbering: NodeNumbering) -> tuple[Any, Any]:
+    """Return the records of `SHIFT` and of `LATCH`."""
+    windows = {window: None for window in (shift.latch for shift in tracer.shifts) if window}
+    numbers = {window: number for number, window in enumerate(windows)}
+    rows = [(*shift[:-1], numbers[shift.latch] if shift.latch else NONE) for shift in tracer.shifts]
+
+    def early(reference: Reference) -> tuple[int, int, bool, float]:
+        return reference.node, reference.pin, reference.has_crpr, reference.times[EARLY]
+
+    latches = np.array([(early(each.opens), early(each.closes), *each[2:]) for each in windows], dtype=LATCH)
+    for edge in ("opens", "closes"):
+        latches[edge]["node"] = numbering.nodes(latches[edge]["node"])
+    return np.array(rows, dtype=SHIFT), latches
 
 
 @kernel
-def _find_parents(nodes: Any, first_link: Ints, links: Any, in_order: Ints) -> None:
+def _find_parents(nodes: Any, first_link: Ints, links: Any, shifts: Any, in_order: Ints) -> None:
     """Set the `parent`, `depth` and `root` that CRPR needs of the clock nodes, which come in the order of timing."""
     for node in in_order:
         parent = NONE
@@ -156,4 +170,7 @@ def _find_parents(nodes: Any, first_link: Ints, links: Any, in_order: Ints) -> N
             parent = source if number == first_link[node] else common_ancestor(nodes, parent, source)
         nodes[node]["parent"] = parent
         nodes[node]["depth"] = 0 if parent == NONE else nodes[parent]["depth"] + 1
-        nodes[node]["root"] = nodes[node]["net"] if parent == NONE else nodes[parent]["root"]
+        # A clock that starts at one load of a net shares nothing with one at another.
+        pin = shifts[links[first_link[node]]["shift"]]["pin"]
+        own_root = nodes[node]["net"] if pin == NONE else NONE - 1 - pin
+        nodes[node]["root"] = own_root if parent == NONE else nodes[parent]["root"]

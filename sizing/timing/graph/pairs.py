@@ -1,41 +1,31 @@
-"""CheckPairing each check's data with the clock edges that capture it, and working out when it is required."""
+"""Pairing each check's data with the clock edges that capture it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from charlib.arrays import Ints
 from sizing.design.design import Design
-from sizing.formats.sdc.constraints import EARLY, RISE, Clock
+from sizing.formats.sdc.constraints import EARLY, Clock
 from sizing.indices import NONE, bounds_by_owner, records, spans
 from sizing.timing.arrays import PAIR, CheckTable
-from sizing.timing.graph.clock_tree import ClockTree
-from sizing.timing.graph.clocks import edge_times, pulse_length
-from sizing.timing.graph.data_paths import port_reference
 from sizing.timing.graph.exceptions import ClockEdge, Exceptions
 from sizing.timing.graph.pack import NodeNumbering, grouped
-from sizing.timing.graph.tag_tracer import CLOCK, SOURCE, Tag, TagTracer
+from sizing.timing.graph.pins import PinFinder
+from sizing.timing.graph.port_times import PortTimes
+from sizing.timing.graph.requirements import Check, Requirement, Requirements
+from sizing.timing.graph.tag_flow import TagFlow, as_pair, clock_time
+from sizing.timing.graph.tag_tracer import SOURCE, WITHOUT_LATENCY, Tag, TagTracer
 from sizing.timing.graph.vertices import vertex_of
-from sizing.timing.kinds import GATING_SETUP, PERIOD, PULSE_WIDTH
+from sizing.timing.kinds import BORROW_LIMIT, DATA_TO_DATA, GATING_SETUP, OUTPUT, PERIOD, PULSE_WIDTH
 
-_CAPTURE = records("check", "clock", "edge", "node", floats=("latency", "output_delay"))
-"""A clock edge that captures at a check. Its latency is `latency` plus the time of `node`, if there is a node."""
-
-
-class _Requirement(NamedTuple):
-    """When one class of signal is required at a check, in seconds, before the capturing clock's latency."""
-
-    launched: float
-    """The time of the launching edge."""
-    allowed: float
-    """From the launching edge to the capturing one. NaN if the signal is not checked."""
-    adjustment: float = 0.0
-    """What uncertainty and margins add."""
-    includes_arrival: bool = False
-    """Whether `adjustment` has the arrival in it already, as for an ideal clock's pulse."""
+_CAPTURE = records(
+    "check", "clock", "edge", "node", "pin", "has_crpr", floats=("latency", "uncertainty", "output_delay")
+)
+"""A clock edge that captures at a check. Its latency is `latency`, after any `node` and the wire to its `pin`."""
 
 
 class CheckPairing:
@@ -45,31 +35,51 @@ class CheckPairing:
         self,
         design: Design,
         clocks: Sequence[Clock],
-        tree: ClockTree,
+        *,
+        finder: PinFinder,
         exceptions: Exceptions,
+        requirements: Requirements,
         tracer: TagTracer,
+        flow: TagFlow,
+        port_times: PortTimes,
         numbering: NodeNumbering,
     ) -> None:
         self._design = design
         self._clocks = clocks
-        self._tree = tree
         self._exceptions = exceptions
-        self._tracer = tracer
+        self._requirements = requirements
+        self._flow = flow
+        self._port_times = port_times
         self._numbering = numbering
-        self._tags = list(tracer.tags)
+        self._traced = list(tracer.tags)
+        self._tags: dict[Tag, int] = {}
+        """The number of each tag as it is at some check's pin."""
         self._first_node = bounds_by_owner(numbering.vertex, tracer.vertex_count)
+        constraints = design.constraints
+        self._output_delays = {finder.pin(key): delays for key, delays in constraints.pin_output_delays.items()}
+        for pin, port in enumerate(design.netlist.ports, design.first_port_pin):
+            self._output_delays[pin] = constraints.output_delays.get(port.name, [])
+        self._is_load = np.zeros(len(design.graph.pins), dtype=bool)
+        self._is_load[design.graph.sinks] = True
 
     def table(self, checks: Any) -> CheckTable:
         """Return the sorted `checks` with their pairs. A pair that is a false path, or unconstrained, is left out."""
         captures = self._captures(checks)
-        capture_of_pair, nodes = self._nodes_at(checks["pin"][captures["check"]], checks["edge"][captures["check"]])
+        own = checks[captures["check"]]
+        capture_of_pair, nodes, tags = self._signals_at(own["pin"], own["edge"])
         captures = captures[capture_of_pair]
-        launched, allowed, adjustment, includes_arrival = self._requirements(checks[captures["check"]], captures, nodes)
+        own = own[capture_of_pair]
+        launched, allowed, margin, uncertainty, counts_latency, includes_arrival = self._required(own, captures, tags)
+        margin += np.where(np.isnan(uncertainty), captures["uncertainty"], uncertainty)
+        is_ideal = np.array([bool(tag.terms and not tag.terms.is_propagated) for tag in self._tags], dtype=bool)
 
         pairs = np.zeros(len(nodes), dtype=PAIR)
         pairs["node"] = np.where(includes_arrival > 0, NONE, nodes)
-        pairs["clock_node"] = captures["node"]
-        pairs["required"] = launched + allowed + adjustment + captures["latency"] - captures["output_delay"]
+        pairs["clock_node"] = np.where(counts_latency > 0, captures["node"], NONE)
+        pairs["clock_pin"] = np.where(pairs["clock_node"] != NONE, captures["pin"], NONE)
+        pairs["has_crpr"] = (pairs["clock_node"] != NONE) & (captures["has_crpr"] > 0) & ~is_ideal[tags]
+        pairs["required"] = launched + allowed + counts_latency * captures["latency"] - captures["output_delay"]
+        pairs["required"] += np.where(own["min_max"] == EARLY, margin, -margin)
         pairs["budget"] = np.abs(allowed - captures["output_delay"])
         pairs["launched"] = launched
         pairs["capture"] = 2 * captures["clock"] + captures["edge"]
@@ -96,129 +106,121 @@ class CheckPairing:
         checked_pins = np.concatenate([checks["pin"][propagated["check"]], with_clock_pin["pin"]])
         return grouped(clock_nets, nets[checked_pins], len(self._design.graph.nets))
 
-    def _nodes_at(self, pins: Ints, edges: Ints) -> tuple[Ints, Ints]:
-        """Find every node at each pin's edge. Return the place in `pins` that each belongs to, and the nodes."""
+    def _signals_at(self, pins: Ints, edges: Ints) -> tuple[Ints, Ints, Ints]:
+        """Find all that comes to each pin's edge. Return for each its place in `pins`, its node, and its tag there."""
         vertices = vertex_of(self._design.graph.pins["net"][pins], edges)
         first = self._first_node[vertices]
         counts = self._first_node[vertices + 1] - first
-        return np.repeat(np.arange(len(pins)), counts), spans(first, counts)
+        places = np.repeat(np.arange(len(pins)), counts)
+        nodes = spans(first, counts)
+        traced = self._numbering.tag[nodes]
+        by_tag = np.argsort(traced, kind="stable")
+        bounds = bounds_by_owner(traced, len(self._traced))
+        tags = np.full(len(nodes), NONE)
+        for number in np.unique(traced).tolist():
+            tag = self._traced[number]
+            if tag.role == SOURCE:
+                continue
+            own = by_tag[bounds[number] : bounds[number + 1]]
+            is_load = self._is_load[pins[places[own]]]
+            if tag.only_to is None:
+                tags[own[~is_load]] = self._tags.setdefault(tag, len(self._tags))
+            own = own[is_load & self._flow.sees(tag, pins[places[own]])]
+            for there, subset in self._flow.at_pins(tag, pins[places[own]], edges[places[own]]):
+                tags[own[subset]] = self._tags.setdefault(there, len(self._tags))
+        return places[tags != NONE], nodes[tags != NONE], tags[tags != NONE]
 
     def _captures(self, checks: Any) -> Any:
         """Return the records of `_CAPTURE`, by check. A check with no clock gets one too, for delay limits to use."""
-        captures = np.concatenate([self._register_captures(checks), self._port_captures(checks)])
+        captures = np.concatenate([self._pin_captures(checks), self._output_captures(checks)])
         unclocked = np.zeros(len(checks), dtype=_CAPTURE)
         unclocked["check"] = np.arange(len(checks))
-        unclocked["clock"] = NONE
-        unclocked["node"] = NONE
+        unclocked["clock"] = unclocked["node"] = unclocked["pin"] = NONE
         captures = np.concatenate([captures, np.delete(unclocked, captures["check"])])
         return captures[np.argsort(captures["check"], kind="stable")]
 
-    def _register_captures(self, checks: Any) -> Any:
-        """Return a capture for each clock edge that reaches the clock pin of each check that has one."""
+    def _pin_captures(self, checks: Any) -> Any:
+        """Return a capture for each clock edge at each check's clock pin, or that launches what is at a related pin."""
         with_clock_pin = np.flatnonzero(checks["clock_pin"] != NONE)
-        places, nodes = self._nodes_at(checks["clock_pin"][with_clock_pin], checks["clock_edge"][with_clock_pin])
-        check_of_node = with_clock_pin[places]
-        tag_of_node = self._numbering.tag[nodes]
-        parts = [np.zeros(0, dtype=_CAPTURE)]
-        for (number, edge), tag in self._tree.tags.items():
-            clock = self._clocks[number]
-            reached = np.flatnonzero(tag_of_node == self._tracer.tags.get(tag, NONE))
-            on_output_port = np.isin(self._numbering.net[nodes[reached]], self._tree.output_port_nets(number))
-            reached = reached[~on_output_port]
-            part = np.zeros(len(reached), dtype=_CAPTURE)
-            part["check"] = check_of_node[reached]
-            part["clock"] = number
-            part["edge"] = edge
-            part["node"] = nodes[reached] if clock.propagated else NONE
-            part["latency"] = -clock.waveform[edge]
-            if not clock.propagated:
+        places, nodes, tags = self._signals_at(
+            checks["clock_pin"][with_clock_pin], checks["clock_edge"][with_clock_pin]
+        )
+        own = checks[with_clock_pin[places]]
+        captures = np.zeros(len(nodes), dtype=_CAPTURE)
+        captures["check"] = with_clock_pin[places]
+        captures["clock"] = NONE
+        captures["node"] = nodes
+        captures["pin"] = own["clock_pin"]
+        captures["has_crpr"] = True
+        on_pins = [as_pair(each) for each in self._design.constraints.pin_uncertainties.values()]
+        all_tags = list(self._tags)
+        by_tag = np.argsort(tags, kind="stable")
+        bounds = bounds_by_owner(tags, len(all_tags))
+        for number in np.unique(tags).tolist():
+            tag = all_tags[number]
+            rows = by_tag[bounds[number] : bounds[number + 1]]
+            if tag.launch.clock == NONE or tag.twin == WITHOUT_LATENCY:
+                continue
+            clock = self._clocks[tag.launch.clock]
+            is_data_check = own["role"][rows] == DATA_TO_DATA
+            # Data does not know which of its clock's pins it came by, so it has the worst uncertainty of any.
+            of_data = [(clock.setup_uncertainty, clock.hold_uncertainty), *on_pins]
+            uncertainty = tag.terms.uncertainty if tag.terms else np.nanmax(of_data, axis=0)
+            captures["clock"][rows if tag.terms else rows[is_data_check]] = tag.launch.clock
+            captures["edge"][rows] = tag.launch.edge
+            captures["latency"][rows] = -clock.waveform[tag.launch.edge]
+            captures["uncertainty"][rows] = np.array(uncertainty)[own["min_max"][rows]]
+            if tag.terms and not tag.terms.is_propagated:
+                time = clock_time(tag.terms, NONE, NONE)
+                captures["has_crpr"][rows] = False
+                rows = rows[~is_data_check]
+                captures["node"][rows] = self._numbering.nodes(np.array([time.node]))[0]
+                captures["pin"][rows] = time.pin
                 # Late data is captured by the early clock, and early data by the late one.
-                clock_min_max = 1 - checks["min_max"][part["check"]]
-                part["latency"] += edge_times(clock, edge)[clock_min_max]
-            parts.append(part)
-        return np.concatenate(parts)
+                captures["latency"][rows] += np.array(time.times)[1 - own["min_max"][rows]]
+        return captures[captures["clock"] != NONE]
 
-    def _port_captures(self, checks: Any) -> Any:
-        """Return a capture for each output delay that applies to each check with no clock pin."""
-        design = self._design
-        clock_numbers = {clock.name: number for number, clock in enumerate(self._clocks)}
-        at_ports = np.flatnonzero(checks["clock_pin"] == NONE)
-        fields = checks[at_ports][["pin", "edge", "min_max"]].tolist()
+    def _output_captures(self, checks: Any) -> Any:
+        """Return a capture for each output delay that applies to each output's check."""
+        at_outputs = np.flatnonzero(checks["role"] == OUTPUT)
+        fields = checks[at_outputs][["pin", "edge", "min_max"]].tolist()
         entries = []
-        for check, (pin, edge, min_max) in zip(at_ports.tolist(), fields, strict=True):
-            for delay in design.constraints.output_delays.get(design.pin_name(pin), ()):
+        for check, (pin, edge, min_max) in zip(at_outputs.tolist(), fields, strict=True):
+            for delay in self._output_delays.get(pin, ()):
                 output_delay = delay.values[min_max, edge]
                 if np.isnan(output_delay):
                     continue
-                if delay.clock is None:
-                    entries.append((check, NONE, RISE, NONE, 0.0, output_delay))
-                    continue
-                capture = ClockEdge(clock_numbers[delay.clock], int(delay.clock_fall))
-                key, times = port_reference(self._clocks, self._tree, self._tracer, capture)
-                latency = times[1 - min_max] - self._clocks[capture.clock].waveform[capture.edge]
-                entries.append((check, capture.clock, capture.edge, key, latency, output_delay))
+                for capture, time, network, uncertainty in self._port_times.of(delay, is_input=False):
+                    edge_time = 0.0 if capture.clock == NONE else self._clocks[capture.clock].waveform[capture.edge]
+                    latency = time.later_by(network).times[1 - min_max] - edge_time
+                    clock = *capture, time.node, time.pin, time.has_crpr
+                    entries.append((check, *clock, latency, uncertainty[min_max], output_delay))
         captures = np.array(entries, dtype=_CAPTURE)
         captures["node"] = self._numbering.nodes(captures["node"])
         return captures
 
-    def _requirements(self, checks: Any, captures: Any, nodes: Ints) -> Any:
-        """Return (field of `_Requirement`, pair), given each pair's check, capture and node.
+    def _required(self, checks: Any, captures: Any, tags: Ints) -> Any:
+        """Return (field of `Requirement`, pair), given each pair's check, capture and tag.
 
-        Each distinct case is worked out once. The endpoint tells cases apart only where an exception names it.
+        Each distinct case is worked out once. A check's pins tell cases apart only where the SDC may name them.
         """
-        is_named = np.isin(checks["pin"], [*self._exceptions.endpoints, *self._exceptions.throughs])
-        columns = [
-            self._numbering.tag[nodes],
-            captures["clock"],
-            captures["edge"],
-            checks["kind"],
-            checks["min_max"],
-            np.where(is_named, checks["pin"], NONE),
-            np.where(is_named, checks["edge"], RISE),
-        ]
+        constraints = self._design.constraints
+        is_named = np.isin(checks["pin"], list(self._exceptions.endpoints))
+        is_named |= np.isin(checks["role"], (DATA_TO_DATA, BORROW_LIMIT))
+        is_named |= (checks["kind"] >= GATING_SETUP) & (checks["kind"] < PULSE_WIDTH) & bool(constraints.gating_margins)
+        is_named |= np.isin(checks["kind"], (PULSE_WIDTH, PERIOD)) & (checks["library_check"] == NONE)
+        by_check = [checks[name] for name in ("kind", "role", "min_max", "edge")]
+        columns = [tags, captures["clock"], captures["edge"], *by_check, np.where(is_named, captures["check"], NONE)]
         examples, case_of_pair = _distinct(columns)
-        cases = np.stack([column[examples] for column in columns], axis=1).tolist()
-        requirements = [
-            self._requirement(self._tags[tag], ClockEdge(clock, clock_edge), (pin, edge), kind=kind, min_max=min_max)
-            for tag, clock, clock_edge, kind, min_max, pin, edge in cases
-        ]
-        by_case = np.array(requirements).reshape(-1, len(_Requirement._fields))
-        return by_case[case_of_pair].T
-
-    def _requirement(
-        self, tag: Tag, capture: ClockEdge, endpoint: tuple[int, int], *, kind: int, min_max: int
-    ) -> _Requirement:
-        """Work out when a tag is required at an endpoint, which is a pin and its edge."""
-        launch = tag.launch
-        launched = 0.0 if launch.clock == NONE else self._clocks[launch.clock].waveform[launch.edge]
-        if kind >= PULSE_WIDTH:
-            return self._pulse_requirement(tag, capture, launched, kind=kind, min_max=min_max)
-        allowed = self._exceptions.allowance(tag.states, launch, capture, endpoint, min_max=min_max, kind=kind)
-        if allowed is None or tag.role == SOURCE:
-            return _Requirement(launched, allowed=np.nan)
-        margin = self._exceptions.uncertainty(launch, capture, min_max)
-        if kind >= GATING_SETUP:
-            margin += self._design.constraints.gating_margins[min_max]
-        return _Requirement(launched, allowed, adjustment=margin if min_max == EARLY else -margin)
-
-    def _pulse_requirement(
-        self, tag: Tag, capture: ClockEdge, launched: float, *, kind: int, min_max: int
-    ) -> _Requirement:
-        """Work out a minimum pulse width or period, which is checked only between edges of one clock."""
-        number, edge = tag.launch
-        other_edge = 1 - edge if kind == PULSE_WIDTH else edge
-        if tag.role != CLOCK or capture != ClockEdge(number, other_edge):
-            return _Requirement(launched, allowed=np.nan)
-        clock = self._clocks[number]
-        if kind == PERIOD:
-            allowed = clock.period
-        elif min_max == EARLY:
-            allowed = -pulse_length(clock, other_edge)
-        else:
-            allowed = pulse_length(clock, edge)
-        if clock.propagated:
-            return _Requirement(launched, allowed)
-        return _Requirement(launched, allowed, adjustment=-edge_times(clock, edge)[min_max], includes_arrival=True)
+        all_tags = list(self._tags)
+        cases = zip(
+            tags[examples].tolist(),
+            captures[["clock", "edge"]][examples].tolist(),
+            checks[examples].tolist(),
+            strict=True,
+        )
+        required = [self._requirements.of(all_tags[tag], ClockEdge(*edge), Check(*check)) for tag, edge, check in cases]
+        return np.array(required, dtype=float).reshape(-1, len(Requirement._fields))[case_of_pair].T
 
 
 def _distinct(columns: Sequence[Ints]) -> tuple[Ints, Ints]:

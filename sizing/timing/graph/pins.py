@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
 import numpy as np
 
-from charlib.errors import CharlibError
 from sizing.design.design import Design
-from sizing.formats.sdc.constraints import PinKey, Points
+from sizing.formats.sdc.constraints import PinKey, Points, Target
 from sizing.formats.spef.parasitics import PORT
 from sizing.indices import NONE
+
+Value = TypeVar("Value")
 
 
 class PinFinder:
@@ -43,34 +47,39 @@ class PinFinder:
             pin = int(graph.next_driver[pin])
         return pins
 
-    def pins(self, points: Points, *, outputs_only: bool) -> list[int]:
-        """Return the distinct pins named. A net stands for its drivers, and a cell for all its pins or its outputs."""
-        pins = [self.pin(key) for key in points.pins]
+    def known(self, keys: Iterable[PinKey]) -> list[int]:
+        """Return the numbers of those that are signal pins of linked cells, or ports."""
+        return [pin for pin in map(self.pin, keys) if pin != NONE]
+
+    def instance(self, place: int) -> int:
+        """Return the number of the instance at a place in the netlist, or NONE if it was not linked."""
+        return int(self._instances[place])
+
+    def is_driver(self, pin: int) -> bool:
+        return pin in self.drivers(self.net(pin))
+
+    def net(self, pin: int) -> int:
+        return int(self._design.graph.pins["net"][pin])
+
+    def pins(self, points: Points) -> list[int]:
+        """Return the distinct pins named. A net or a cell stands for all of its pins."""
+        pins = self.known(points.pins)
         for net in points.nets:
-            pins += self.drivers(net)
+            pins += self.drivers(net) + self._design.sinks_of(net).tolist()
         for instance in self._instances[list(points.instances)].tolist():
             if instance != NONE:
-                cell = self._design.cell_of(instance)
                 first_pin = int(self._design.graph.instances["first_pin"][instance])
-                skipped = len(cell.inputs) if outputs_only else 0
-                pins += range(first_pin + skipped, first_pin + len(cell.pin_names))
-        return [pin for pin in dict.fromkeys(pins) if pin != NONE]
+                pins += range(first_pin, first_pin + len(self._design.cell_of(instance).pin_names))
+        return list(dict.fromkeys(pins))
 
-    def whole_net(self, key: PinKey, what: str, line: int | None) -> int:
-        """Return the net of a pin that can stand for all of it: a driver, or its only sink.
-
-        For any other pin, raises CharlibError about the constraint `what` on that `line` of the SDC.
-        """
-        design = self._design
-        pin = self.pin(key)
-        if pin == NONE:
-            raise CharlibError(f"{what} is on {key[1]}, which is not a signal pin.", design.constraints.path, line)
-        net = int(design.graph.pins["net"][pin])
-        if pin not in self.drivers(net) and design.graph.nets["sinks"][net] > 1:
-            raise CharlibError(
-                f"{what} is on {design.pin_name(pin)}, one of several loads of its net, which is not supported."
-                " Put it on the net's driver.",
-                design.constraints.path,
-                line,
-            )
-        return net
+    def by_number(self, by_target: Mapping[Target, Value]) -> dict[Target, Value]:
+        """Return settings with each pin and instance known by its number in the design."""
+        numbered = {}
+        for target, value in by_target.items():
+            key = target.key
+            if isinstance(key, tuple):
+                key = self.pin(key)
+            elif target.kind == "cell" and isinstance(key, int):
+                key = self.instance(key)
+            numbered[Target(target.kind, key)] = value
+        return numbered

@@ -59,7 +59,7 @@ def counted(monkeypatch, module, name):
     """The first argument of each call to a function, which still does its work."""
     calls = []
     function = getattr(module, name)
-    monkeypatch.setattr(module, name, lambda first, *rest: calls.append(first) or function(first, *rest))
+    monkeypatch.setattr(module, name, lambda one, *rest, **more: calls.append(one) or function(one, *rest, **more))
     return calls
 
 

@@ -65,7 +65,7 @@ def test_a_comment_stops_librelane_from_propagating_but_not_openlane_1(tmp_path,
     assert inputs.sources.constraints.clocks["clk"].propagated == propagated
 
 
-@pytest.mark.parametrize(("text", "reason"), [(None, "is not here"), ("source other.sdc", "is not allowed")])
+@pytest.mark.parametrize(("text", "reason"), [(None, "is not here"), ("exec true", "is not allowed")])
 def test_the_final_sdc_stands_in_for_the_file_that_it_was_written_from(tmp_path, text, reason):
     if text:
         put(tmp_path / "both.sdc", text)
@@ -127,7 +127,7 @@ def test_the_sdc_gets_the_flows_variables_and_can_be_read_again_without_them(tmp
         clock = constraints.clocks["clk"]
         assert (clock.period, clock.setup_uncertainty, clock.propagated) == (near(12e-9), near(0.5e-9), True)
         assert constraints.input_delays["a"][0].values[0, 0] == near(2.4e-9)
-        assert (constraints.driving_cells["a"].cell, constraints.port_loads) == ("BUF", {})
+        assert (constraints.driving_cells["a", 0, 0].cell, constraints.port_loads) == ("BUF", {})
 
 
 def test_an_sdc_that_depends_on_the_corner_is_refused_by_name(tmp_path):
@@ -148,7 +148,7 @@ def test_the_flows_own_sdc_is_written_from_its_variables(tmp_path, version, dela
     constraints = sources.constraints
     assert sources.paths["sdc"].is_file()
     assert (constraints.clocks["clk"].propagated, constraints.clocks["clk"].hold_uncertainty) == (True, near(0.25e-9))
-    assert (list(constraints.input_delays), sorted(constraints.driving_cells)) == (["a"], ["a", "clk"])
+    assert (list(constraints.input_delays), {key[0] for key in constraints.driving_cells}) == (["a"], {"a", "clk"})
     assert constraints.output_delays["y"][0].values[0, 0] == near(delay)
     assert constraints.port_loads["y"][0] * 1e15 == pytest.approx(33.5)
     assert constraints.derates[:, 0, 0] == pytest.approx([1 + derate, 1 - derate])

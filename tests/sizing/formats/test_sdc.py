@@ -1,4 +1,5 @@
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ from external import shared
 from numpy.testing import assert_array_equal
 
 from charlib.errors import CharlibError
-from sizing.formats.sdc.constraints import Clock, DrivingCell
+from sizing.formats.sdc.constraints import Clock, DrivingCell, Place
 from sizing.formats.sdc.read import read_sdc
 from sizing.formats.verilog.netlist import Netlist, Port
 from sizing.formats.verilog.read import read_verilog
@@ -85,17 +86,18 @@ def test_environment(read):
         puts hello; set_max_fanout 10 [current_design]; puts again"""
     )
     assert_array_equal(result.input_transitions["clk"], [[2, 2], [NAN, NAN]])
-    assert result.driving_cells == dict.fromkeys(["a[0]", "a[1]"], DrivingCell("INV", "Y", None, (0, 3), 2))
-    assert result.port_loads["y"].tolist() == [3, 1]
-    assert (result.net_loads, result.early_net_loads) == ({3: 4, 4: 5}, {3: 4, 4: 3})
+    assert sorted(result.driving_cells) == list(product(["a[0]", "a[1]"], (0, 1), (0, 1)))
+    assert set(result.driving_cells.values()) == {DrivingCell("INV", "Y", None, (0, 3), Place(result.path, 2))}
+    assert result.port_loads["y"].tolist() == [[3, 3], [1, 1]]
+    assert {net: loads.tolist() for net, loads in result.net_loads.items()} == {3: [4, 4], 4: [5, 3]}
     assert (result.max_transition, result.port_max_transition, result.max_capacitance) == (6, {"y": 5}, 7)
-    assert result.derates[:, :, 0].tolist() == [[1.1, 1.1, 1.0], [0.9, 0.9, 1.0]]
+    assert result.derates[:, :, 0, 0].tolist() == [[1.1, 1.1, 1.0], [0.9, 0.9, 1.0]]
     assert (result.ignored, result.warnings) == (["puts", "set_max_fanout"], [])
 
 
 def test_units(read):
     result = read("set_units -time ps -capacitance 10fF -resistance kOhm; create_clock -period 1 clk; set_load 1 y")
-    assert (result.clocks["clk"].period, result.port_loads["y"][0]) == (1e-12, 1e-14)
+    assert (result.clocks["clk"].period, result.port_loads["y"][0, 0]) == (1e-12, 1e-14)
 
 
 @pytest.mark.parametrize(
@@ -123,20 +125,16 @@ def test_unmatched_pattern_warns_with_its_line(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("set_data_check -to y", 'the command "set_data_check" is not supported.'),
-        ("catch {set_data_check -to y}", 'the command "set_data_check" is not supported.'),
+        ("set_assigned_check -to y", 'the command "set_assigned_check" is not supported.'),
+        ("catch {set_assigned_check -to y}", 'the command "set_assigned_check" is not supported.'),
         ("set_input_dealy 1 a", 'the command "set_input_dealy" is not supported. Did you mean "set_input_delay"?'),
-        ("set_load -rise 1 y", "set_load: the option -rise is not supported."),
+        ("set_load -early 1 y", "set_load: the option -early is not supported."),
         ("set_load 1", "set_load: the objects argument is missing."),
         ("set_load 1 y a", 'set_load: "a" is one argument too many.'),
         ("set_load 5fF y", 'set_load: the load must be a number, not "5fF".'),
         ("set_load -1 y", "set_load: the load must not be negative"),
         ("set_input_delay 1 -clock v a", 'set_input_delay: -clock needs one clock, but "v" names none.'),
-        ("set_input_delay 1 y", 'set_input_delay: "y" is an output port'),
-        ("set_clock_uncertainty 1 [get_ports clk]", 'set_clock_uncertainty: the port "clk" is not supported here.'),
-        ("set_timing_derate 1.1 n", "set_timing_derate: only the whole design can be derated."),
         ("create_clock -period 0 clk", "create_clock: the period must be above zero"),
-        ("create_clock -period 4 -waveform {0 1 2 3} clk", "create_clock: -waveform must be one rising edge"),
         ("set x $::env(CHARLIB_UNSET)", "the environment variable CHARLIB_UNSET is not set."),
         ("set_load $x y", 'Tcl error: can\'t read "x": no such variable.'),
         ("set_load 1 {y", "Tcl error: missing close-brace."),

@@ -120,7 +120,6 @@ def test_systemverilog_keyword_as_a_name(read):
         ("INV u (.A(b[0]));", '"b" is not declared as a bus'),
         ("INV u (.A(y), .A(y));", 'pin "A" of "u" is connected twice'),
         ("INV u (); INV u ();", 'instance "u" is already on line 2'),
-        ("INV u[1:0] (.A(a));", '"u" is an array of instances'),
         ("assign y = a;", '"y = a" assigns 2 bits to 1'),
         ("assign y = 0, y = 1;", 'net "y" is tied to both 0 and 1'),
         ("wand w;", '"w" is a wand net'),

@@ -29,7 +29,7 @@ def nine():
     libraries = [read_liberty(external.shared(f"pdks/sky130/{name}")) for name in LIBERTY]
     sources = Sources.read(next(final.glob("nl/*")), None, next(final.glob("sdc/*")), None, libraries[0])
     wires = [read_spef(path, sources.netlist) for path in sorted(final.glob("spef/*/*"))]
-    derates = [None, sources.constraints.derates * [[[1.1]], [[0.9]]], None]
+    derates = [None, sources.constraints.derates * [[[[1.1]]], [[[0.9]]]], None]
     return sources, [
         CornerInputs(f"{row}{column}", library, parasitics, derates[row])
         for row, library in enumerate(libraries)

@@ -162,7 +162,7 @@ def test_recovery_and_removal(tmp_path):
     assert slack(timer, "f/R", "recovery", "removal") == [10 - 6 - 0.4, 6 - 0.3]
 
 
-@pytest.mark.parametrize(("arrival", "leaves"), [(2, 5.5), (7, 7.4), (12, 10.4)])
+@pytest.mark.parametrize(("arrival", "leaves"), [(2, 5.5), (7, 7.4), (12, 10.2)])
 def test_a_latch_lends_time_until_it_closes(tmp_path, arrival, leaves):
     gates = [gate("NOT", "n", "ck"), gate("LAT", "l", "ny", "a"), gate("FF", "g", "ck", "ly")]
     timer = timed(tmp_path, gates, f"set_input_delay {arrival} -clock c a")
@@ -218,11 +218,8 @@ def test_margins_and_the_slacks_of_arcs(tmp_path):
 @pytest.mark.parametrize(
     ("sdc", "message"),
     [
-        ("set_max_delay 1 -to b/A", r"top\.sdc:2: no path can end at b/A"),
-        ("create_clock -name d -period 1 f/C", "one of several loads of its net"),
         ("create_generated_clock -source a -divide_by 2 f/Y", "no clock seems to reach its -source"),
-        (f"create_generated_clock -source ck -edges {{2 4 6}} f/Y; {PROPAGATED}", 'no path from a fall of "c"'),
-        ("set_max_time_borrow 1 c", "give --waive set_max_time_borrow"),
+        ("set_assigned_delay 1 -to b/A", "give --waive set_assigned_delay"),
     ],
 )
 def test_what_cannot_be_timed_is_refused(tmp_path, sdc, message):
@@ -231,8 +228,8 @@ def test_what_cannot_be_timed_is_refused(tmp_path, sdc, message):
 
 
 def test_a_waived_command_is_skipped_with_a_warning(tmp_path):
-    timer = timed(tmp_path, PAIR, "set_max_time_borrow 1 c", waive=["set_max_time_borrow"])
-    assert any("top.sdc:2: set_max_time_borrow is waived" in warning for warning in timer.design.warnings)
+    timer = timed(tmp_path, PAIR, "set_assigned_delay 1 -to b/A", waive=["set_assigned_delay"])
+    assert any("top.sdc:2: set_assigned_delay is waived" in warning for warning in timer.design.warnings)
 
 
 def test_the_command_line_takes_the_worst_of_several_corners(tmp_path, capsys):

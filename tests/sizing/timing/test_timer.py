@@ -120,8 +120,7 @@ def test_every_endpoint_agrees_with_opensta(tables, example, tmp_path, wires, mo
     [
         ("INVV u (.A(a), .Y(y));", r'top\.v:2: the cell "INVV" is missing.*Did you mean "INV"'),
         ("INV u (.I(a), .Y(y));", 'INV has no pin "I"'),
-        ("NAND u (.A(a), .Y(y));", "nothing drives u/B"),
-        ("INV u (.A(a), .Y(y)); INV v (.A(a), .Y(y));", '"y" is driven by both'),
+        ("INV u (.A(a), .Y(y)); NAND v (.A(a), .B(a), .Y(y));", '"y" is driven by both'),
         ("INV u (.A(y), .Y(a));", "the input a is also driven by u/Y"),
     ],
 )
