@@ -115,6 +115,10 @@ NODE_TIMING = np.dtype(
         ("arrival", np.float64, (2, LAUNCHES)),
         # For each arrival, a clock node that its paths were all launched through, or NONE.
         ("origin", np.int32, (2, LAUNCHES)),
+        # By min_max, how the worst arrival came: for a clock its link, and for data the clock pin that launched it.
+        ("way", np.int32, (2,)),
+        # By how much that is worse than any that came another way. For data, it is at most `crpr.own_wire_credit`.
+        ("lead", np.float64, (2,)),
     ]
 )
 

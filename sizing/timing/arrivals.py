@@ -10,7 +10,7 @@ from charlib.jit import inline_kernel, kernel
 from sizing.formats.sdc.constraints import CELL_DELAY, EARLY, FALL, LATE, NET_DELAY, RISE
 from sizing.indices import NONE
 from sizing.timing.arrays import LAUNCHES, CornerArrays
-from sizing.timing.crpr import crpr, merge_arrival
+from sizing.timing.crpr import crpr, merge_arrival, merge_way, own_wire_credit
 from sizing.timing.delay_calc import derate, derated_wire_delay, time_arcs, time_input_port
 from sizing.timing.slacks import library_time
 
@@ -60,8 +60,8 @@ def link_delay(corner: CornerArrays, node: int, link: Any, min_max: int) -> floa
 
 
 @inline_kernel
-def _clock_time(corner: CornerArrays, clock: Any, origin: int) -> float:
-    """The seconds of a record of `CLOCK_TIME`, for data that the clock node `origin` has launched."""
+def _clock_time(corner: CornerArrays, clock: Any, node: int, launch: int) -> float:
+    """The seconds of a record of `CLOCK_TIME`, for one of a node's late arrivals."""
     time = clock["time"]
     nodes = corner.timing_graph.nodes
     if clock["node"] != NONE:
@@ -69,19 +69,20 @@ def _clock_time(corner: CornerArrays, clock: Any, origin: int) -> float:
     if clock["pin"] != NONE:
         time += derated_wire_delay(corner, clock["pin"], EARLY, nodes[clock["node"]]["edge"], 1)
     if clock["has_crpr"]:
-        time += crpr(nodes, corner.state.nodes, origin, clock["node"])
+        time += crpr(corner, node, int(LATE), launch, clock["node"], clock["pin"])
     return float(time)
 
 
 @kernel
-def _through_latch(corner: CornerArrays, link: Any, time: float, origin: int, borrow_all: bool) -> float:
+def _through_latch(corner: CornerArrays, link: Any, time: float, launch: int, borrow_all: bool) -> float:
     """When late data leaves a latch, which it would at `time` if the latch stayed open."""
     latch = corner.timing_graph.latches[corner.timing_graph.shifts[link["shift"]]["latch"]]
     cell_delay = _cell_delay(corner, link["arc"], LATE, 0)
-    opens = _clock_time(corner, latch["opens"], origin)
+    opens = _clock_time(corner, latch["opens"], link["source"], launch)
     if latch["passes_only_when_open"] and time - cell_delay <= opens:
         return -np.inf
-    closes = _clock_time(corner, latch["closes"], origin) - max(library_time(corner, latch["setup"]), -_LONGEST_SETUP)
+    setup_time = max(library_time(corner, latch["setup"]), -_LONGEST_SETUP)
+    closes = _clock_time(corner, latch["closes"], link["source"], launch) - setup_time
     latest = min(closes, opens + latch["borrow_limit"]) + cell_delay
     return latest if borrow_all else min(time, latest)
 
@@ -99,10 +100,26 @@ def link_arrival(
     if link["shift"] and time > -np.inf:
         shift = corner.timing_graph.shifts[link["shift"]]
         if shift["latch"] != NONE:
-            time = _through_latch(corner, link, time, origin, borrow_all)
+            time = _through_latch(corner, link, time, launch, borrow_all)
         if not shift["has_crpr"]:
             origin = NONE
     return time, origin
+
+
+@inline_kernel
+def _way_through(corner: CornerArrays, node: int, number: int, min_max: int, origin: int) -> tuple[int, float]:
+    """The `way` and the `lead` of the worst arrival that a node gets through a link, which has this origin."""
+    timing_graph = corner.timing_graph
+    link = timing_graph.links[number]
+    source = int(link["source"])
+    if timing_graph.nodes[node]["is_clock"]:
+        return number, np.inf if source == NONE else corner.state.nodes[source]["lead"][min_max]
+    if origin != NONE and origin != source:
+        return int(corner.state.nodes[source]["way"][min_max]), corner.state.nodes[source]["lead"][min_max]
+    if origin == NONE or link["arc"] == NONE:
+        return NONE, 0.0
+    clock_pin = int(timing_graph.arcs[link["arc"]]["from_pin"])
+    return clock_pin, own_wire_credit(corner, source, clock_pin)
 
 
 @inline_kernel
@@ -113,6 +130,11 @@ def _time_node(corner: CornerArrays, node: int, min_max: int, borrow_all: bool) 
     arrival = times[node]["arrival"]
     origin = times[node]["origin"]
     previous = corner.scratch.previous[0]
+    previous_way = times[node]["way"][min_max]
+    previous_lead = times[node]["lead"][min_max]
+    # A clock that does not arrive still has a link to go back by.
+    times[node]["way"][min_max] = timing_graph.first_link[node] if timing_graph.nodes[node]["is_clock"] else NONE
+    times[node]["lead"][min_max] = 0.0
     for launch in range(LAUNCHES):
         previous["arrival"][min_max, launch] = arrival[min_max, launch]
         previous["origin"][min_max, launch] = origin[min_max, launch]
@@ -125,16 +147,20 @@ def _time_node(corner: CornerArrays, node: int, min_max: int, borrow_all: bool) 
             time, launched_by = link_arrival(corner, link, delay, min_max, launch, borrow_all)
             if time == -np.inf:
                 break
+            if launch == 0:
+                way, lead = _way_through(corner, node, number, min_max, launched_by)
+                merge_way(times, node, min_max, time, way, lead)
             if timing_graph.nodes[node]["is_clock"]:
                 arrival[min_max, 0] = max(arrival[min_max, 0], time)
                 origin[min_max, 0] = node
             else:
                 merge_arrival(timing_graph.nodes, times, node, min_max, time, launched_by)
-    changed = False
+    changed = abs(times[node]["lead"][min_max] - previous_lead) > _UNCHANGED
+    changed |= times[node]["way"][min_max] != previous_way and times[node]["lead"][min_max] > 0
     for launch in range(LAUNCHES):
         changed |= abs(arrival[min_max, launch] - previous["arrival"][min_max, launch]) > _UNCHANGED
         changed |= origin[min_max, launch] != previous["origin"][min_max, launch]
-    return changed
+    return bool(changed)
 
 
 @kernel

@@ -98,8 +98,8 @@ def _path(timing: CornerTiming, results: Any, index: int) -> dict[str, Any]:
     is_clock = int(node["is_clock"])
     wire = derated_wire_delay(timing.arrays, pin, min_max, edge, is_clock)
     arrival_ns = float(steps[-1].arrival + wire) * 1e9
-    origin = int(timing.state.nodes["origin"][pair["node"], min_max, result["launch"]])
     captured_by = int(timing.state.nodes["origin"][pair["clock_node"], 1 - min_max, 0]) if pair["has_crpr"] else NONE
+    credit = crpr(timing.arrays, pair["node"], min_max, result["launch"], captured_by, pair["clock_pin"])
     signed_ns = -1e9 if min_max == EARLY else 1e9  # what helps a setup check makes a hold check's required time earlier
 
     def clock_edge_name(clock: int, clock_edge: int) -> str | None:
@@ -113,7 +113,7 @@ def _path(timing: CornerTiming, results: Any, index: int) -> dict[str, Any]:
         "steps": _steps(timing, steps, min_max),
         "arrival_ns": arrival_ns,
         "capture_edge_ns": float(pair["edge_time"]) * 1e9,
-        "pessimism_ns": signed_ns * crpr(nodes, timing.state.nodes, origin, captured_by),
+        "pessimism_ns": signed_ns * credit,
         "library_ns": -signed_ns * float(result["library_time"]),
         "required_ns": arrival_ns + signed_ns * float(result["slack"]),
         "slack_ns": float(result["slack"]) * 1e9,

@@ -73,12 +73,12 @@ def pair_slack(corner: CornerArrays, check: Any, pair: Any) -> tuple[float, int]
     # A clock has one arrival. The related pin of a data check may have several.
     for capture in range(1 if clock == NONE or nodes[clock]["is_clock"] else LAUNCHES):
         captured = 0.0 if clock == NONE else state.nodes[clock]["arrival"][1 - min_max, capture]
-        captured_by = state.nodes[clock]["origin"][1 - min_max, capture] if pair["has_crpr"] else NONE
+        captured_by = int(state.nodes[clock]["origin"][1 - min_max, capture]) if pair["has_crpr"] else NONE
         for launch in range(LAUNCHES):
             without_crpr = required - captured - times["arrival"][min_max, launch]
             if without_crpr >= least:
                 break
-            slack = without_crpr + crpr(nodes, state.nodes, times["origin"][min_max, launch], captured_by)
+            slack = without_crpr + crpr(corner, pair["node"], min_max, launch, captured_by, pair["clock_pin"])
             if slack < least:
                 least = slack
                 worst_launch = launch

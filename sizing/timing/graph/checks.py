@@ -59,7 +59,7 @@ def list_checks(design: Design, finder: PinFinder, tracer: TagTracer, clock_nets
     outputs = [pin for pin, port in ports if port.direction == "output" or port.net in design.untimed_nets]
     outputs = [pin for pin in outputs if not finder.is_driver(pin)] + finder.known(constraints.pin_output_delays)
     parts.append(_checks_without_clock_pin(np.array(outputs, dtype=np.int64), OUTPUT))
-    if constraints.borrow_limits:
+    if constraints.borrow_limits or any(exception.ignores_latency for exception in constraints.exceptions):
         parts.append(against_opening(checks, BORROW_LIMIT))
     for check in constraints.data_checks:
         if len(pins := finder.known([check.pin, check.related_pin])) == 2:
@@ -195,11 +195,12 @@ def _gating_checks(design: Design, finder: PinFinder, tracer: TagTracer, clock_n
     leads_to_register = _nets_that_clock_registers(design, arcs, would_carry, checks)
     may_gate = (arcs["kind"] == COMBINATIONAL) & leads_to_register[arcs["to_net"]]
 
-    # By output pin: each enable pin, with whether its arc closes a loop.
+    # By output pin: each enable pin, with whether OpenSTA misses its arc, which closes a loop or ends at a clock.
+    clock_roots = {pin for clock in design.constraints.clocks.values() for pin in finder.known(clock.pins)}
     enables: dict[int, dict[int, bool]] = {}
     enable_arcs = arcs[may_gate & into_clock_net & ~carries_clock]
     for output, pin, index in enable_arcs[["to_pin", "from_pin", "index"]].tolist():
-        enables.setdefault(output, {})[pin] = bool(design.graph.feedback_arcs[index])
+        enables.setdefault(output, {})[pin] = bool(design.graph.feedback_arcs[index]) or output in clock_roots
 
     levels = finder.by_number(design.constraints.gating_levels)
     gated_arcs = arcs[may_gate & carries_clock & np.isin(arcs["to_pin"], list(enables))]
@@ -235,11 +236,11 @@ def _checks_of_gate(
         return
     function = parse_expression(cell.cell.pins[cell.pin_names[output - first_pin]].function or "0")
     is_and_or = _is_operand(function, cell.pin_names[clock_pin - first_pin])
-    for (pin, in_loop), edge in product(enables.items(), (RISE, FALL)):
+    for (pin, is_missed), edge in product(enables.items(), (RISE, FALL)):
         make = partial(_checks_at, np.array([pin]), edge=edge, clock_pins=clock_pin)
         targets = Target("pin", pin), Target("cell", instance), Target("pin", clock_pin)
         opening = next((RISE if levels[target] else FALL for target in targets if target in levels), by_function)
-        is_reported = is_and_or and not in_loop
+        is_reported = is_and_or and not is_missed
         yield make(min_max=LATE, kind=GATING_SETUP if is_reported else STRICT_SETUP, clock_edge=opening)
         if is_reported:
             yield make(min_max=EARLY, kind=GATING_HOLD, clock_edge=1 - opening)

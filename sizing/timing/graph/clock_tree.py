@@ -197,7 +197,7 @@ class ClockTree:
             before = NONE
             if clock.generation or is_port:
                 # This node is the clock before a port's driver, or where the paths from its master end.
-                paths = self._paths_from(master, launch, root) if np.isnan(latency).any() else []
+                paths = self._paths_from(master, launch, root)
                 at_source = Tag(SOURCE, launch, purpose=root)
                 unset = np.where(np.isnan(latency), 0.0, [-np.inf, np.inf])
                 for key, offset in paths:
@@ -251,7 +251,7 @@ class ClockTree:
             offset = clock.waveform[launch.edge] - self._clocks[master].waveform[cause]
             key = self._trace_source_paths(generation, ClockEdge(master, cause), launch, root)
             ends += [(key, offset)] if key != NONE else []
-        if not ends:
+        if not ends and np.isnan(self._source_latency(launch, root)).any():
             self.warnings.append(
                 f'{clock.place}: no path from "{self._clocks[master].name}" makes "{clock.name}"'
                 f" {EDGE_NAMES[launch.edge]}, so that edge has no latency, as in OpenSTA. Check its -source and edges."

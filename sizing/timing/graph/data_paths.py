@@ -24,6 +24,7 @@ from sizing.timing.graph.tag_flow import TagFlow, as_pair, clock_time
 from sizing.timing.graph.tag_tracer import (
     ALONE,
     DATA,
+    FROM_INPUT,
     WITH_LATENCY,
     WITHOUT_LATENCY,
     ClockTerms,
@@ -122,19 +123,22 @@ class DataPaths:
             return [(ALONE, time)]
         return [(WITH_LATENCY, time), (WITHOUT_LATENCY, without_latency)]
 
-    def _launch(self, launch: ClockEdge, arcs: Ints, twin: int, sources: Ints | int, shift: Shift | None) -> None:
+    def _data_tag(self, launch: ClockEdge, terms: ClockTerms) -> Tag:
+        """Return the tag of what a register launches, where its clock has these terms."""
+        return Tag(DATA, launch, uncertainty=terms.uncertainty if self._design.constraints.data_checks else None)
+
+    def _launch(self, tag: Tag, arcs: Ints, sources: Ints | int, shift: Shift | None) -> None:
         """Launch data through registers' clock arcs."""
         tracer = self._tracer
         is_named = self._is_named[tracer.arcs["from_pin"][arcs]]
         groups: dict[ExceptionStates, list[int]] = defaultdict(list)
         for place in np.flatnonzero(is_named).tolist():
             pin, edge = tracer.arcs[["from_pin", "from_edge"]][arcs[place]].item()
-            groups[self._begun(frozenset(), launch, pin, edge)].append(place)
+            groups[self._begun(frozenset(), tag.launch, pin, edge)].append(place)
         all_sources = np.broadcast_to(sources, len(arcs))
         named = [(states, np.array(places)) for states, places in groups.items()]
         for states, places in [(frozenset(), np.flatnonzero(~is_named)), *named]:
-            tag = Tag(DATA, launch, states, twin=twin)
-            self._flow.link_through(tag, arcs[places], sources=all_sources[places], shift=shift)
+            self._flow.link_through(tag._replace(states=states), arcs[places], sources=all_sources[places], shift=shift)
 
     def _start_at_registers(self) -> None:
         """Launch data at each register's clock arcs, note which edges open each latch, and warn of unclocked ones."""
@@ -161,7 +165,7 @@ class DataPaths:
                 f"Several clock edges open {len(shared)} latches. OpenSTA passes data through each on only one of them,"
                 f" and the worst is taken here: {some_of(map(self._design.instance_name, shared))}."
             )
-        self._launch(UNCLOCKED, np.flatnonzero(is_unreached), ALONE, NONE, None)
+        self._launch(Tag(DATA, UNCLOCKED), np.flatnonzero(is_unreached), NONE, None)
         unclocked = np.unique(arcs["instance"][is_unreached]).tolist()
         if unclocked:
             names = some_of(map(self._design.instance_name, unclocked))
@@ -177,10 +181,11 @@ class DataPaths:
         # OpenSTA's -ignore_clock_latency leaves an ideal clock its source latency.
         bare = Reference((edge_time, edge_time)) if terms.is_propagated else terms.source._replace(has_crpr=False)
         for twin, reference in self._twins(tag.launch, time, bare):
+            data = self._data_tag(tag.launch, terms)._replace(twin=twin)
             if reference is time and terms.is_propagated:
-                self._launch(tag.launch, arcs, twin, self._tracer.key(tag, self._tracer.tails[arcs]), None)
+                self._launch(data, arcs, self._tracer.key(tag, self._tracer.tails[arcs]), None)
             else:
-                self._launch(tag.launch, arcs, twin, reference.node, Shift.after(reference))
+                self._launch(data, arcs, reference.node, Shift.after(reference))
 
     def _start_at_ports(self) -> None:
         """Launch data at each input port, and warn of those that have no delay from a clock."""
@@ -226,7 +231,8 @@ class DataPaths:
     def _start_after_delay(self, pin: int, delay: PortDelay) -> None:
         for launch, time, latency, _ in self.port_times.of(delay, is_input=True):
             for twin, reference in self._twins(launch, time.later_by(latency), time):
-                self._start_at_pin(pin, Tag(DATA, launch, twin=twin), reference, delay.values)
+                purpose = FROM_INPUT if reference.has_crpr else None
+                self._start_at_pin(pin, Tag(DATA, launch, twin=twin, purpose=purpose), reference, delay.values)
 
     def _start_at_pin(self, pin: int, tag: Tag, reference: Reference, delays: Floats) -> None:
         """Launch both edges of a port or a pin. `delays` are by (min_max, edge), and NaN where nothing arrives."""
@@ -288,11 +294,9 @@ class DataPaths:
         # No node can be its own source, so data that a latch feeds straight back to itself takes two tags by turns.
         feeds_itself = tracer.arcs["from_net"][arc] == tracer.arcs["to_net"][arc]
         purpose = _BORROWED_AGAIN if feeds_itself and tag.purpose == _BORROWED else _BORROWED
+        passed = self._data_tag(opens, opening.terms)._replace(states=states, purpose=purpose)
         for shift in shifts:
-            source = tracer.key(tag, tracer.tails[arc])
-            self._flow.link_through(
-                Tag(DATA, opens, states, purpose=purpose), np.array([arc]), sources=source, shift=shift
-            )
+            self._flow.link_through(passed, np.array([arc]), sources=tracer.key(tag, tracer.tails[arc]), shift=shift)
 
     def _window(self, launch: ClockEdge, pin: int, edge: int, opening: _Enable) -> LatchWindow | None:
         """Return when a latch is open for an edge of its data pin, or None if the clock never closes it."""

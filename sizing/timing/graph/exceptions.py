@@ -82,12 +82,15 @@ class Exceptions:
                 self._note_inner_pins(exception, exception.end, is_endpoint, self.inner_ends)
             for place, points in enumerate(exception.through):
                 of_cells = finder.pins(Points(instances=points.instances))
+                # A path has passed a net when it comes to one of its loads.
+                loads = {net: self._design.sinks_of(net).tolist() for net in points.nets}
+                of_nets = [pin for pins in loads.values() for pin in pins]
                 if place == 0 and exception.start is None:
                     # OpenSTA begins to match a cell only where a path leaves it, or enters a latch.
                     of_cells = [p for p in of_cells if finder.is_driver(p) or (is_startpoint[p] and is_endpoint[p])]
-                # A path has passed a net when it comes to one of its loads, if it has any.
-                sinks_of = self._design.sinks_of
-                of_nets = [pin for net in points.nets for pin in sinks_of(net).tolist() or finder.drivers(net)]
+                else:
+                    # Once it has begun, the driver of a net with no loads matches too.
+                    of_nets += [pin for net, pins in loads.items() if not pins for pin in finder.drivers(net)]
                 for pin in {*finder.known(points.pins), *of_cells, *of_nets}:
                     self.throughs[pin].append((number, place))
             if not exception.through and (exception.start is None or exception.start.clocks):
@@ -133,10 +136,24 @@ class Exceptions:
                 passed.add((number, place))
         return (states - passed) | {(number, place + 1) for number, place in passed}
 
+    def is_false_anywhere(self, states: ExceptionStates, launch: ClockEdge, min_max: int) -> bool:
+        """Return whether a path is false wherever it ends."""
+        return self.governing(states, launch, ClockEdge(NONE, NONE), (NONE, NONE), min_max).is_false
+
     def governing(
-        self, states: ExceptionStates, launch: ClockEdge, capture: ClockEdge, endpoint: tuple[int, int], min_max: int
+        self,
+        states: ExceptionStates,
+        launch: ClockEdge,
+        capture: ClockEdge,
+        endpoint: tuple[int, int],
+        min_max: int,
+        *,
+        setup_cycles: int = 1,
     ) -> Governing:
-        """Return what decides a path that has come to an `endpoint`, which is a pin and its edge."""
+        """Return what decides a path that has come to an `endpoint`, which is a pin and its edge.
+
+        `setup_cycles` is how many the check allows with no multicycle path.
+        """
         matching = self._matching(states, launch, capture, *endpoint)
         sign = 1 if min_max == LATE else -1
 
@@ -157,7 +174,7 @@ class Exceptions:
 
             # A setup multicycle moves the hold check with it, and a hold multicycle moves that back.
             if setup := max(of_kind("multicycle", LATE), key=precedence, default=None):
-                time += (setup.value - 1) * cycles(setup)
+                time += (setup.value - (setup_cycles if min_max == LATE else 1)) * cycles(setup)
             hold = max(of_kind("multicycle", EARLY), key=precedence, default=None)
             if min_max == EARLY and hold and not hold.modes[LATE]:
                 time -= hold.value * cycles(hold)

@@ -121,10 +121,10 @@ def _pack_nodes(tracer: TagTracer, numbering: NodeNumbering) -> Any:
 
 
 def _clock_sources(design: Design, tracer: TagTracer) -> Ints:
-    """Return, by tag, a number that clocks share if they are primary, or generated on the same pins."""
+    """Return, by tag, a number that clocks share if they are generated on the same pins, or NONE for any other."""
     places = [(each.ports, each.pins) if each.generation else None for each in design.constraints.clocks.values()]
-    clocks = (tag.launch.clock for tag in tracer.tags)
-    return np.array([NONE if clock == NONE else places.index(places[clock]) for clock in clocks], dtype=np.int64)
+    by_clock = {clock: places.index(place) for clock, place in enumerate(places) if place}
+    return np.array([by_clock.get(tag.launch.clock, NONE) for tag in tracer.tags], dtype=np.int64)
 
 
 def _pack_links(tracer: TagTracer, numbering: NodeNumbering) -> tuple[Any, Ints]:
@@ -164,6 +164,8 @@ def _find_parents(nodes: Any, first_link: Ints, links: Any, shifts: Any, in_orde
         parent = NONE
         for number in range(first_link[node], first_link[node + 1]):
             source = int(links[number]["source"])
+            if source == NONE and number > first_link[node]:
+                continue  # a generated clock's own latency, beside the paths from its master
             if source == NONE or nodes[source]["root"] == NONE:
                 parent = NONE
                 break

@@ -9,7 +9,7 @@ import numpy as np
 
 from charlib.arrays import Ints
 from sizing.design.design import Design
-from sizing.formats.sdc.constraints import EARLY, Clock
+from sizing.formats.sdc.constraints import EARLY, LATE, Clock
 from sizing.indices import NONE, bounds_by_owner, records, spans
 from sizing.timing.arrays import PAIR, CheckTable
 from sizing.timing.graph.exceptions import ClockEdge, Exceptions
@@ -17,8 +17,8 @@ from sizing.timing.graph.pack import NodeNumbering, grouped
 from sizing.timing.graph.pins import PinFinder
 from sizing.timing.graph.port_times import PortTimes
 from sizing.timing.graph.requirements import Check, Requirement, Requirements
-from sizing.timing.graph.tag_flow import TagFlow, as_pair, clock_time
-from sizing.timing.graph.tag_tracer import SOURCE, WITHOUT_LATENCY, Tag, TagTracer
+from sizing.timing.graph.tag_flow import TagFlow, clock_time
+from sizing.timing.graph.tag_tracer import FROM_INPUT, SOURCE, WITHOUT_LATENCY, Tag, TagTracer
 from sizing.timing.graph.vertices import vertex_of
 from sizing.timing.kinds import BORROW_LIMIT, DATA_TO_DATA, GATING_SETUP, OUTPUT, PERIOD, PULSE_WIDTH
 
@@ -72,12 +72,14 @@ class CheckPairing:
         launched, allowed, margin, uncertainty, counts_latency, includes_arrival = self._required(own, captures, tags)
         margin += np.where(np.isnan(uncertainty), captures["uncertainty"], uncertainty)
         is_ideal = np.array([bool(tag.terms and not tag.terms.is_propagated) for tag in self._tags], dtype=bool)
+        is_from_input = np.array([tag.purpose == FROM_INPUT for tag in self._tags], dtype=bool)
+        has_no_crpr = is_ideal[tags] | (is_from_input[tags] & (own["role"] == OUTPUT))
 
         pairs = np.zeros(len(nodes), dtype=PAIR)
         pairs["node"] = np.where(includes_arrival > 0, NONE, nodes)
         pairs["clock_node"] = np.where(counts_latency > 0, captures["node"], NONE)
         pairs["clock_pin"] = np.where(pairs["clock_node"] != NONE, captures["pin"], NONE)
-        pairs["has_crpr"] = (pairs["clock_node"] != NONE) & (captures["has_crpr"] > 0) & ~is_ideal[tags]
+        pairs["has_crpr"] = (pairs["clock_node"] != NONE) & (captures["has_crpr"] > 0) & ~has_no_crpr
         pairs["required"] = launched + allowed + counts_latency * captures["latency"] - captures["output_delay"]
         pairs["required"] += np.where(own["min_max"] == EARLY, margin, -margin)
         pairs["budget"] = np.abs(allowed - captures["output_delay"])
@@ -152,7 +154,6 @@ class CheckPairing:
         captures["node"] = nodes
         captures["pin"] = own["clock_pin"]
         captures["has_crpr"] = True
-        on_pins = [as_pair(each) for each in self._design.constraints.pin_uncertainties.values()]
         all_tags = list(self._tags)
         by_tag = np.argsort(tags, kind="stable")
         bounds = bounds_by_owner(tags, len(all_tags))
@@ -163,10 +164,15 @@ class CheckPairing:
                 continue
             clock = self._clocks[tag.launch.clock]
             is_data_check = own["role"][rows] == DATA_TO_DATA
-            # Data does not know which of its clock's pins it came by, so it has the worst uncertainty of any.
-            of_data = [(clock.setup_uncertainty, clock.hold_uncertainty), *on_pins]
-            uncertainty = tag.terms.uncertainty if tag.terms else np.nanmax(of_data, axis=0)
-            captures["clock"][rows if tag.terms else rows[is_data_check]] = tag.launch.clock
+            if tag.terms:
+                uncertainty = tag.terms.uncertainty
+                captures["clock"][rows] = tag.launch.clock
+            else:
+                uncertainty = tag.uncertainty or (clock.setup_uncertainty, clock.hold_uncertainty)
+                is_false = [self._exceptions.is_false_anywhere(tag.states, tag.launch, mode) for mode in (LATE, EARLY)]
+                is_related = is_data_check & ~np.array(is_false)[1 - own["min_max"][rows]]
+                captures["clock"][rows[is_related]] = tag.launch.clock
+                captures["has_crpr"][rows] = tag.purpose != FROM_INPUT
             captures["edge"][rows] = tag.launch.edge
             captures["latency"][rows] = -clock.waveform[tag.launch.edge]
             captures["uncertainty"][rows] = np.array(uncertainty)[own["min_max"][rows]]

@@ -59,8 +59,6 @@ class PortTimes:
             clock = self._clocks[edge.clock]
             bare = Reference((clock.waveform[edge.edge], clock.waveform[edge.edge]))
             source = self._tree.sources[edge]
-            if is_input and clock.generation:
-                source = source._replace(has_crpr=False)  # as in OpenSTA
             has_latency = not (clock.propagated or delay.includes_network_latency)
             yield PortTime(
                 edge,

@@ -92,7 +92,10 @@ class Requirements:
         if check.role in (LATCH_OPENING, BORROW_LIMIT) and not is_at_opening:
             return Requirement(launched)
         closing = capture.opposite if is_at_opening else capture
-        rules = self._exceptions.governing(tag.states, launch, closing, (check.pin, check.edge), check.min_max)
+        setup_cycles = 0 if check.role == DATA_TO_DATA else 1
+        rules = self._exceptions.governing(
+            tag.states, launch, closing, (check.pin, check.edge), check.min_max, setup_cycles=setup_cycles
+        )
         ignores_latency = bool(rules.delay and rules.delay.ignores_latency)
         is_wrong_twin = tag.twin == (WITH_LATENCY if ignores_latency else WITHOUT_LATENCY)
         # OpenSTA holds a delay limit to an output, or to a gate's enable, whatever the clocks' groups are.
@@ -127,7 +130,8 @@ class Requirements:
         if check.role in (DATA_TO_DATA, BEYOND_OPENSTA):
             return Requirement(launched)
         if rules.delay.ignores_latency or check.kind >= GATING_SETUP:
-            is_made = check.role not in (LATCH_OPENING, BORROW_LIMIT)
+            # A clocked latch is held to the bare limit, by its check that has no setup time.
+            is_made = check.role != LATCH_OPENING and (check.role != LATCH_CLOSING or capture.clock == NONE)
             return Requirement(launched, allowed if is_made else np.nan, uncertainty=0.0, counts_latency=False)
         if check.role in (LATCH_CLOSING, LATCH_OPENING, BORROW_LIMIT) and capture.clock != NONE:
             # The latch opens at the limit, which OpenSTA counts from time zero and not from the launching edge.

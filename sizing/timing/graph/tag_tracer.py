@@ -20,6 +20,8 @@ CLOCK, SOURCE, DATA = range(3)
 """The roles of a tag. A SOURCE is on its way from a master clock to a generated one, whose source latency it is."""
 ALONE, WITH_LATENCY, WITHOUT_LATENCY = range(3)
 """For `-ignore_clock_latency`, data is launched twice. These say which of the two a tag is, if either."""
+FROM_INPUT = "from an input"
+"""The `purpose` of data whose input delay follows a generated clock. Only a register's check gives it CRPR."""
 
 
 class Reference(NamedTuple):
@@ -60,6 +62,8 @@ class Tag(NamedTuple):
     twin: int = ALONE
     purpose: Hashable = None
     """What keeps tags apart that are otherwise alike, such as data that has passed a latch from what it launches."""
+    uncertainty: tuple[float, float] | None = None
+    """For DATA, where the SDC has a data check: that of its clock at the register that launched it."""
 
 
 class LatchWindow(NamedTuple):
