@@ -47,7 +47,7 @@ class CornerPlan:
         for name in others:
             self._add(name)
         if not self._known:
-            self._name_files_beside()
+            self._add_files_beside()
         if inputs.run:
             self.unchecked += flow_corners_beyond(inputs.run, self.libraries)
 
@@ -132,7 +132,7 @@ class CornerPlan:
             else:
                 self.unchecked.append(name)
             return
-        vendor_corner = self._vendor_corner(name)
+        vendor_corner = self._vendor_corner(name, self._known[name])
         if vendor_corner and self._tables and not self._can_simulate(name):
             self.unchecked.append(name)
         elif vendor_corner:
@@ -149,11 +149,10 @@ class CornerPlan:
             self.pdk = self._clue.opened()
         return self.pdk is not None and name in self.pdk.corners
 
-    def _vendor_corner(self, name: str) -> LibraryCorner | None:
+    def _vendor_corner(self, name: str, conditions: Conditions) -> LibraryCorner | None:
         """The default corner's files, each replaced by the vendor's for these conditions. The first has to be there."""
         default = self.libraries[0]
         assert default.vendor is not None
-        conditions = self._known[name]
         used = [cell for cell in self._inputs.sources.cell_names if cell in default.vendor.cells]
         counterparts = [self._counterpart(Path(file), conditions) for file in default.files]
         if counterparts[0] is None:
@@ -171,7 +170,7 @@ class CornerPlan:
             self.notes.append(
                 f"In the corner {name}, {some_of(kept)} is used as it is, having no file of its own there."
             )
-        return LibraryCorner(name, files, vendor, simulated_in=name)
+        return LibraryCorner(name, files, vendor, simulated_in=name if name in self._known else None)
 
     def _counterpart(self, file: Path, conditions: Conditions) -> Path | None:
         """The same library at other conditions: beside the file, or else in the PDK's tree."""
@@ -186,13 +185,22 @@ class CornerPlan:
                     return header.path
         return None
 
-    def _name_files_beside(self) -> None:
-        """With no PDK to say which corners count, the vendor's other files can only be named."""
+    def _add_files_beside(self) -> None:
+        """With no PDK to say which corners count, keep each of the vendor's other files in the same supply domain."""
         files = self.libraries[0].files
         own = read_header(Path(files[0])) if files else None
-        if own:
-            others = _same_library(own, liberty_headers([own.path.parent], 1))
-            self.unchecked += list(dict.fromkeys(each.name for each in others if each.conditions != own.conditions))
+        if own is None:
+            return
+        seen = [own.conditions]
+        for other in _same_library(own, liberty_headers([own.path.parent], 1)):
+            if any(other.conditions.matches(conditions) for conditions in seen):
+                continue
+            seen.append(other.conditions)
+            is_in_domain = abs(other.conditions.supply - own.conditions.supply) <= _SAME_DOMAIN * own.conditions.supply
+            if is_in_domain and (corner := self._vendor_corner(other.name, other.conditions)):
+                self.libraries.append(corner)
+            else:
+                self.unchecked.append(other.name)
 
 
 def _conditions_of(library: LibraryCorner, vendor: Library) -> Conditions:

@@ -236,9 +236,22 @@ class Binding:
         is_let_go = all(driver.can_let_go for driver in drivers)
         return "inout" if is_let_go or is_driven else "output"
 
+    @cached_property
+    def _pad_nets(self) -> set[int]:
+        """The nets that join a port to a cell that its Liberty calls a pad."""
+        pads = {name for name in self.master_numbers if self._known[name].attributes.get("pad_cell") == "true"}
+        instances = self.netlist.instances
+        nets = {net for index, own in self.pin_nets.items() if instances[index].cell in pads for net in own}
+        return nets & {port.net for port in self.netlist.ports}
+
+    def _is_bond_pad(self, instance: Instance) -> bool:
+        """Whether it has one pin, between a pad and its port, and so no path goes through it."""
+        return len(instance.pins) == 1 and self._pad_nets.issuperset(instance.pins.values())
+
     def _note_untimed_pins(self) -> None:
         """Note the nets of black boxes, and of the pins to which the Liberty gives no arc and no check."""
-        nets = {net for instance in self._black_boxes for net in instance.pins.values()}
+        boxes = (instance for instance in self._black_boxes if not self._is_bond_pad(instance))
+        nets = {net for instance in boxes for net in instance.pins.values()}
         untimed = {name: self.master(name).untimed_pins for name in self.master_numbers}
         without_timing = {}
         for index, own in self.pin_nets.items():

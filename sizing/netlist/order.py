@@ -36,7 +36,7 @@ class Outputs(NamedTuple):
 def find_loops(arcs: NetArcs, net_count: int) -> tuple[Ints, Ints]:
     """The arcs that are in combinational loops, and some of them whose removal breaks every loop."""
     gates = np.flatnonzero(arcs.live & (arcs.kind != CLOCKED) & (arcs.kind != LATCH_DATA))
-    component = _strong_components(arcs.from_net[gates], arcs.to_net[gates], net_count)
+    component = strong_components(arcs.from_net[gates], arcs.to_net[gates], net_count)
     looping = gates[component[arcs.from_net[gates]] == component[arcs.to_net[gates]]]
     place = _topological_places(arcs.from_net[looping], arcs.to_net[looping], net_count)
     runs_backward = place[arcs.from_net[looping]] >= place[arcs.to_net[looping]]
@@ -56,7 +56,7 @@ def signal_order(arcs: NetArcs, outputs: Outputs, clock_nets: Ints, instances: i
         return tails, heads, instances + nets
 
     ordered = np.flatnonzero((arcs.kind != ASYNCHRONOUS) & (arcs.kind != LATCH_DATA))
-    component = _strong_components(*edges(ordered))
+    component = strong_components(*edges(ordered))
     circular = component[arcs.from_net[ordered] + instances] == component[arcs.instance[ordered]]
     forward = ordered
     if circular.any():
@@ -72,7 +72,7 @@ def signal_order(arcs: NetArcs, outputs: Outputs, clock_nets: Ints, instances: i
     return np.argsort(place[:instances]), backward[arcs.live[backward]]
 
 
-def _strong_components(tails: Ints, heads: Ints, count: int) -> Ints:
+def strong_components(tails: Ints, heads: Ints, count: int) -> Ints:
     """Each vertex's strongly connected component."""
     if not count:
         return np.zeros(0, dtype=np.int64)

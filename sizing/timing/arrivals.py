@@ -83,7 +83,8 @@ def _through_latch(corner: CornerArrays, link: Any, time: float, launch: int, bo
         return -np.inf
     setup_time = max(library_time(corner, latch["setup"]), -_LONGEST_SETUP)
     closes = _clock_time(corner, latch["closes"], link["source"], launch) - setup_time
-    latest = min(closes, opens + latch["borrow_limit"]) + cell_delay
+    # OpenSTA lets a borrowing limit stand for the closing edge, even a limit that is after it.
+    latest = (opens + latch["borrow_limit"] if np.isfinite(latch["borrow_limit"]) else closes) + cell_delay
     return latest if borrow_all else min(time, latest)
 
 

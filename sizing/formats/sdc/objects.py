@@ -14,7 +14,7 @@ from sizing.formats.sdc.constraints import Clock, Constraints, PinKey
 from sizing.formats.sdc.names import LEVEL, NameList, PinNames
 from sizing.formats.sdc.tcl import SafeTcl
 from sizing.formats.spef.parasitics import PORT
-from sizing.formats.verilog.netlist import Netlist
+from sizing.formats.verilog.netlist import BlockPin, Netlist
 
 _MOST_SUGGESTIONS = 20
 _MOST_NAMES = 50_000
@@ -129,6 +129,26 @@ class Objects:
         outside = (key for key in self.pins_on[net] if key not in inside)
         across = {"input": inside, "output": outside, "inout": self.pins_on[net]}[direction]
         return tuple(key for key in across if not self._only_drives(key))
+
+    def loads_on(self, net: str) -> list[PinKey]:
+        return [key for key in self.pins_on[self.netlist.net_ids[net]] if not self._only_drives(key)]
+
+    def loads_between_blocks(self, net: str) -> set[PinKey]:
+        """The loads within blocks of a net that comes out of another block of the same module."""
+        module = net.rpartition("/")[0]
+        on_net = self._block_pins_on[self.netlist.net_ids[net]].items()
+        pins = [pin for name, pin in on_net if name.rpartition("/")[0].rpartition("/")[0] == module]
+        if not any(pin.direction == "output" for pin in pins):
+            return set()
+        return {key for pin in pins if pin.direction == "input" for key in pin.inside}
+
+    @cached_property
+    def _block_pins_on(self) -> dict[int, dict[str, BlockPin]]:
+        """By net, and then by name."""
+        pins: dict[int, dict[str, BlockPin]] = defaultdict(dict)
+        for name, pin in self.netlist.block_pins.items():
+            pins[pin.net][name] = pin
+        return pins
 
     def _only_drives(self, key: PinKey) -> bool:
         index, name = key

@@ -24,6 +24,13 @@ def _points(state: SdcState, option: str, text: str) -> Points:
     blocks = [item for item in items if item.kind in ("cell", "pin") and objects.is_block(item)]
     leaves = [item for item in items if item.kind not in ("cell", "pin") or not objects.is_block(item)]
     pins = [objects.key(item) for item in leaves if item.kind in ("port", "pin")]
+    nets = []
+    for net in (item.name for item in leaves if item.kind == "net"):
+        if missed := objects.loads_between_blocks(net):
+            state.warn(f"OpenSTA follows no -through on {net} from one module's instance into another. Name a pin.")
+            pins += [key for key in objects.loads_on(net) if key not in missed]
+        else:
+            nets.append(state.netlist.net_ids[net])
     if is_through:
         pins += [key for block in blocks for key in _loads_across(state, block)]
     elif blocks:
@@ -32,7 +39,7 @@ def _points(state: SdcState, option: str, text: str) -> Points:
     return Points(
         pins=tuple(pins),
         instances=tuple(objects.instances[item.name] for item in leaves if item.kind == "cell"),
-        nets=tuple(state.netlist.net_ids[item.name] for item in leaves if item.kind == "net"),
+        nets=tuple(nets),
         clocks=tuple(item.name for item in leaves if item.kind == "clock"),
         edge=_EDGES.get(option.partition("_")[0]),
     )

@@ -12,9 +12,11 @@ from charlib.errors import some_of
 from sizing.design.design import Design
 from sizing.formats.sdc.constraints import Clock
 from sizing.indices import NONE
+from sizing.masters.kinds import CLOCKED, LATCH_DATA
+from sizing.netlist.order import strong_components
 from sizing.timing.arrays import Boundary, CheckTable, TimingGraph
 from sizing.timing.graph.boundary import boundary_of
-from sizing.timing.graph.checks import against_opening, dead_end_checks, list_checks, sorted_checks
+from sizing.timing.graph.checks import against_opening, dead_end_checks, idle_enables, list_checks, sorted_checks
 from sizing.timing.graph.clock_nets import ClockNets, clock_nets_of
 from sizing.timing.graph.clock_tree import ClockTree
 from sizing.timing.graph.data_paths import DataPaths
@@ -90,7 +92,8 @@ def build_graph(design: Design) -> BuiltGraph:
         numbering=numbering,
     )
     if any(exception.kind == "delay" for exception in constraints.exceptions):
-        dead_ends = pairing.table(dead_end_checks(design, tracer, flow, checks, exceptions.inner_ends))
+        named = [*exceptions.inner_ends, *idle_enables(design, finder, tracer, clock_nets, checks)]
+        dead_ends = pairing.table(dead_end_checks(design, tracer, flow, checks, named))
         is_constrained = np.diff(dead_ends.first_pair) > 0
         checks = sorted_checks(design, np.concatenate([checks, dead_ends.checks[is_constrained]]))
     check_table = pairing.table(checks)
@@ -99,6 +102,7 @@ def build_graph(design: Design) -> BuiltGraph:
         return np.array([finder.net(pin) for pin, cuts in pins.items() if cuts], dtype=np.int64)
 
     warnings = [*tree.warnings, *data.warnings, *exceptions.warnings, *requirements.warnings]
+    warnings += _clock_loops(design, tracer)
     return BuiltGraph(
         timing_graph=pack(design, clock_nets, tracer, numbering),
         check_table=check_table,
@@ -127,6 +131,22 @@ def _clock_limits(design: Design, clocks: Sequence[Clock], tracer: TagTracer) ->
         if tag.role == CLOCK:
             np.minimum.at(periods, nets, clock.period)
     return periods, max_slew
+
+
+def _clock_loops(design: Design, tracer: TagTracer) -> list[str]:
+    """Return a warning on the registers whose outputs lead back through gates to their own clock pins."""
+    if not design.graph.feedback_arcs.any():
+        return []
+    arcs = tracer.arcs[tracer.arcs["kind"] != LATCH_DATA]
+    loop_of_net = strong_components(arcs["from_net"], arcs["to_net"], len(design.graph.nets))
+    is_in_loop = (arcs["kind"] == CLOCKED) & (loop_of_net[arcs["from_net"]] == loop_of_net[arcs["to_net"]])
+    registers = np.unique(arcs["instance"][is_in_loop]).tolist()
+    if not registers:
+        return []
+    return [
+        f"{len(registers)} registers gate or select their own clock. OpenSTA cuts each such loop and loses the paths"
+        f" through the cut, and all are timed here: {some_of(map(design.instance_name, registers))}."
+    ]
 
 
 def _unchecked(design: Design, *, has_clocks: bool) -> list[str]:

@@ -102,11 +102,12 @@ def _without_disabled(design: Design, finder: PinFinder, checks: Any) -> Any:
 
 def dead_end_checks(design: Design, tracer: TagTracer, flow: TagFlow, checks: Any, named: Collection[int]) -> Any:
     """Return checks for the pins that have none, and that lead nowhere or are `named`. Delay limits end there too."""
+    checks = checks[~np.isin(checks["kind"], (STRICT_SETUP, STRICT_HOLD))]
     sinks = design.graph.sinks
     has_no_sinks = ~np.isin(design.instance_pins["net"], design.graph.pins["net"][sinks[~flow.is_cut[sinks]]])
     candidates = np.flatnonzero(~design.is_output_pin | has_no_sinks)
     open_arcs = tracer.arcs[~flow.is_cut[tracer.arcs["to_pin"]]]
-    in_use = np.concatenate([open_arcs["from_pin"], checks["pin"], checks["clock_pin"]])
+    in_use = np.concatenate([open_arcs["from_pin"], checks["pin"]])
     # OpenSTA takes the pin of a data check for an output too.
     ends = np.array([*named, *checks["pin"][checks["role"] == DATA_TO_DATA]], dtype=np.int64)
     pins = np.union1d(np.setdiff1d(candidates, in_use), ends)
@@ -182,8 +183,14 @@ def _library_checks(design: Design, cell: Master, instances: Ints) -> Iterator[A
             yield make(edge=check.clock_edge, clock_edge=check.edge, min_max=EARLY)
 
 
+def idle_enables(design: Design, finder: PinFinder, tracer: TagTracer, clock_nets: ClockNets, checks: Any) -> list[int]:
+    """Return the enable pins of gates whose clock goes to no register, so that `checks` has none for them."""
+    of_all = _gating_checks(design, finder, tracer, clock_nets, None)
+    return list(np.setdiff1d(of_all["pin"][of_all["kind"] == GATING_SETUP], checks["pin"]).tolist())
+
+
 def _gating_checks(design: Design, finder: PinFinder, tracer: TagTracer, clock_nets: ClockNets, checks: Any) -> Any:
-    """Return the checks of gates that AND or OR an enable with a clock for registers.
+    """Return the checks of gates that AND or OR an enable with a clock for registers, or with any if `checks` is None.
 
     The enable may change only while the clock is at the level that decides the gate's output alone.
     """
@@ -191,9 +198,10 @@ def _gating_checks(design: Design, finder: PinFinder, tracer: TagTracer, clock_n
     is_gate = (arcs["kind"] != CLOCKED) & (arcs["kind"] != LATCH_DATA)
     into_clock_net = is_gate & (clock_nets.is_clock | clock_nets.is_behind_stop)[arcs["to_net"]]
     carries_clock = into_clock_net & clock_nets.at_pin[arcs["from_pin"]]
-    would_carry = carries_clock | (is_gate & clock_nets.is_behind_stop[arcs["from_net"]])
-    leads_to_register = _nets_that_clock_registers(design, arcs, would_carry, checks)
-    may_gate = (arcs["kind"] == COMBINATIONAL) & leads_to_register[arcs["to_net"]]
+    would_carry = carries_clock | (is_gate & clock_nets.is_behind_stop[arcs["to_net"]])
+    may_gate = arcs["kind"] == COMBINATIONAL
+    if checks is not None:
+        may_gate &= _nets_that_clock_registers(design, arcs, would_carry, checks)[arcs["to_net"]]
 
     # By output pin: each enable pin, with whether OpenSTA misses its arc, which closes a loop or ends at a clock.
     clock_roots = {pin for clock in design.constraints.clocks.values() for pin in finder.known(clock.pins)}

@@ -224,7 +224,7 @@ class ClockTree:
             uncertainty=(clock.setup_uncertainty, clock.hold_uncertainty),
             has_ideal_slew=not clock.propagated,
         )
-        tag = Tag(CLOCK, launch, self._exceptions.begin(frozenset(), root.pin, launch.edge), terms, root.loads)
+        tag = Tag(CLOCK, launch, self._exceptions.begin(root.pin, launch.edge), terms, root.loads)
         return tag if root.loads else self._flow.at_pin(tag, root.pin, launch.edge)
 
     def _spread(self) -> None:

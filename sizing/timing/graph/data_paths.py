@@ -113,10 +113,6 @@ class DataPaths:
         always_open: Bools = self._is_latch_data & np.isin(owners, tied_open)
         return always_open
 
-    def _begun(self, states: ExceptionStates, launch: ClockEdge, pin: int, edge: int) -> ExceptionStates:
-        """Return the exceptions' states of a path that starts at an edge of a pin."""
-        return self._exceptions.advance(self._exceptions.begin(states, pin, edge), launch, pin, edge)
-
     def _twins(self, launch: ClockEdge, time: Reference, without_latency: Reference) -> list[tuple[int, Reference]]:
         """Return the times to launch data at, each with the `twin` of its tag."""
         if not self._exceptions.any_ignores_latency or launch == UNCLOCKED:
@@ -134,7 +130,7 @@ class DataPaths:
         groups: dict[ExceptionStates, list[int]] = defaultdict(list)
         for place in np.flatnonzero(is_named).tolist():
             pin, edge = tracer.arcs[["from_pin", "from_edge"]][arcs[place]].item()
-            groups[self._begun(frozenset(), tag.launch, pin, edge)].append(place)
+            groups[self._exceptions.start(tag.launch, pin, edge)].append(place)
         all_sources = np.broadcast_to(sources, len(arcs))
         named = [(states, np.array(places)) for states, places in groups.items()]
         for states, places in [(frozenset(), np.flatnonzero(~is_named)), *named]:
@@ -244,10 +240,10 @@ class DataPaths:
             times = np.where(np.isnan(delays[:, edge]), _NO_ARRIVAL, reference.times + delays[:, edge])
             shift = Shift.after(reference)._replace(time=as_pair(times), is_driven=is_port and is_driver)
             only_to = None
-            states = self._begun(frozenset(), tag.launch, pin, edge)
+            states = self._exceptions.start(tag.launch, pin, edge)
             if not is_port and not is_driver:
                 only_to = frozenset([pin])
-                states = self._exceptions.begin(frozenset(), pin, edge)
+                states = self._exceptions.begin(pin, edge)
                 # The node of a net is at its driver, so the wire to this load comes off.
                 shift = shift._replace(pin=pin, pin_sign=-1) if reference.node == NONE else shift
             elif not (is_port and is_driver):
@@ -290,7 +286,8 @@ class DataPaths:
                 opens=window.opens.later_by(later), closes=window.closes.later_by(later), passes_only_when_open=True
             )
             shifts.append(Shift((moved_by, np.inf), has_crpr=False, latch=late_window))
-        states = self._begun(self._begun(frozenset(), opens, opening.pin, opening.pin_edge), opens, pin, edge)
+        at_enable = self._exceptions.start(opens, opening.pin, opening.pin_edge)
+        states = self._exceptions.start(opens, pin, edge) | at_enable
         # No node can be its own source, so data that a latch feeds straight back to itself takes two tags by turns.
         feeds_itself = tracer.arcs["from_net"][arc] == tracer.arcs["to_net"][arc]
         purpose = _BORROWED_AGAIN if feeds_itself and tag.purpose == _BORROWED else _BORROWED

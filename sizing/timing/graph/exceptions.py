@@ -57,6 +57,8 @@ class Exceptions:
         """By pin: the exceptions whose `-to` names it."""
         self.throughs: dict[int, list[tuple[int, int]]] = defaultdict(list)
         """By pin: the exceptions with a `-through` that names it, each with the place of that among its others."""
+        self._begun_by_net: set[tuple[int, int]] = set()
+        """Pins, each with an exception that a path begins to match by the wire to that pin, and not by the pin."""
         self.inner_starts: dict[int, bool] = {}
         """The pins within paths at which a delay limit starts, each with whether it cuts the paths that come to it."""
         self.inner_ends: dict[int, bool] = {}
@@ -88,6 +90,8 @@ class Exceptions:
                 if place == 0 and exception.start is None:
                     # OpenSTA begins to match a cell only where a path leaves it, or enters a latch.
                     of_cells = [p for p in of_cells if finder.is_driver(p) or (is_startpoint[p] and is_endpoint[p])]
+                    own = {*finder.known(points.pins), *of_cells}
+                    self._begun_by_net.update((pin, number) for pin in of_nets if pin not in own)
                 else:
                     # Once it has begun, the driver of a net with no loads matches too.
                     of_nets += [pin for net, pins in loads.items() if not pins for pin in finder.drivers(net)]
@@ -115,14 +119,14 @@ class Exceptions:
         if pins and problem and warning not in self.warnings:
             self.warnings.append(warning)
 
-    def begin(self, states: ExceptionStates, pin: int, edge: int) -> ExceptionStates:
-        """Return the states with those of the exceptions whose `-from` names this edge of a startpoint."""
+    def begin(self, pin: int, edge: int) -> ExceptionStates:
+        """Return the states of the exceptions whose `-from` names this edge of a startpoint."""
         begun = set()
         for number in self.startpoints.get(pin, ()):
             start = self._all[number].start
             if start and start.edge in (None, edge):
                 begun.add((number, 0))
-        return states | begun
+        return frozenset(begun)
 
     def advance(self, states: ExceptionStates, launch: ClockEdge, pin: int, edge: int) -> ExceptionStates:
         """Return the states after a path has passed this edge of a pin, which may be an exception's next `-through`."""
@@ -136,9 +140,15 @@ class Exceptions:
                 passed.add((number, place))
         return (states - passed) | {(number, place + 1) for number, place in passed}
 
+    def start(self, launch: ClockEdge, pin: int, edge: int) -> ExceptionStates:
+        """Return the states of a path that starts at this edge of a pin, and so has not passed the wire to it."""
+        advanced = self.advance(self.begin(pin, edge), launch, pin, edge)
+        return frozenset(state for state in advanced if (pin, state[0]) not in self._begun_by_net)
+
     def is_false_anywhere(self, states: ExceptionStates, launch: ClockEdge, min_max: int) -> bool:
-        """Return whether a path is false wherever it ends."""
-        return self.governing(states, launch, ClockEdge(NONE, NONE), (NONE, NONE), min_max).is_false
+        """Return whether a path is false by its start alone, wherever it goes."""
+        matching = self._matching(states, launch, ClockEdge(NONE, NONE), NONE, NONE)
+        return any(each.kind == "false" and each.modes[min_max] and not each.through for each in matching)
 
     def governing(
         self,

@@ -126,6 +126,13 @@ def test_the_vendors_file_is_found_beside_its_own_and_the_rest_are_simulated(run
     assert check(result.folder, workers=Workers(1)).files == []
 
 
+def test_the_vendors_files_are_kept_where_no_pdk_names_the_corners(files, vendor, tmp_path):
+    result = size(*files, liberty=[vendor["tt"]], options=Options(method="cell"), output=tmp_path / "out")
+    assert result.details["unchecked_corners"] == []
+    delays = {before.delay for before, _ in result.corners.values()}
+    assert delays == {analyze(*files, liberty=[vendor[name]]).delay for name in ("tt", "ss")}
+
+
 def test_one_liberty_is_narrowed_by_corner(run, files, vendor):
     result = run(liberty=[vendor["tt"]], corners=["tt", "ss"])
     assert (list(result.corners), result.details["unchecked_corners"]) == (["tt", "ss"], ["ff", "hot"])

@@ -20,6 +20,12 @@ MACROS = """library (macros) {
       timing () { related_pin : "CK"; timing_type : rising_edge;
         cell_rise (scalar) { values ("2"); } rise_transition (scalar) { values ("0.1"); }
         cell_fall (scalar) { values ("2"); } fall_transition (scalar) { values ("0.1"); } } } }
+  cell (OUTPAD) { pad_cell : true;
+    pin (OUT) { direction : input; capacitance : 0.01; }
+    pin (IO) { direction : output; function : "OUT";
+      timing () { related_pin : "OUT"; timing_sense : positive_unate;
+        cell_rise (scalar) { values ("3"); } rise_transition (scalar) { values ("1"); }
+        cell_fall (scalar) { values ("3"); } fall_transition (scalar) { values ("1"); } } } }
   cell (PAD) {
     pin (OUT) { direction : input; capacitance : 0.01; }
     pin (OFF) { direction : input; capacitance : 0.01; }
@@ -37,7 +43,9 @@ NETLIST = """module top (clk, a, b, off, io, y, z, w);
 input clk, a, b, off; inout io; output y, z, w;
 sky130_fd_sc_hd__buf_8 to_ram (.A(a), .X(d));
 RAM ram (.CK(clk), .D(d), .Q(q));
-sky130_fd_sc_hd__buf_8 from_ram (.A(q), .X(y));
+sky130_fd_sc_hd__buf_8 from_ram (.A(q), .X(to_y));
+OUTPAD out_pad (.OUT(to_y), .IO(y));
+BOND bond (.pad(y));
 sky130_fd_sc_hd__buf_8 to_pad (.A(b), .X(out));
 PAD pad (.OUT(out), .OFF(off), .IO(io), .IN(in));
 sky130_fd_sc_hd__buf_8 from_pad (.A(in), .X(z));
