@@ -22,6 +22,8 @@ from charlib.errors import CharlibError
 FOLDER = BUILD / "generated"
 RECORD = ROOT / "tests" / "sizing" / "timing" / "generated_slacks.jsonl"
 _JUDGE_SECONDS = 2  # it needs a fortieth of this, unless it is going round a loop of latches for ever
+# Each of these once showed a kind of fault that few cases do, so the record has them too.
+_RARE_SEEDS = (90, 282, 292, 326, 467, 591, 596, 824, 956, 1277, 2331, 4688, 5287, 5968, 100405, 100929, 101980, 103271)
 _DELIBERATE = "keeps the tighter of the two", "the worst is taken here"
 
 
@@ -60,7 +62,7 @@ def main() -> None:
     scratch.mkdir(parents=True, exist_ok=True)
     verdicts: Counter[str] = Counter()
     records = []
-    for seed in range(options.first, options.first + options.count):
+    for seed in (*range(options.first, options.first + options.count), *(_RARE_SEEDS if options.record else ())):
         case = write_case(seed, scratch)
         verdict, detail, theirs = compare(case)
         verdicts[verdict] += 1
