@@ -21,7 +21,7 @@ from sizing.timing.arrays import CHECK
 from sizing.timing.graph.clock_nets import ClockNets
 from sizing.timing.graph.pins import PinFinder
 from sizing.timing.graph.tag_flow import TagFlow
-from sizing.timing.graph.tag_tracer import TagTracer
+from sizing.timing.graph.tag_tracer import TagTracer, timed_arcs
 from sizing.timing.kinds import (
     BEYOND_OPENSTA,
     BORROW_LIMIT,
@@ -223,7 +223,8 @@ def _nets_that_clock_registers(design: Design, arcs: Any, carries_clock: Bools, 
     capturing_pins = checks["clock_pin"][(checks["clock_pin"] != NONE) & (checks["kind"] < PULSE_WIDTH)]
     launching_nets = arcs["from_net"][arcs["kind"] == CLOCKED]
     register_nets = np.unique(np.concatenate([launching_nets, design.graph.pins["net"][capturing_pins]]))
-    clock_arcs = arcs[carries_clock]
+    # OpenSTA goes on through a multiplexer that a constant has turned away.
+    clock_arcs = np.concatenate([arcs[carries_clock], timed_arcs(design, design.graph.slew_arcs)])
     return reachable(clock_arcs["to_net"], clock_arcs["from_net"], register_nets, len(design.graph.nets))
 
 

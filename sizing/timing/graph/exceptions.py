@@ -126,6 +126,11 @@ class Exceptions:
             start = self._all[number].start
             if start and start.edge in (None, edge):
                 begun.add((number, 0))
+        # OpenSTA takes a path to have passed the pin that it starts at by either edge. That could loosen the others.
+        for number, place in self.throughs.get(pin, ()):
+            is_first = place == 0 and self._all[number].start is None and (pin, number) not in self._begun_by_net
+            if is_first and self._all[number].kind == "delay":
+                begun.add((number, 1))
         return frozenset(begun)
 
     def advance(self, states: ExceptionStates, launch: ClockEdge, pin: int, edge: int) -> ExceptionStates:
