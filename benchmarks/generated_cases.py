@@ -23,7 +23,28 @@ FOLDER = BUILD / "generated"
 RECORD = ROOT / "tests" / "sizing" / "timing" / "generated_slacks.jsonl"
 _JUDGE_SECONDS = 2  # it needs a fortieth of this, unless it is going round a loop of latches for ever
 # Each of these once showed a kind of fault that few cases do, so the record has them too.
-_RARE_SEEDS = (90, 282, 292, 326, 467, 591, 596, 824, 956, 1277, 2331, 4688, 5287, 5968, 100405, 100929, 101980, 103271, 3819, 200616)
+_RARE_SEEDS = (
+    90,
+    282,
+    292,
+    326,
+    467,
+    591,
+    596,
+    824,
+    956,
+    1277,
+    2331,
+    4688,
+    5287,
+    5968,
+    100405,
+    100929,
+    101980,
+    103271,
+    3819,
+    200616,
+)
 _DELIBERATE = "keeps the tighter of the two", "the worst is taken here"
 
 

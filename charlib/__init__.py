@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from charlib.errors import CharlibError
     from charlib.export.formats import export_tables
     from charlib.measure.axes import Axes
+    from charlib.measure.extraction import ExtractedCells, extract_cells
     from charlib.measure.run import characterize
     from charlib.pdk.describe import describe_cells
     from charlib.pdk.draft import draft_pdk
@@ -24,6 +25,7 @@ __all__ = [
     "Axes",
     "CharlibError",
     "Comparison",
+    "ExtractedCells",
     "Lookup",
     "Pdk",
     "Tables",
@@ -34,6 +36,7 @@ __all__ = [
     "describe_cells",
     "draft_pdk",
     "export_tables",
+    "extract_cells",
     "install_pdk",
 ]
 
@@ -42,6 +45,7 @@ __getattr__ = lazy_exports(
     Axes="measure.axes",
     CharlibError="errors",
     Comparison="comparison.result",
+    ExtractedCells="measure.extraction",
     Lookup="tables.query",
     Pdk="pdk.pdk",
     Tables="tables.library",
@@ -51,5 +55,6 @@ __getattr__ = lazy_exports(
     describe_cells="pdk.describe",
     draft_pdk="pdk.draft",
     export_tables="export.formats",
+    extract_cells="measure.extraction",
     install_pdk="pdk.install",
 )

@@ -19,6 +19,7 @@ from charlib.cells.cell import Cell, Stage
 from charlib.cells.circuit import Circuit, Transistor
 from charlib.cells.instances import split_fingers
 from charlib.cells.switches import GROUND, POWER, SwitchNetwork, components
+from charlib.cells.wiring import without_loose_wiring
 from charlib.errors import CharlibError
 
 Widths = tuple[tuple[float, float], ...]
@@ -134,7 +135,7 @@ class Resizer:
                     for branches in groups[side]:
                         added += self._shrink(branches, asked[side] / nominal[side])
         kept = [transistor for transistor in self.circuit.transistors if transistor not in replaced]
-        return replace(self.circuit, name=name or self.circuit.name, transistors=(*kept, *added))
+        return without_loose_wiring(replace(self.circuit, name=name or self.circuit.name, transistors=(*kept, *added)))
 
     def _shrink(self, branches: Branches, factor: float) -> list[Transistor]:
         """Return the fingers that are left when a group of parallel chains is scaled by `factor`."""

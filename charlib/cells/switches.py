@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from charlib.cells.circuit import Circuit
+from charlib.cells.wiring import without_wiring
 
 LOW, HIGH, UNKNOWN, FLOATING = range(4)
 """The levels of a node. An unknown one may be driven either way, and a floating one is not driven at all."""
@@ -54,7 +55,10 @@ def reachable(starts: Iterable[Item], neighbours: Mapping[Item, Iterable[Item]])
 
 def wires(circuit: Circuit) -> dict[str, str]:
     """Return each net's wire. Nets that resistors join are one wire, which is named for its port if it has one."""
-    nets = [*circuit.ports, *circuit.globals, "0", *(net for t in circuit.transistors for net in t.nets)]
+    nets = [*circuit.ports, *circuit.globals, "0"]
+    # The terminals of an extracted wire are named after it, and not it after one of them.
+    nets += [net for t in without_wiring(circuit).transistors for net in t.nets]
+    nets += [net for t in circuit.transistors for net in t.nets]
     nets += [net for element in circuit.elements for net in element.nets]
     resistors = [(element.nets[0], element.nets[1]) for element in circuit.elements if element.kind == "r"]
     return components([*((net, net) for net in nets), *resistors])

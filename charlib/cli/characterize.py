@@ -45,6 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--corner", metavar="NAME", help="the corners (default: the PDK's first)", **several)
     parser.add_argument("--flavor", metavar="NAME", help="the threshold flavours (default: all)", **several)
     parser.add_argument("--variation", action="store_true", help="also the sensitivities to length and threshold")
+    parser.add_argument(
+        "--no-parasitics", action="store_true", help="simulate the bare netlists, and not the cells as they are drawn"
+    )
     axes = parser.add_argument_group("axes")
     axes.add_argument("--grid", choices=("2d", "4d"), default="2d", help="4d adds each stage's widths, for sizing")
     axes.add_argument("--slews", type=quantities("s"), default=[], metavar="LIST", help="such as 0.06ns,0.18ns")
@@ -116,6 +119,7 @@ def run(arguments: argparse.Namespace) -> int:
             engine=arguments.engine,
             driver=arguments.driver,
             template=arguments.template,
+            parasitics=not arguments.no_parasitics,
         )
     if arguments.dry_run:
         return _dry_run(campaign, pool, by_name=bool(requested))

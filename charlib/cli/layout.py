@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Write the layouts, and print what was checked and what is left to the user."""
-    from sizing.flow.buildable import no_klayout
+    from charlib.measure.wiring import no_klayout
 
     if lacking := no_klayout():
         raise CharlibError(lacking)

@@ -22,6 +22,7 @@ COMMANDS = {
     "doctor": "say what is missing, and how to get it",
     "pdk": "list, install or describe PDKs",
     "cells": "show what each cell of a PDK is recognised as",
+    "extract": "write cells as SPICE, with the parasitics of their layouts",
     "characterize": "simulate a PDK's cells into a tables file",
     "query": "look up one delay, slew and energy",
     "export": "write tables as Liberty, Verilog, HTML, CSV or JSON",

@@ -65,6 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--margin", type=share, metavar="SHARE", help="of each delay limit to leave unused (default: 2%%)"
     )
     group.add_argument(
+        "--hold-margin", type=share, metavar="SHARE", help="of each hold path's delay to keep as slack (default: 5%%)"
+    )
+    group.add_argument(
         "--slew-margin", type=share, metavar="SHARE", help="of each transition limit to leave unused (default: 2%%)"
     )
     group.add_argument("--noise-margin", type=share, metavar="SHARE", help="of the supply (default: 25%%)")

@@ -21,9 +21,11 @@ from charlib.measure.execute import plan_cells, run_plans, samples_for
 from charlib.measure.plan import CellPlan, Request
 from charlib.measure.sensitivity import with_sensitivities
 from charlib.measure.template import Template
+from charlib.measure.wiring import Wiring, why_not_extracted
 from charlib.pdk.locate import shipped_pdks
 from charlib.pdk.pdk import CellName, Pdk, Unreadable
 from charlib.pdk.process import Process
+from charlib.progress import step
 from charlib.tables.library import Failure, Tables
 from charlib.tables.model import CornerTables
 from charlib.version import __version__
@@ -46,12 +48,14 @@ def characterize(
     engine: str = "ngspice",
     variation: bool = False,
     workers: Workers | None = None,
+    parasitics: bool = True,
 ) -> Tables:
     """Tables for the cells that match any of the globs `cells`, or for all of them.
 
     `grid="4d"` adds tables over each stage's widths. The default corner is the PDK's first. `driver` is the shape of
     input edges, "ramp" or "realistic". `template` is a Liberty file to take axes, thresholds and names from.
     `variation` adds every value's sensitivity to the channel length and the threshold, for four more runs of each cell.
+    Where the PDK has layouts and a layer stack, cells are simulated as they are drawn, unless `parasitics` is false.
     A cell that is not recognised, or whose simulation fails, is left out and listed in the result's `failures`.
     So is one that cannot be read, unless `cells` asks for it: that is an error, before anything is simulated.
     """
@@ -66,6 +70,7 @@ def characterize(
         template=template,
         engine=engine,
         workers=workers or Workers(),
+        parasitics=parasitics,
     )
     return campaign.run(variation)
 
@@ -89,6 +94,8 @@ class Campaign:
         template: StrPath | None,
         engine: str,
         workers: Workers,
+        *,
+        parasitics: bool = True,
     ) -> None:
         for name, value, known in (("grid", grid, GRIDS), ("driver", driver, tuple(DRIVERS))):
             if value not in known:
@@ -103,11 +110,14 @@ class Campaign:
         self._rules = pdk.width_rules if grid == "4d" else None
         names = pdk.select([cells] if isinstance(cells, str) else cells, flavors)
         self._template.check_covers([name.base for name in names])
+        self._wiring = _wiring(pdk, names) if parasitics else None
         self.refused: list[Failure] = []
         self.corners: dict[str, tuple[Process, list[CellPlan]]] = {}
         for corner in dict.fromkeys(corners or pdk.corners[:1]):
             requests = self._requests(names, corner, axes or Axes(), asked_for=bool(cells))
             self.corners[corner] = self._plan_corner(corner, requests, driver)
+        if self._wiring:
+            self._wiring.warn_of_refused()
 
     def _plan_corner(self, corner: str, requests: list[Request], driver: str) -> tuple[Process, list[CellPlan]]:
         """Return a corner's process and plans. Cells with a faulty diode or passive are added to `refused`."""
@@ -151,7 +161,9 @@ class Campaign:
         pdk = self._pdk
         template = self._template
         try:
-            cell = pdk.cell(name, corner, template.spellings(name.base))
+            cell = pdk.cell(
+                name, corner, template.spellings(name.base), add_wiring=self._wiring.circuit if self._wiring else None
+            )
         except Unrecognised as refusal:
             self.refused.append(Failure(name.name, corner, str(refusal)))
             return None
@@ -187,7 +199,21 @@ class Campaign:
                 corner = replace(corner, process=replace(process, models=""))
             corners[name] = corner
         provenance = _provenance(self._pdk, self.engine, self._workers) | self._template.names
+        if self._wiring:
+            provenance["parasitics"] = "extracted from the layouts"
+            provenance |= {"cells_without_parasitics": " ".join(self._wiring.refused)} if self._wiring.refused else {}
         return Tables(corners, provenance, failures)
+
+
+def _wiring(pdk: Pdk, names: Sequence[CellName]) -> Wiring | None:
+    """Extract the cells. If a PDK with layouts cannot be extracted, warn, and return None as for one with none."""
+    if pdk.description.layout is None or all(map(pdk.is_extracted, names)):
+        return None
+    if reason := why_not_extracted(pdk):
+        log.warning("the cells are simulated with no wires, and so will seem too fast: %s", reason)
+        return None
+    with step("Extracting the cells"):
+        return Wiring(pdk, names)
 
 
 def _with_defaults(axes: Axes, pdk: Pdk) -> Axes:

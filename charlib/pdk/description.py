@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +16,8 @@ from pydantic import (
     PlainSerializer,
     StringConstraints,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -22,7 +25,8 @@ from charlib.errors import CharlibError, did_you_mean
 from charlib.files.read import read_text
 from charlib.units import parse_quantity
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds `[parasitics]`, so a file of version 1 is read as it is."""
 
 
 def _in(unit: str) -> BeforeValidator:
@@ -41,6 +45,7 @@ _IN_MICRONS = PlainSerializer(lambda metres: f"{metres * 1e6:.9g}um", when_used=
 Length = Annotated[float, _in("m"), _IN_MICRONS, Field(gt=0, lt=1e-3)]
 Time = Annotated[float, _in("s"), Field(gt=0)]
 Capacitance = Annotated[float, _in("F"), Field(gt=0)]
+Ohms = Annotated[float, Field(gt=0, lt=1e6)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$")]
 Distance = Annotated[float, _in("m"), _IN_MICRONS, Field(ge=0, lt=1e-3)]
@@ -206,10 +211,52 @@ class LayoutSection(_Section):
     routing: list[RoutingSection] = Field(min_length=1)
 
 
+class ConductorSection(_Section):
+    """A layer of wire: the height of its underside above the wells, its thickness, and its ohms a square."""
+
+    height: Length
+    thickness: Length
+    resistance: Ohms
+
+    @property
+    def top(self) -> float:
+        return self.height + self.thickness
+
+
+class DielectricSection(_Section):
+    """An insulator, which fills the space from the one below it up to `top`."""
+
+    top: Length
+    permittivity: Annotated[float, Field(ge=1, lt=100)]
+
+
+class ContactsSection(_Section):
+    """The ohms of one contact, by what it lands on."""
+
+    nmos: Ohms
+    pmos: Ohms
+    poly: Ohms
+
+
+class ParasiticsSection(_Section):
+    """`[parasitics]`: the layer stack. `wires` and `vias` are by the names of `[[layout.routing]]`, and `poly`."""
+
+    dielectrics: list[DielectricSection] = Field(min_length=1)
+    contacts: ContactsSection
+    wires: dict[Name, ConductorSection]
+    vias: dict[Name, Ohms] = {}
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if any(lower.top >= upper.top for lower, upper in pairwise(self.dielectrics)):
+            raise ValueError("the dielectrics' tops must ascend")
+        return self
+
+
 class Description(_Section):
     """The whole PDK file, validated."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     name: Name
     about: str = ""
     files: dict[str, list[str]] = {}
@@ -226,6 +273,26 @@ class Description(_Section):
     simulator: SimulatorSection = SimulatorSection()
     install: InstallSection | None = None
     layout: LayoutSection | None = None
+    parasitics: ParasiticsSection | None = None
+
+    @field_validator("parasitics")
+    @classmethod
+    def _fits_the_layout(cls, stack: ParasiticsSection | None, info: ValidationInfo) -> ParasiticsSection | None:
+        if stack is None or "layout" not in info.data:  # a faulty [layout] has an error of its own
+            return stack
+        if info.data["layout"] is None:
+            raise ValueError("it needs [layout], which says what each layer is")
+        names = [routing.name for routing in info.data["layout"].routing]
+        wires = ["poly", *names[::2]]
+        for kind, given, known in (("wires", stack.wires, wires), ("vias", stack.vias, names[1::2])):
+            if unknown := [name for name in given if name not in known]:
+                raise ValueError(f"{kind} has {unknown[0]}, which is none of {', '.join(known)}")
+        if "poly" not in stack.wires:
+            raise ValueError("wires must have poly")
+        for lower, upper in pairwise(name for name in wires if name in stack.wires):
+            if stack.wires[lower].top >= stack.wires[upper].height:
+                raise ValueError(f"{upper} must be above the top of {lower}")
+        return stack
 
 
 def read_description(path: Path) -> Description:

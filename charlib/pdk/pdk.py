@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -80,11 +80,12 @@ class Pdk:
         # An entry of [files] lists places that a file may be, so a copy of the PDK may lack it.
         return [path for pattern in patterns for path in self._locator.find(pattern, required=pattern[:1] != "{")]
 
-    def _is_extracted(self, name: CellName) -> bool:
+    def is_extracted(self, name: CellName) -> bool:
+        """Whether the PDK comes with a netlist of the cell that has parasitics."""
         return name.base.lower() in self._extracted.top.subcircuits
 
     def _netlists(self, name: CellName) -> Netlists:
-        return self._extracted if self._is_extracted(name) else self._plain
+        return self._extracted if self.is_extracted(name) else self._plain
 
     @property
     def corners(self) -> list[str]:
@@ -129,19 +130,27 @@ class Pdk:
                 near = did_you_mean(ending[0] if ending else pattern, (cell.name for cell in cells))
                 raise CharlibError(f'no cell of {self.name} matches "{pattern}".{near}')
         if not patterns:
-            return [cell for cell in cells if self._is_extracted(cell)] or cells
+            return [cell for cell in cells if self.is_extracted(cell)] or cells
         cells = [cell for cell in cells if _cell_matches(cell, patterns)]
-        if self._extracted.names and (plain := [cell.name for cell in cells if not self._is_extracted(cell)]):
+        if self._extracted.names and (plain := [cell.name for cell in cells if not self.is_extracted(cell)]):
             log.warning("there is no extracted netlist of %s, so the plain one is used.", some_of(plain))
         return cells
 
-    def cell(self, name: CellName | str, corner: str | None = None, spellings: Iterable[str] = ()) -> Cell:
+    def cell(
+        self,
+        name: CellName | str,
+        corner: str | None = None,
+        spellings: Iterable[str] = (),
+        *,
+        add_wiring: Callable[[Circuit], Circuit] | None = None,
+    ) -> Cell:
         """Read and recognise one cell. Its name and pins take the letter case that they have in `spellings`.
 
-        Raises Unreadable or Unrecognised, with the reason.
+        `add_wiring` gives its circuit its parasitics. Raises Unreadable or Unrecognised, with the reason.
         """
         name = self.select([name])[0] if isinstance(name, str) else name
-        circuit = self.circuit(name, corner).respelled(spellings)
+        circuit = self.circuit(name, corner)
+        circuit = (add_wiring(circuit) if add_wiring else circuit).respelled(spellings)
         override = self._override(name)
         ports = {port.lower(): port for port in circuit.ports}
         declared = self._netlists(name).declared_directions(name.base)
@@ -209,7 +218,7 @@ class Pdk:
             circuit = self._netlists(name).circuit(name.base, devices.models, devices.mapped)
         except CharlibError as error:
             raise Unreadable(str(error)) from None
-        ignored = {key.lower() for key in self.description.cells.extracted_ignore if self._is_extracted(name)}
+        ignored = {key.lower() for key in self.description.cells.extracted_ignore if self.is_extracted(name)}
         transistors = []
         for transistor in circuit.transistors:
             parameters = tuple((key, value) for key, value in transistor.parameters if key not in ignored)
@@ -262,6 +271,16 @@ def with_corner(pdk: Pdk, name: str, like: str, *, supply: float, temperature: f
     extended = copy(pdk)
     extended.description = pdk.description.model_copy(update={"corners": {**corners, name: section}})
     return extended
+
+
+def with_netlists(pdk: Pdk, paths: Sequence[Path]) -> Pdk:
+    """Return a copy of a PDK with only the plain netlists of its cells or, given `paths`, with those files' cells."""
+    other = copy(pdk)
+    other._extracted = read_netlists(pdk._reader, [])
+    other._plain = read_netlists(pdk._reader, paths) if paths else pdk._plain
+    other._subcircuits = list(other._plain.names)
+    vars(other).pop("cell_names", None)
+    return other
 
 
 def _matches(name: str, patterns: Iterable[str]) -> bool:

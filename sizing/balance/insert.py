@@ -189,7 +189,10 @@ class Balancer:
 
         evaluator = Evaluator(design, PowerEstimator(job.optimizer.settings))
         evaluator.limits.start_from_present(
-            keep_delay=self._holds_delay, margin=job.options.margin, slew_margin=job.options.slew_margin
+            keep_delay=self._holds_delay,
+            margin=job.options.margin,
+            slew_margin=job.options.slew_margin,
+            hold_margin=job.options.hold_margin,
         )
         if self._holds_delay:
             evaluator.limits.set_margin(0.0)  # the present delay has its margin already

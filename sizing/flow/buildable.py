@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import os
 import weakref
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from charlib.errors import CharlibError, some_of
-from charlib.files.places import how_to_add
 from charlib.progress import step
 from charlib.toolkit.cells import Circuit
+from charlib.toolkit.measure import no_klayout
 from charlib.toolkit.pdk import Macro, Pdk, read_description, read_macros, shipped_pdks
 from charlib.toolkit.tables import Tables
 from sizing.job import Job
@@ -24,11 +23,6 @@ _LEF_SETTINGS = ("CELL_LEFS", "CELLS_LEF")
 
 _routed_layouts: dict[int, Layouts] = {}
 """What `check_routed` has read, by the `id` of its job and for as long as that job lives."""
-
-
-def no_klayout() -> str:
-    """Return how to install KLayout's Python module, or an empty string if it is there."""
-    return "" if find_spec("klayout") else f"KLayout's Python module is missing. Run: {how_to_add('layout')}"
 
 
 def can_have_layouts(job: Job) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from charlib.arrays import Bools
 from charlib.errors import some_of
-from charlib.toolkit.cells import subcircuit
+from charlib.toolkit.cells import has_wiring, subcircuit, without_wiring
 from charlib.toolkit.tables import Tables, origin
 from sizing.flow.buildable import layouts_for
 from sizing.flow.estimated_corners import estimate_corners
@@ -65,7 +65,21 @@ class ResizedCells:
         layouts = layouts_for(self._job)
         if layouts is None:
             return None
-        layouts.study(self._cell_sets[0].resizers, self._job.workers)
+        first = self._cell_sets[0]
+        # With no vendor, the tables are the parents' timing, and a variant must be simulated as its parent was.
+        bare = [name for name, each in first.resizers.items() if not (first.has_vendor or has_wiring(each.circuit))]
+        layouts.study(first.resizers, self._job.workers, bare=bare)
+        unwired = [name for name, cell in layouts.cells.items() if all(e.kind != "c" for e in cell.circuit.elements)]
+        if unwired:
+            advice = (
+                "Characterize them again, with their parasitics"
+                if layouts.stack
+                else "Add [parasitics] to the PDK file"
+            )
+            self._job.note(
+                f"{len(unwired)} cells and their variants are simulated with no wires, so a narrow variant is slower"
+                f" than its Liberty says: {some_of(unwired)}. {advice}."
+            )
         for cells in self._cell_sets:
             cells.layouts = layouts
         return layouts.antennas
@@ -136,8 +150,10 @@ class ResizedCells:
             ]
             variants = [cell.tables[index] for cell in used.values()]
             stored[cells.corner.name] = replace(cells.corner, cells={cell.name: cell for cell in (*parents, *variants)})
-        spice = [subcircuit(cell.circuit, first.corner.process.library) for cell in used.values()]
-        files = cell_files(sources.netlist.top, libraries, Tables(stored, self._tables.provenance), spice)
+        models = first.corner.process.library
+        spice = [subcircuit(without_wiring(cell.circuit), models) for cell in used.values()]
+        extracted = [subcircuit(cell.circuit, models) for cell in used.values() if has_wiring(cell.circuit)]
+        files = cell_files(sources.netlist.top, libraries, Tables(stored, self._tables.provenance), spice, extracted)
         if first.layouts:
             kit = first.layouts.kit
             files |= kit.to_store({*first.tables, *sources.cell_names, *used} & set(kit.macros))

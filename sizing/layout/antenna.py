@@ -13,9 +13,9 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints, summed
 from charlib.errors import CharlibError, some_of
+from charlib.toolkit.geometry import DIFFUSION_AREA, GATE_AREA, PinShape
 from sizing.design.design import Design
 from sizing.indices import NONE
-from sizing.layout.extract import DIFFUSION_AREA, GATE_AREA, PinShape
 from sizing.layout.routed import Routed
 from sizing.layout.wiring import Conductors
 

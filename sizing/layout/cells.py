@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import klayout.db as db
 import numpy as np
 
 from charlib.arrays import Floats
-from charlib.toolkit.cells import Circuit, Resizer, Transistor, Unbuildable, Widths, narrowed
+from charlib.toolkit.cells import Circuit, Resizer, Unbuildable, Widths, narrowed, without_wiring
+from charlib.toolkit.geometry import (
+    Extraction,
+    Parasitics,
+    PinShape,
+    Stack,
+    as_drawn,
+    differing_layers,
+    extract,
+    pair_transistors,
+    region,
+)
 from charlib.toolkit.simulation import Cache
 from sizing.layout.catalogue import Catalogue, Recipe
 from sizing.layout.checks import broken_rules
 from sizing.layout.draw import draw
-from sizing.layout.extract import Extraction, PinShape, extract
-from sizing.layout.gds import differing_layers, region
 from sizing.layout.kit import Kit
 from sizing.layout.lef import variant_macro
-from sizing.layout.lvs import pair_transistors, wires_of
 from sizing.layout.strips import DROPPED, Strips
 
 _SIDES = (0, 1)
@@ -53,9 +59,15 @@ class CellLayout:
         shapes: dict[str, Mapping[str, PinShape]],
         *,
         design: db.Layout | None = None,
+        stack: Stack | None = None,
     ) -> None:
-        """`shapes` gets the pins of each variant that is built. `design` is the routed one that they will join."""
-        circuit = resizer.circuit
+        """`shapes` gets the pins of each variant that is built. `design` is the routed one that they will join.
+
+        With a `stack`, circuits have the capacitors and resistors of their wires.
+        """
+        circuit = self._bare = without_wiring(resizer.circuit)
+        # A foundry's extracted netlist has wires of its own, which its variants keep.
+        self._stack = None if any(element.kind != "d" for element in circuit.elements) else stack
         if circuit.name not in kit.macros:
             raise Unbuildable("the PDK has no GDS or no LEF of it")
         self.nominal = resizer.nominal
@@ -71,6 +83,8 @@ class CellLayout:
         if all(len(side.totals) == 1 for side in self._buildable):
             raise Unbuildable("its diffusion has no room to narrow")
         self._circuits: dict[str, Circuit] = {}
+        self.circuit = self._as_drawn(self._resized_circuit({}, circuit.name), self._extraction)
+        """The cell as it is drawn."""
 
     def _buildable_widths(self, side: int, cache: Cache) -> _BuildableWidths:
         """List one side's recipes, or take them from the cache if this geometry has been studied before."""
@@ -113,11 +127,6 @@ class CellLayout:
         wide_enough = (self.rows(side) > wanted - self._kit.metres / 2).all(axis=1)
         return int(np.argmax(wide_enough))
 
-    @cached_property
-    def circuit(self) -> Circuit:
-        """The cell as it is, with the junctions that it is drawn with."""
-        return self._with_junctions(self._resized_circuit({}, self._resizer.circuit.name), self._extraction)
-
     def resized(self, widths: Widths, name: str) -> Circuit:
         """Draw a variant, check it, add it to the kit as `name`, and return its circuit.
 
@@ -134,9 +143,9 @@ class CellLayout:
         draw(kit, self._parent, self._strips, recipe, cell)
         if self._design and self._design.has_cell(name) and differing_layers(self._design.cell(name), cell):
             raise Unbuildable("the GDS has another cell of that name")
-        extraction = extract(cell, kit.section, self._resizer.circuit.ports)
+        extraction = extract(cell, kit.section, self._bare.ports)
         # The circuit's widths are the recipe's and not the extraction's, so that LVS can fail.
-        circuit = self._with_junctions(self._resized_circuit(recipe, name), extraction)
+        circuit = self._as_drawn(self._resized_circuit(recipe, name), extraction)
         check_variant(kit, self._parent, cell, circuit, extraction)
         areas = {pin: shape.areas for pin, shape in extraction.pins.items()}
         kit.macros[name] = variant_macro(kit.macros[self._parent.name], name, areas)
@@ -160,29 +169,13 @@ class CellLayout:
             elif recipe[channel] != DROPPED:
                 fingers.append(narrowed(finger, round(recipe[channel] * self._kit.metres, _METRE_DIGITS)))
         fingers.sort(key=lambda finger: finger.name)
-        return replace(self._resizer.circuit, name=name, transistors=tuple(fingers))
+        return replace(self._bare, name=name, transistors=tuple(fingers))
 
-    def _with_junctions(self, circuit: Circuit, extraction: Extraction) -> Circuit:
-        """`circuit`, with the drawn `ad`, `as`, `pd` and `ps`. Fingers that share a junction take equal parts of it."""
+    def _as_drawn(self, circuit: Circuit, extraction: Extraction) -> Circuit:
+        """`circuit` with the junctions that it is drawn with and, given a layer stack, with its wires."""
         metres = self._kit.metres
-        fingers, net_names = pair_transistors(extraction, circuit, metres)
-        channels_on = Counter(junction for channel in extraction.channels for junction in channel.junctions)
-        wire_of = wires_of(circuit)
-        drawn: dict[str, Transistor] = {}
-        for channel, finger in zip(extraction.channels, fingers, strict=True):
-            drain_first = sorted(
-                channel.junctions, key=lambda k: net_names[extraction.junctions[k].net] != wire_of[finger.drain]
-            )
-            # Where one junction wraps around the gate, it is both the drain and the source.
-            terminals_on_junction = 1 if len(drain_first) > 1 else 2
-            parameters = dict(finger.parameters)
-            for terminal, junction in (("d", drain_first[0]), ("s", drain_first[-1])):
-                polygon = extraction.junctions[junction].polygon
-                parts = channels_on[junction] * terminals_on_junction
-                parameters[f"a{terminal}"] = float(f"{polygon.area() * metres**2 / parts:.4g}")
-                parameters[f"p{terminal}"] = float(f"{polygon.perimeter() * metres / parts:.4g}")
-            drawn[finger.name] = replace(finger, parameters=tuple(sorted(parameters.items())))
-        return replace(circuit, transistors=tuple(drawn[transistor.name] for transistor in circuit.transistors))
+        parasitics = Parasitics.of(extraction, self._stack, metres) if self._stack else None
+        return as_drawn(circuit, extraction, metres, parasitics)
 
 
 def check_variant(kit: Kit, parent: db.Cell, cell: db.Cell, circuit: Circuit, extraction: Extraction) -> None:

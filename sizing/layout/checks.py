@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import klayout.db as db
 
-from sizing.layout.gds import differing_layers, region
+from charlib.toolkit.geometry import differing_layers, region
 from sizing.layout.kit import Kit
 
 

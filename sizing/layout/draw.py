@@ -8,7 +8,7 @@ from typing import NamedTuple
 import klayout.db as db
 
 from charlib.toolkit.cells import Unbuildable
-from sizing.layout.gds import layer_index, region
+from charlib.toolkit.geometry import layer_index, region
 from sizing.layout.kit import Kit
 from sizing.layout.strips import DROPPED, ContactSite, Joint, Strips
 

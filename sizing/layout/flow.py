@@ -19,13 +19,12 @@ from charlib.files.read import read_text
 from charlib.files.write import check_outputs, write_together
 from charlib.progress import Progress, step
 from charlib.toolkit.cells import Unbuildable
+from charlib.toolkit.geometry import PinShape, differing_layers, extract, gds_bytes, region
 from charlib.toolkit.tables import CornerTables, Tables
 from sizing.formats.flows.run import layout_files
 from sizing.layout.antenna import Antennas
 from sizing.layout.cells import check_variant
-from sizing.layout.extract import PinShape, extract
-from sizing.layout.gds import differing_layers, gds_bytes, region
-from sizing.layout.kit import STORED, STORED_GDS, Kit
+from sizing.layout.kit import STORED, Kit
 from sizing.layout.lef import lef_text
 from sizing.layout.pictures import cell_picture, chip_picture
 from sizing.layout.placement import Placement
@@ -33,7 +32,7 @@ from sizing.layout.routed import Routed, read_design
 from sizing.report.instances import INSTANCES, read_instances
 from sizing.run.amend import amend_for_antennas
 from sizing.run.folder import layout_outputs
-from sizing.run.stored import LAYOUT, StoredRun
+from sizing.run.stored import LAYOUT, STORED_GDS, StoredRun
 
 log = logging.getLogger("charlib")
 

@@ -11,11 +11,11 @@ import klayout.db as db
 from charlib.errors import CharlibError
 from charlib.files.read import read_text
 from charlib.toolkit.cells import WidthRules
+from charlib.toolkit.geometry import gds_bytes, read_cells, read_gds
 from charlib.toolkit.pdk import LayoutSection, Macro, Pdk, read_macros
-from sizing.layout.gds import gds_bytes, read_gds
 from sizing.layout.lef import lef_text
+from sizing.run.stored import STORED_GDS
 
-STORED_GDS = "inputs/cells.gds"
 STORED_LEF = "inputs/cells.lef"
 STORED_RULES = "inputs/layout.json"
 STORED = (STORED_GDS, STORED_LEF, STORED_RULES)
@@ -46,19 +46,7 @@ class Kit:
         assert pdk.description.layout is not None
         macros = {key: macro for path in pdk.lef_files for key, macro in read_macros(path).items()}
         wanted = {name for name in names if name.lower() in macros}
-        pdk_cells = {cell.name for cell in pdk.cell_names}
-        layout = db.Layout()
-        for path in pdk.gds_files:
-            # A file that is named after a cell is taken to hold that cell alone.
-            if path.stem in pdk_cells and path.stem not in wanted:
-                continue
-            source = read_gds(path)
-            if not layout.cells():
-                layout.dbu = source.dbu
-            for name in sorted(wanted):
-                if source.has_cell(name) and not layout.has_cell(name):
-                    source.cell(name).flatten(False)
-                    layout.create_cell(name).copy_shapes(source.cell(name))
+        layout = read_cells(pdk.gds_files, wanted, {cell.name for cell in pdk.cell_names})
         drawn_macros = {name: macros[name.lower()] for name in wanted if layout.has_cell(name)}
         return cls(pdk.description.layout, pdk.width_rules, layout, drawn_macros)
 

@@ -8,13 +8,12 @@ from pathlib import Path
 from charlib.errors import CharlibError
 from charlib.progress import Progress
 from charlib.toolkit.cells import Resizer, Unbuildable
+from charlib.toolkit.geometry import PinShape, Stack, differing_layers, labels
 from charlib.toolkit.pdk import Macro, Pdk
 from charlib.toolkit.simulation import Cache, Workers
 from sizing.formats.verilog.netlist import Netlist
 from sizing.layout.antenna import Antennas
 from sizing.layout.cells import CellLayout
-from sizing.layout.extract import PinShape
-from sizing.layout.gds import differing_layers, labels
 from sizing.layout.kit import Kit
 from sizing.layout.own_cells import CircuitFinder, adopt_cells
 from sizing.layout.placement import Placement
@@ -32,6 +31,8 @@ class Layouts:
 
     def __init__(self, pdk: Pdk, names: Collection[str]) -> None:
         self.kit = Kit.of(pdk, names)
+        description = pdk.description
+        self.stack = Stack(self.kit.section, description.parasitics) if description.parasitics else None
         self._base_of = {cell.name: cell.base for cell in pdk.cell_names}
         self._variant_pins: dict[str, Mapping[str, PinShape]] = {}
         self._routed: Routed | None = None
@@ -79,8 +80,11 @@ class Layouts:
         labelled = {text for cell in self.kit.layout.each_cell() for text, _ in labels(cell, label_layers)}
         return labelled | {pin for instance in netlist.instances for pin in instance.pins}
 
-    def study(self, resizers: Mapping[str, Resizer], workers: Workers) -> None:
-        """Find the widths that each of these cells can be built in. Those in `unfit` are passed over."""
+    def study(self, resizers: Mapping[str, Resizer], workers: Workers, *, bare: Collection[str] = ()) -> None:
+        """Find the widths that each of these cells can be built in. Those in `unfit` are passed over.
+
+        The variants of the cells `bare` get no wires.
+        """
         cache = Cache(f"layout {_GENERATOR_VERSION} ", workers.cache)
         design = self._routed.layout if self._routed else None
         fit = {name: resizer for name, resizer in resizers.items() if name not in self.unfit}
@@ -88,7 +92,10 @@ class Layouts:
             for name, resizer in fit.items():
                 try:
                     self._check_flavors(name)
-                    self.cells[name] = CellLayout(self.kit, resizer, cache, self._variant_pins, design=design)
+                    stack = None if name in bare else self.stack
+                    self.cells[name] = CellLayout(
+                        self.kit, resizer, cache, self._variant_pins, design=design, stack=stack
+                    )
                 except Unbuildable as reason:
                     self.refused[name] = str(reason)
                 progress.advance()

@@ -13,12 +13,10 @@ import klayout.db as db
 
 from charlib.errors import some_of
 from charlib.toolkit.cells import Circuit, Unbuildable
+from charlib.toolkit.geometry import differing_layers, extract, labels, pair_transistors, region
 from charlib.toolkit.pdk import Macro
-from sizing.layout.extract import extract
-from sizing.layout.gds import differing_layers, labels, region
 from sizing.layout.kit import Kit
 from sizing.layout.lef import pin_shapes
-from sizing.layout.lvs import pair_transistors
 
 CircuitFinder = Callable[[str], Circuit | None]
 """From a cell's name to the netlist that is simulated for it, if there is one."""

@@ -10,8 +10,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from charlib.toolkit.geometry import region
 from charlib.toolkit.pages import png
-from sizing.layout.gds import region
 from sizing.layout.kit import Kit
 from sizing.layout.routed import Routed
 

@@ -14,11 +14,19 @@ import numpy as np
 
 from charlib.arrays import Floats
 from charlib.errors import CharlibError, some_of
+from charlib.toolkit.geometry import (
+    ColouredGraph,
+    LevelPoint,
+    PinShape,
+    differing_layers,
+    extract,
+    labels,
+    match,
+    read_gds,
+    region,
+)
 from sizing.formats.verilog.netlist import Netlist
-from sizing.layout.extract import LevelPoint, PinShape, extract
-from sizing.layout.gds import differing_layers, labels, read_gds, region
 from sizing.layout.kit import Kit
-from sizing.layout.match import ColouredGraph, match
 from sizing.layout.placement import Placement, unescaped
 from sizing.layout.wiring import Wiring
 

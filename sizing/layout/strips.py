@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 import klayout.db as db
 
-from sizing.layout.extract import Extraction
-from sizing.layout.gds import region
+from charlib.toolkit.geometry import Extraction, region
 from sizing.layout.kit import Kit
 
 DROPPED = 0

@@ -11,9 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from charlib.arrays import Floats, Ints, summed
+from charlib.toolkit.geometry import NO_NET, LevelPoint, net_at, point_inside, region
 from charlib.toolkit.pdk import RoutingSection
-from sizing.layout.extract import LevelPoint
-from sizing.layout.gds import NO_NET, net_at, point_inside, region
 
 _NO_NODE = -1
 _NO_LEVEL = -1

@@ -32,7 +32,11 @@ class Evaluator:
     def apply_options(self, options: Options) -> None:
         """Make the limits and the objective those of a run. The design must still be as it came."""
         self.limits.start_from_present(
-            keep_delay=options.holds_delay, margin=options.margin, slew_margin=options.slew_margin, relax=options.growth
+            keep_delay=options.holds_delay,
+            margin=options.margin,
+            slew_margin=options.slew_margin,
+            hold_margin=options.hold_margin,
+            relax=options.growth,
         )
         self.power.weigh_leakage(options.weight)
 

@@ -53,6 +53,7 @@ class Limits:
         )
         self.margin = 0.0
         self._slew_margin = 0.0
+        self._hold_margin = 0.0
         self.budgets = np.array([corner.budgets() for corner in timer.corners])
         """(corner, check), in seconds: what a margin is a share of."""
         self._forgiven = np.zeros(by_check)
@@ -85,15 +86,22 @@ class Limits:
         return met
 
     def start_from_present(
-        self, *, keep_delay: bool, margin: float = 0.0, slew_margin: float = 0.0, relax: float = 0.0
+        self,
+        *,
+        keep_delay: bool,
+        margin: float = 0.0,
+        slew_margin: float = 0.0,
+        hold_margin: float = 0.0,
+        relax: float = 0.0,
     ) -> None:
         """Let the checks that fail now get no worse. With `keep_delay`, let no endpoint be later than the latest is.
 
-        That latest may be later by the share `relax`. `margin` is the share of each check's budget to leave unused, and
-        `slew_margin` that of each transition limit. The present state can then be a violation, though not of a hold,
-        removal or pulse-width check.
+        That latest may be later by the share `relax`. `margin` is the share of each check's budget to leave unused,
+        `hold_margin` that of a hold or removal check's if it is more, and `slew_margin` that of each transition limit.
+        The present state can then be a violation, though not of a hold, removal or pulse-width check.
         """
         self._slew_margin = slew_margin
+        self._hold_margin = hold_margin
         structure = self._timer.structure
         for index, timing in enumerate(self._timer.corners):
             slacks = timing.check_results()["slack"]
@@ -113,10 +121,13 @@ class Limits:
         self.set_margin(margin)
 
     def set_margin(self, margin: float) -> None:
-        """Leave this share of each check's budget unused. Zero turns the slew margin off too, and any other on."""
+        """Leave this share of each check's budget unused. Zero turns the other margins off too, and more on."""
         arrays = self.arrays
         self.margin = margin
-        arrays.extra_slack[:] = self._forgiven - np.minimum(margin * self.budgets, self._most_margin) - self._guards
+        shares = np.where(
+            self._timer.structure.is_hold_check, max(margin, self._hold_margin) if margin else 0.0, margin
+        )
+        arrays.extra_slack[:] = self._forgiven - np.minimum(shares * self.budgets, self._most_margin) - self._guards
         arrays.latest[:, self._is_setup] = self._latest * (1 - margin) - self._guards[self._is_setup]
         slew_margin = self._slew_margin if margin else 0.0
         slew_share = 1 - slew_margin

@@ -25,6 +25,7 @@ from sizing.run.stored import (
     COPIES,
     CORNER_CHECK,
     ECO,
+    EXTRACTED,
     LATER_RESULTS,
     LAYOUT,
     StoredRun,
@@ -42,7 +43,7 @@ _GZIP_LEVEL = 3  # a choice of speed over size, since a Liberty file can be larg
 
 def output_names(job: Job) -> list[str]:
     """Return the names of the files that a run may write."""
-    names = ["sized.v", "sized.spice", "cells.h5", "report.html", "report.json", ECO, INSTANCES, ACTIVITY]
+    names = ["sized.v", "sized.spice", EXTRACTED, "cells.h5", "report.html", "report.json", ECO, INSTANCES, ACTIVITY]
     if job.gds:
         names += ["sized.gds", "sized.lef", "sized.def"]
     return [*names, *COPIES.values(), *liberty_names(job.library_names), *input_copies(job)]
@@ -63,13 +64,24 @@ def _spef_copies(job: Job) -> dict[Path, str]:
 
 
 def cell_files(
-    design: str, libraries: Mapping[str, Library], tables: Tables | None, subcircuits: Sequence[str]
+    design: str,
+    libraries: Mapping[str, Library],
+    tables: Tables | None,
+    subcircuits: Sequence[str],
+    extracted: Sequence[str] = (),
 ) -> dict[str, str | bytes]:
-    """Return the SPICE, Liberty and tables of a run's cells, by file name. `libraries` are by corner."""
+    """Return the SPICE, Liberty and tables of a run's cells, by file name. `libraries` are by corner.
+
+    `subcircuits` are fit for LVS, and `extracted` are the same cells with their parasitics.
+    """
     models = tables.corner().process.library if tables and subcircuits else None
     scale = f" Lengths need .option scale={models.scale:g}" if models and models.scale != 1 else ""
     heading = f"* The new cells of {design!r}.{scale}"
     files: dict[str, str | bytes] = {"sized.spice": "\n\n".join([heading, *subcircuits]) + "\n"}
+    if extracted:
+        files[EXTRACTED] = (
+            "\n\n".join([f"{heading}\n* These have their wires, and are not for LVS.", *extracted]) + "\n"
+        )
     comment = origin(tables) if tables else ""
     for name, library in zip(liberty_names(list(libraries)), libraries.values(), strict=True):
         files[name] = sized_liberty(design, library, comment)

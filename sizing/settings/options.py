@@ -94,6 +94,8 @@ class Options:
     """Also estimate the power with the delay allowed to grow by each of these shares."""
     engine: str | None = None
     """By default, the one that made the tables; the fast one if they are made now."""
+    hold_margin: float = 0.05
+    """As `margin`, for hold and removal checks, as a share of the time from the clock's edge until the data comes."""
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -108,6 +110,7 @@ class Options:
         for name, share, whole in (
             ("noise margin", self.noise_margin, "the supply"),
             ("margin", self.margin, "each limit"),
+            ("hold margin", self.hold_margin, "each hold path's delay"),
             ("slew margin", self.slew_margin, "each transition limit"),
         ):
             if not 0 <= share < 0.5:

@@ -8,7 +8,7 @@ import numpy as np
 
 from charlib.arrays import Bools, Floats
 from sizing.design.design import Design
-from sizing.formats.sdc.constraints import LATE
+from sizing.formats.sdc.constraints import EARLY, LATE
 from sizing.indices import NONE, reachable
 from sizing.masters.kinds import CLOCKED, LATCH_DATA
 from sizing.timing.graph.build import build_graph
@@ -43,6 +43,8 @@ class TimingStructure:
         self.shortest_period = min((clock.period for clock in self.clocks), default=None)
         self.is_setup_check: Bools = (self.checks["min_max"] == LATE) & (self.checks["kind"] < PULSE_WIDTH)
         """By check: whether data must be early enough for it. Recovery and gating checks count."""
+        self.is_hold_check: Bools = (self.checks["min_max"] == EARLY) & (self.checks["kind"] < PULSE_WIDTH)
+        """By check: whether data must be late enough for it. Removal and gating checks count."""
         self.endpoints, self.endpoint_of_check = _endpoints(design, self.checks)
         """One check of each endpoint, and each check's endpoint."""
 

@@ -83,7 +83,9 @@ class CellSimulator:
         moved = {}
         for name in (name for name in before if name in after and _same_rows(before[name], after[name])):
             try:
-                moved[name] = VendorCellModel(vendor.cells[name], before[name]).cell(after[name])
+                moved[name] = VendorCellModel(vendor.cells[name], before[name], to_another_corner=True).cell(
+                    after[name]
+                )
             except NotTheVendorsCell:
                 continue  # it is returned among those that were not moved
         library = replace(

@@ -116,7 +116,7 @@ class CellSet:
     def parent_circuit(self, name: str) -> Circuit:
         """Return the circuit that a cell's variants are compared with.
 
-        Beside a vendor's tables it comes from the layout, if there is one, so that both have their drawn junctions.
+        Beside a vendor's tables it comes from the layout, if there is one, so that both are as they are drawn.
         """
         layout = self.layouts.cells.get(name) if self.layouts and self.has_vendor else None
         return layout.circuit if layout else self.tables[name].circuit

@@ -16,6 +16,7 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints
 from charlib.errors import CharlibError
+from charlib.toolkit.cells import has_wiring
 from charlib.toolkit.liberty import (
     InternalPower,
     Leakage,
@@ -113,8 +114,10 @@ class VendorCellModel:
     `NotTheVendorsCell` if the two are not the same cell.
     """
 
-    def __init__(self, vendor: LibertyCell, parent: CellTables) -> None:
+    def __init__(self, vendor: LibertyCell, parent: CellTables, *, to_another_corner: bool = False) -> None:
         _check_same_logic(vendor, parent)
+        # A bare netlist is faster than its cell in all that it does, and a corner changes every delay by a share.
+        self._scales_times = to_another_corner or not has_wiring(parent.circuit)
         self._vendor = vendor
         self._parent = parent
         self._entries = [
@@ -241,7 +244,8 @@ class VendorCellModel:
     def _time(self, entry: _VendorTable, values: Values) -> Floats:
         """Return a delay or slew table, in seconds.
 
-        The simulated change is scaled as the vendor's cell is slower or faster than the simulated one.
+        A variant of an extracted cell changes by just what it does in simulation. Any other change is scaled as the
+        vendor's cell is slower or faster than the simulated one.
         """
         table = entry.table
         parent = self._parent.values
@@ -260,7 +264,7 @@ class VendorCellModel:
             vendor_time = vendor_time + np.abs(slews.values)
             simulated_time = simulated_time + np.abs(slowest(parent.transition))
         scale = np.clip(vendor_time / np.maximum(simulated_time, _TINY_TIME), _LEAST_TIME_SCALE, _MOST_TIME_SCALE)
-        adjusted: Floats = table.values + (new - old) * scale
+        adjusted: Floats = table.values + (new - old) * (scale if self._scales_times else 1.0)
         return adjusted if is_delay else np.maximum(adjusted, table.values / _MOST_SLEW_SPEEDUP)
 
     def _energy(self, entry: _VendorTable, group: InternalPower, values: Values) -> Floats:

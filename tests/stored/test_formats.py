@@ -12,9 +12,9 @@ from drawn_pdk import write_chip
 from small_pdk import DEMO
 
 from charlib import CharlibError, Pdk, Workers
+from charlib.geometry.gds import read_gds
 from sizing import Variation, monte_carlo, verify, write_layout
 from sizing.formats.verilog.read import read_verilog
-from sizing.layout.gds import read_gds
 from sizing.layout.kit import FORMAT_VERSION, STORED_RULES, Kit
 
 HERE = Path(__file__).parent

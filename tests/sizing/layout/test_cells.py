@@ -9,13 +9,13 @@ from charlib import Pdk
 from charlib.cells.resize import Resizer, Unbuildable
 from charlib.cells.writer import subcircuit
 from charlib.engines.cache import Cache
+from charlib.geometry.extract import extract
+from charlib.geometry.gds import gds_bytes, layer_index, region
+from charlib.geometry.match import ColouredGraph, match
 from charlib.pdk.locate import install_dir
 from sizing.layout.cells import CellLayout, check_variant
 from sizing.layout.checks import broken_rules
-from sizing.layout.extract import extract
-from sizing.layout.gds import gds_bytes, layer_index, region
 from sizing.layout.kit import Kit
-from sizing.layout.match import ColouredGraph, match
 from sizing.variants.builder import variant_name
 
 

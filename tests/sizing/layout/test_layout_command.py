@@ -7,9 +7,9 @@ import pytest
 from drawn_pdk import INSTANCES, STACK, write_chip, write_drawn_pdk
 
 from charlib import Axes, Workers, characterize
+from charlib.geometry.gds import read_gds, region
 from sizing import Options, size, verify, write_layout
 from sizing.formats.verilog.read import read_verilog
-from sizing.layout.gds import read_gds, region
 
 
 @pytest.fixture(scope="module")

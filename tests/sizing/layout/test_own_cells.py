@@ -10,11 +10,11 @@ from drawn_pdk import CONTACT, DIFFUSION, INSTANCES, POLY, STACK, macro, write_c
 from charlib import Axes, CharlibError, Pdk, Workers, characterize
 from charlib.cells.resize import Resizer
 from charlib.engines.cache import Cache
+from charlib.geometry.gds import differing_layers, read_gds, region
 from sizing import size, write_layout
 from sizing.flow.buildable import check_routed
 from sizing.formats.verilog.read import read_verilog
 from sizing.layout.cells import CellLayout
-from sizing.layout.gds import differing_layers, read_gds, region
 from sizing.layout.kit import Kit
 from sizing.layout.own_cells import adopt_cells
 

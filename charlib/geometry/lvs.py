@@ -6,10 +6,13 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
+from charlib.cells.circuit import Circuit, Transistor
+from charlib.cells.instances import split_fingers
+from charlib.cells.resize import Unbuildable
+from charlib.cells.switches import components
 from charlib.errors import some_of
-from charlib.toolkit.cells import Circuit, Transistor, Unbuildable, components, split_fingers
-from sizing.layout.extract import Extraction
-from sizing.layout.match import ColouredGraph, match
+from charlib.geometry.extract import Extraction
+from charlib.geometry.match import ColouredGraph, match
 
 
 class _FingerSize(NamedTuple):

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import klayout.db as db
 
-from charlib.toolkit.pdk import LayoutSection
-from sizing.layout.gds import NO_NET, labels, net_at, point_inside, region
+from charlib.geometry.gds import NO_NET, labels, net_at, point_inside, region
+from charlib.geometry.stack import POLY
+from charlib.pdk.description import LayoutSection
 
 LevelPoint = tuple[int, db.Point]
 """A layer's place in the routing stack, and a point on that layer. Even levels are wires and odd ones are vias."""
@@ -39,6 +40,14 @@ class Junction(NamedTuple):
     net: int
 
 
+class Wire(NamedTuple):
+    """A piece of poly or metal, or one contact or via, at a level of the `Stack`."""
+
+    level: int
+    polygon: db.Polygon
+    net: int
+
+
 class PinShape(NamedTuple):
     """What a wire to a pin reaches. Areas are in square microns."""
 
@@ -61,6 +70,10 @@ class Extraction:
     names: dict[int, str]
     """The labels of the nets that have any. Two on one net are joined by `=`."""
     pins: dict[str, PinShape]
+    labels: dict[int, list[LevelPoint]]
+    """By net: where its labels are."""
+    wires: list[Wire]
+    n_wells: list[db.Polygon]
 
 
 def extract(cell: db.Cell, section: LayoutSection, ports: Collection[str]) -> Extraction:
@@ -83,7 +96,17 @@ def extract(cell: db.Cell, section: LayoutSection, ports: Collection[str]) -> Ex
         diffusion_area = sum(junction.polygon.area() for junction in junctions if junction.net in nets)
         pins[name] = PinShape(square_microns * gate_area, square_microns * diffusion_area, points)
     net_names = {net: "=".join(sorted(names)) for net, names in names_on_net.items()}
-    return Extraction(channels, junctions, net_names, pins)
+    return Extraction(
+        channels=channels,
+        junctions=junctions,
+        names=net_names,
+        pins=pins,
+        labels={
+            net: [at for name in sorted(names) for at in label_points[name]] for net, names in names_on_net.items()
+        },
+        wires=geometry.wires(),
+        n_wells=geometry.n_wells(),
+    )
 
 
 class _ConnectedCell:
@@ -98,8 +121,9 @@ class _ConnectedCell:
         self._nwell = region(cell, section.layers.nwell)
         self._source_drain = self._diffusion - self._poly
         self._metals = [region(cell, routing.layer) for routing in section.routing]
+        self._conductors = (self._poly, contact, *self._metals)
         self._nets = db.LayoutToNetlist(cell.name, cell.layout().dbu)
-        for number, layer in enumerate((self._source_drain, self._poly, contact, *self._metals)):
+        for number, layer in enumerate((self._source_drain, *self._conductors)):
             self._nets.register(layer, f"l{number}")
             self._nets.connect(layer)
         self._nets.connect(self._source_drain, contact)
@@ -113,6 +137,16 @@ class _ConnectedCell:
             Junction(polygon.dup(), net_at(self._nets, self._source_drain, point_inside(polygon)))
             for polygon in self._source_drain.each_merged()
         ]
+
+    def wires(self) -> list[Wire]:
+        return [
+            Wire(level, polygon.dup(), net_at(self._nets, layer, point_inside(polygon)))
+            for level, layer in enumerate(self._conductors, start=POLY)
+            for polygon in layer.each_merged()
+        ]
+
+    def n_wells(self) -> list[db.Polygon]:
+        return [polygon.dup() for polygon in self._nwell.each_merged()]
 
     def channels(self, junctions: list[Junction]) -> list[Channel]:
         """A channel's width is the mean length of its borders with junctions, so a bent gate has one too."""
