@@ -1,6 +1,6 @@
-"""Check a sizing run in ngspice: its critical paths and, if it is small, the whole circuit, before and after.
+"""Check a sizing run in ngspice: its tightest checks and, if it is small, the whole circuit, before and after.
 
-The exit status is 1 if a path is too late, an output is wrong, or nothing could be simulated.
+The exit status is 1 if a setup or a hold check fails, an output is wrong, or nothing could be simulated.
 
 example:
   charlib verify sized
@@ -24,14 +24,18 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="what `charlib size` wrote")
     parser.add_argument(
-        "--paths", type=int, default=5, metavar="N", help="endpoints whose latest paths to simulate (default: 5)"
+        "--paths", type=int, default=5, metavar="N", help="setup checks to simulate, and hold checks (default: 5)"
     )
     parser.add_argument(
         "--whole", action=argparse.BooleanOptionalAction, help="simulate the whole circuit (default: up to 500 gates)"
     )
     parser.add_argument("--vectors", type=int, default=24, metavar="N", help="for the whole circuit (default: 24)")
     parser.add_argument(
-        "--tolerance", type=share, default=0.03, metavar="SHARE", help="by which a path may be late (default: 3%%)"
+        "--tolerance",
+        type=share,
+        default=0.03,
+        metavar="SHARE",
+        help="of its change that a check may lack (default: 3%%)",
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
     add_simulation(parser, engine=False)
@@ -57,18 +61,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def print_verification(result: Verification) -> None:
-    """Print each path's arrivals, the whole circuit's power if it was simulated, and the verdict."""
-    rows = [["arrival, ns", "timer before", "ngspice before", "timer after", "ngspice after", "allowed"]]
-    for path in result.paths:
-        times = (
-            path.timer_before_ns,
-            path.ngspice_before_ns,
-            path.timer_after_ns,
-            path.ngspice_after_ns,
-            path.allowed_ns,
+    """Print each check's change and slack, the whole circuit's power if it was simulated, and the verdict."""
+    rows = [["ns", "check", "corner", "change: claimed", "in ngspice", "slack: claimed", "in ngspice"]]
+    for path in (*result.paths, *result.hold_paths):
+        times = (path.claimed_change_ns, path.ngspice_change_ns, path.room_ns, path.ngspice_room_ns)
+        rows.append(
+            [path.endpoint, path.check, path.corner, *("-" if time is None else f"{time:.3f}" for time in times)]
         )
-        rows.append([path.endpoint, *("-" if time is None else f"{time:.3f}" for time in times)])
-    print_table(rows)
+    print_table(rows, text_columns=3)
     if circuit := result.circuit:
         print(f"\nThe whole circuit, {circuit.vectors} vectors: {circuit.wrong_outputs or 'no'} wrong output values.")
         rows = [["power", "before", "after", "saving"]]

@@ -12,8 +12,9 @@ import numpy as np
 
 from charlib.arrays import Floats
 from charlib.cells.cell import Cell, Stage
-from charlib.cells.circuit import Circuit
+from charlib.cells.circuit import Circuit, Transistor
 from charlib.cells.switches import GROUND, HIGH, LOW, POWER, Levels
+from charlib.cells.wiring import has_wiring
 from charlib.engines.cache import Arrays
 from charlib.engines.dc import DcBench
 from charlib.engines.deck import BenchDeck
@@ -157,6 +158,9 @@ class StageProbe:
             replace(t, drain=name(t.drain), gate=name(t.gate), source=name(t.source), bulk=name(t.bulk))
             for t in self.members(circuit).transistors
         )
+        if has_wiring(circuit):
+            # Nor do drawn junctions, to speak of. Without them, fingers merge and cells share their stages' jobs.
+            transistors = tuple(map(_without_junctions, transistors))
         stage = Circuit("", (), transistors)
         output = network.names[self._output]
         bench = Bench(
@@ -230,6 +234,11 @@ class StageJob:
         rests = [(Start(inputs), ((output, level),) if level in (LOW, HIGH) else ()) for inputs, level in self.rests]
         currents = bench.all_static_currents(rests)
         return {"margins": np.min(margins, axis=0), "currents": currents}
+
+
+def _without_junctions(transistor: Transistor) -> Transistor:
+    parameters = tuple((key, value) for key, value in transistor.parameters if key not in ("ad", "as", "pd", "ps"))
+    return replace(transistor, parameters=parameters)
 
 
 def _margins(input_volts: Floats, output_volts: Floats, supply: float) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from sizing.formats.sdc.constraints import EARLY, LATE
 from sizing.indices import NONE
 from sizing.timing.arrays import CornerArrays, TimingState
 from sizing.timing.kinds import KINDS, STRICT_SETUP
-from sizing.timing.paths import Step, trace
+from sizing.timing.paths import Step, steps_along, trace, trace_arcs
 from sizing.timing.required import carry_back, seed_endpoints
 from sizing.timing.slacks import CHECK_RESULT, fill_check_results, fill_design_rules
 from sizing.timing.structure import TimingStructure
@@ -187,15 +188,37 @@ class CornerTiming:
 
     def path_to_check(self, index: int, results: Any = None) -> list[Step]:
         """A check's worst path, up to the driver of its pin. `results` are `check_results()`, if they are at hand."""
-        result = (self.check_results() if results is None else results)[index]
+        node, launch = self._worst_arrival(index, self.check_results() if results is None else results)
+        return [] if node == NONE else trace(self.arrays, node, int(self.structure.checks["min_max"][index]), launch)
+
+    def arcs_to_check(self, index: int, results: Any) -> tuple[list[int], list[int], int]:
+        """The arcs of a check's worst path from its clock's source on, those of the capturing clock, and its pin.
+
+        Arcs are numbers in `structure.arcs`. The pin is NONE where the capturing clock ends at no cell's input.
+        """
+        min_max = int(self.structure.checks["min_max"][index])
+        node, launch = self._worst_arrival(index, results)
+        arcs = [] if node == NONE else trace_arcs(self.arrays, node, min_max, launch)
+        if results["pair"][index] == NONE:
+            return arcs, [], NONE
+        clock_node, pin = self.structure.check_table.pairs[["clock_node", "clock_pin"]][results["pair"][index]].item()
+        return arcs, [] if clock_node == NONE else trace_arcs(self.arrays, clock_node, 1 - min_max), pin
+
+    def steps_along(self, arcs: Sequence[int], end_pin: int, min_max: int) -> tuple[list[Step], float]:
+        """The steps of a path through these arcs, and its delay as far as `end_pin`. Neither is derated."""
+        steps = steps_along(self.arrays, arcs, min_max)
+        return steps, steps[-1].arrival + float(self.state.pins["delay"][end_pin, min_max, steps[-1].edge])
+
+    def _worst_arrival(self, index: int, results: Any) -> tuple[int, int]:
+        """The node that sets a check's slack, or NONE if no signal comes, and which of its arrivals does."""
+        result = results[index]
         check = self.structure.checks[index]
-        min_max = int(check["min_max"])
         node = NONE if result["pair"] == NONE else int(self.structure.check_table.pairs["node"][result["pair"]])
         if node != NONE:
-            return trace(self.arrays, node, min_max, int(result["launch"]))
+            return node, int(result["launch"])
         # Nothing constrains it, so its worst path is the one that arrives last.
         net = self.design.graph.pins["net"][check["pin"]]
         first, end = self.structure.timing_graph.first_node[net, check["edge"] : check["edge"] + 2].tolist()
         if first == end:
-            return []
-        return trace(self.arrays, first + int(np.argmax(self.state.nodes["arrival"][first:end, min_max, 0])), min_max)
+            return NONE, 0
+        return first + int(np.argmax(self.state.nodes["arrival"][first:end, check["min_max"], 0])), 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -86,3 +87,48 @@ def _at_clock_pin(corner: CornerArrays, node: int, number: int, min_max: int, le
     factor = derate(corner, pin, min_max, CELL_DELAY, int(corner.timing_graph.nodes["is_clock"][node]), edge)
     time = leaves - corner.state.arc_delay[number, min_max] * factor
     return Step(pin, edge, float(time), clock_pin_slew(corner, pin, net, min_max, edge))
+
+
+def trace_arcs(corner: CornerArrays, node: int, min_max: int, launch: int = 0) -> list[int]:
+    """The timed arcs that lead to one of a node's arrivals. Unlike `trace`, it goes on up a propagated clock's tree."""
+    timing_graph = corner.timing_graph
+    nets = timing_graph.nodes["net"]
+    backward = []
+    passed = {int(nets[node])}
+    while np.isfinite(corner.state.nodes["arrival"][node, min_max, launch]):
+        number, launch = _cause(corner, node, min_max, launch)
+        source, arc, shift = timing_graph.links[number].item()
+        net = int(nets[node] if arc == NONE else timing_graph.arcs["from_net"][arc])
+        if arc != NONE:
+            if net in passed:  # it has come round a loop of latches
+                break
+            passed.add(net)
+            backward.append(arc)
+        is_ideal = arc != NONE and timing_graph.shifts["skips_wire"][shift]
+        if source == NONE or nets[source] != net or is_ideal:
+            break
+        node = source
+    return backward[::-1]
+
+
+def steps_along(corner: CornerArrays, arcs: Sequence[int], min_max: int) -> list[Step]:
+    """The steps of a path through timed arcs, with no derate, and with times that count from its start.
+
+    It starts at the driver of the first arc's net or, if that arc is a register's, at its clock pin.
+    """
+    state = corner.state
+    first = corner.timing_graph.arcs[arcs[0]]
+    pin, net, edge = (int(first[name]) for name in ("from_pin", "from_net", "from_edge"))
+    time = 0.0
+    if first["kind"] == CLOCKED:
+        steps = [Step(pin, edge, time, clock_pin_slew(corner, pin, net, min_max, edge))]
+        time -= state.pins["delay"][pin, min_max, edge]
+    else:
+        steps = [Step(int(corner.graph.nets["driver"][net]), edge, time, state.nets["slew"][net, min_max, edge])]
+    for number in arcs:
+        arc = corner.timing_graph.arcs[number]
+        time += state.pins["delay"][arc["from_pin"], min_max, arc["from_edge"]] + state.arc_delay[number, min_max]
+        slew = state.nets["slew"][arc["to_net"], min_max, arc["to_edge"]]
+        in_master = int(arc["index"]) - int(corner.graph.instances["first_arc"][arc["instance"]])
+        steps.append(Step(int(arc["to_pin"]), int(arc["to_edge"]), float(time), float(slew), in_master))
+    return steps
