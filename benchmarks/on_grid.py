@@ -79,7 +79,9 @@ def report(title: str, found: np.ndarray) -> None:
 
 def main(pdks: list[str]) -> None:
     for pdk in pdks:
-        corner = characterize(Pdk(pdk, pdk_root(pdk)), CELLS[pdk], workers=Workers(progress=True)).corner()
+        # The plain deck reads the PDK's own netlists, which have no wires.
+        workers = Workers(progress=True)
+        corner = characterize(Pdk(pdk, pdk_root(pdk)), CELLS[pdk], workers=workers, parasitics=False).corner()
         judge = (
             delayed(errors)(plain_cell(pdk, cell, corner.process.supply), cell, POINTS_PER_CELL)
             for cell in corner.cells.values()

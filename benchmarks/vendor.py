@@ -54,12 +54,14 @@ def vendor_axes(process: str, name: str) -> Axes:
     return Axes(slews, loads, constraint_slews=setups[0].index1[CONSTRAINT_POINTS[process]].tolist() if setups else [])
 
 
-def sample(process: str, pdk: Pdk, cells: Sequence[str], driver: str = "ramp", **changes: Any) -> Tables:
+def sample(
+    process: str, pdk: Pdk, cells: Sequence[str], driver: str = "ramp", parasitics: bool = True, **changes: Any
+) -> Tables:
     """`changes` are to the axes."""
     workers, parts = Workers(1), []
     for name in (PREFIXES[process] + cell for cell in cells):
         axes = replace(vendor_axes(process, name), **changes)
-        parts.append(characterize(pdk, [name], axes=axes, driver=driver, workers=workers))
+        parts.append(characterize(pdk, [name], axes=axes, driver=driver, workers=workers, parasitics=parasitics))
         for failure in parts[-1].failures:
             raise CharlibError(f"{failure.cell}: {failure.reason}.")
     corner = replace(parts[0].corner(), cells={name: cell for p in parts for name, cell in p.corner().cells.items()})

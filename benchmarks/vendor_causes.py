@@ -111,12 +111,13 @@ def sky130() -> None:
     write_text(kept, re.sub(r"(?m)^extracted_ignore.*", "", plain.path.read_text()))
     write_text(binned, kept.read_text().replace("/combined_models/", "/models/"))
     pdks = {
-        "as shipped": plain,
+        "as drawn": plain,
         "extracted": open_pdk("sky130-extracted"),
         "extracted, NRD and NRS kept": Pdk(kept, DATA / "pdks" / "sky130"),
         "extracted, binned models": Pdk(binned, DATA / "pdks" / "sky130"),
     }
-    variants = {label: sample("sky130", pdk, CELLS["sky130"]) for label, pdk in pdks.items()}
+    variants = {"bare netlists": sample("sky130", plain, CELLS["sky130"], parasitics=False)}
+    variants |= {label: sample("sky130", pdk, CELLS["sky130"]) for label, pdk in pdks.items()}
     print_biases("sky130", variants)
     print_leakages("sky130", plain)
 

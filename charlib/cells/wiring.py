@@ -15,6 +15,11 @@ def has_wiring(circuit: Circuit) -> bool:
     return any(map(_is_parasitic, circuit.elements))
 
 
+def has_capacitors(circuit: Circuit) -> bool:
+    """Return whether the circuit has any, as it does if charlib or another tool has extracted it."""
+    return any(element.kind == "c" for element in circuit.elements)
+
+
 def without_wiring(circuit: Circuit) -> Circuit:
     """Return the circuit as LVS sees it: with its junctions, and with no extracted capacitor or resistor."""
     resistors = (each for each in circuit.elements if _is_parasitic(each) and each.kind == "r")

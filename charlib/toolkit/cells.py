@@ -6,7 +6,7 @@ from charlib.cells.instances import split_fingers
 from charlib.cells.reader import Netlists
 from charlib.cells.resize import Resizer, Unbuildable, WidthRules, Widths, narrowed
 from charlib.cells.switches import components
-from charlib.cells.wiring import has_wiring, without_wiring
+from charlib.cells.wiring import has_capacitors, has_wiring, without_wiring
 from charlib.cells.writer import device_cards, subcircuit
 from charlib.spice.cards import CardReader
 
@@ -22,6 +22,7 @@ __all__ = [
     "Widths",
     "components",
     "device_cards",
+    "has_capacitors",
     "has_wiring",
     "narrowed",
     "split_fingers",

@@ -16,7 +16,7 @@ import numpy as np
 
 from charlib.arrays import Floats, Ints
 from charlib.errors import CharlibError
-from charlib.toolkit.cells import has_wiring
+from charlib.toolkit.cells import has_capacitors
 from charlib.toolkit.liberty import (
     InternalPower,
     Leakage,
@@ -117,7 +117,7 @@ class VendorCellModel:
     def __init__(self, vendor: LibertyCell, parent: CellTables, *, to_another_corner: bool = False) -> None:
         _check_same_logic(vendor, parent)
         # A bare netlist is faster than its cell in all that it does, and a corner changes every delay by a share.
-        self._scales_times = to_another_corner or not has_wiring(parent.circuit)
+        self._scales_times = to_another_corner or not has_capacitors(parent.circuit)
         self._vendor = vendor
         self._parent = parent
         self._entries = [

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from charlib.errors import CharlibError, some_of
-from charlib.toolkit.cells import Circuit, Unbuildable, has_wiring, without_wiring
+from charlib.toolkit.cells import Circuit, Unbuildable, has_capacitors, has_wiring, without_wiring
 from charlib.toolkit.liberty import Library
 from charlib.toolkit.measure import no_klayout
 from charlib.toolkit.pdk import Description, read_description, shipped_pdks
@@ -58,7 +58,7 @@ class RunCircuits:
 
     def _add_wiring(self, description: Description | None) -> None:
         """Extract the cells that were sized with no wires, if the run has their layouts."""
-        bare = [each for each in self.by_name.values() if each.transistors and not _has_capacitors(each)]
+        bare = [each for each in self.by_name.values() if each.transistors and not has_capacitors(each)]
         gds = self._run.folder / STORED_GDS
         if not bare or not (gds.is_file() or (description and description.layout)):
             return
@@ -98,10 +98,6 @@ def _description_of(provenance: Mapping[str, str]) -> Description | None:
     """The PDK file that made some tables, if it is at hand."""
     path = Path(file) if (file := provenance.get("pdk_file")) else shipped_pdks().get(provenance.get("pdk", ""))
     return read_description(path) if path and path.is_file() else None
-
-
-def _has_capacitors(circuit: Circuit) -> bool:
-    return any(element.kind == "c" for element in circuit.elements)
 
 
 def _sizes(circuit: Circuit) -> list[tuple[str, str, str]]:

@@ -75,3 +75,4 @@ def test_layout_rules_of_an_unknown_format_are_refused(rules, message, tmp_path)
 def test_a_pdk_file(sample):
     pdk = Pdk(sample, DEMO)
     assert (pdk.corners[0], pdk.cell("NAND2X1_HVT").interface.inputs) == ("tt", ("A", "B"))
+    assert (pdk.description.parasitics is None) == (sample.name == "pdk-v1.toml")

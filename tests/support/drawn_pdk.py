@@ -33,6 +33,16 @@ contact_to_gate = "0.08um"
 diffusion_enclosure = ["0.04um", "0.06um"]
 wire_enclosure = ["0um", "0.04um"]
 """
+PARASITICS = """
+[parasitics]
+dielectrics = [{ top = "5um", permittivity = 4.0 }]
+contacts = { nmos = 100, pmos = 300, poly = 80 }
+vias = { l11 = 10 }
+[parasitics.wires]
+poly = { height = "0.3um", thickness = "0.2um", resistance = 50 }
+l10 = { height = "0.9um", thickness = "0.1um", resistance = 10 }
+l12 = { height = "1.4um", thickness = "0.3um", resistance = 0.1 }
+"""
 _ANTENNA = 'thickness = "0.4um"\nantenna = [[0, 100], [0.05, 2000]]\n'
 
 
@@ -105,8 +115,8 @@ def library():
     return layout
 
 
-def write_drawn_pdk(folder, ports=False):
-    """With `ports`, the LEF has the shapes of the pins."""
+def write_drawn_pdk(folder, ports=False, more=""):
+    """With `ports`, the LEF has the shapes of the pins. `more` ends the PDK file, as `PARASITICS` can."""
     path = write_pdk(folder, "".join(map(_subcircuit, CELLS)))
     routing = [
         f'[[layout.routing]]\nname = "l{layer}"\nlayer = "{layer}/0"\nlabels = ["{layer}/1"]\n'
@@ -114,7 +124,7 @@ def write_drawn_pdk(folder, ports=False):
         for layer in STACK
     ]
     text = path.read_text().replace("[cells]\n", '[cells]\nlef = ["cells.lef"]\n')
-    path.write_text(text + _SECTION + "".join(routing))
+    path.write_text(text + _SECTION + "".join(routing) + more)
     library().write(str(folder / "cells.gds"))
     (folder / "cells.lef").write_text("".join(macro(name, ports) for name in CELLS))
     return path

@@ -1,5 +1,6 @@
 """Magic as the judge of layouts: its design-rule errors, and the transistors that it extracts."""
 
+import os
 import re
 import subprocess
 import tempfile
@@ -28,12 +29,12 @@ _FAULT = re.compile(
 )
 
 
-def _run(technology, gds, commands, folder):
+def _run(technology, gds, commands, folder, style="vendorimport"):
     """Return what magic prints. Raises JudgeFailed if it lacks the technology or a cell, or stops early."""
     (folder / "in.gds").write_bytes(read_bytes(gds))
-    script = ["drc off", "cif istyle vendorimport", "gds read in.gds", _ERRORS, *commands]
+    script = ["drc off", f"cif istyle {style}", "gds read in.gds", _ERRORS, *commands]
     (folder / "run.tcl").write_text("\n".join([*script, f'puts "{_FINISHED}"', "quit -noprompt", ""]))
-    command = ["magic", "-dnull", "-noconsole", "-T", str(technology), "run.tcl"]
+    command = [os.environ.get("CHARLIB_MAGIC", "magic"), "-dnull", "-noconsole", "-T", str(technology), "run.tcl"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, input="")
     text = done.stdout + done.stderr
     if done.returncode or _FINISHED not in text or _FAULT.search(text):
@@ -67,6 +68,15 @@ def extracted(technology, gds, cells):
     each = [f"load {name}; select top cell; extract all; ext2spice -o {name}.spice" for name in cells]
     with tempfile.TemporaryDirectory() as folder:
         _run(technology, gds, [*setup, *each, ""], Path(folder))
+        return {name: (Path(folder) / f"{name}.spice").read_text() for name in cells}
+
+
+def extracted_with_wires(technology, gds, cells):
+    """Each cell as a SPICE subcircuit with its junctions and capacitors. This needs open_pdks' current technology."""
+    setup = ["extract do local", "ext2spice lvs", "ext2spice cthresh 0"]
+    each = [f"load {name}; select top cell; port makeall; extract all; ext2spice -o {name}.spice" for name in cells]
+    with tempfile.TemporaryDirectory() as folder:
+        _run(technology, gds, [*setup, *each, ""], Path(folder), style="sky130()")
         return {name: (Path(folder) / f"{name}.spice").read_text() for name in cells}
 
 

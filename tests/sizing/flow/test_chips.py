@@ -59,6 +59,10 @@ def run(cornered, tmp_path):
     return run
 
 
+def clocked_at(nanoseconds):
+    return SDC.replace("0.45", str(nanoseconds))
+
+
 def resized(result):
     text = (result.folder / "sized.v").read_text()
     statements = (statement.split() for statement in text.split(";"))
@@ -72,21 +76,45 @@ def test_the_clock_tree_and_the_registers_shrink_and_every_check_holds(run):
     assert not any(result.after.violations.values())
     assert 0.15 < result.saving <= result.least_width_saving + 0.02
     checked = verify(result.folder, workers=Workers(2))
-    (path,) = checked.paths
-    assert (checked.passed, checked.circuit, path.endpoint) == (True, None, "second/D")
-    assert any(note.startswith("2 endpoints were left out") for note in checked.notes)
-    assert path.ngspice_after_ns == pytest.approx(path.timer_after_ns, rel=0.08)
+    assert (checked.problems, checked.circuit) == ([], None)
+    for paths in (checked.paths, checked.hold_paths):
+        assert {path.endpoint for path in paths} == {"second/D", "y"}
+        for path in paths:
+            assert path.ngspice_after_ns == pytest.approx(path.timer_after_ns, rel=0.08)
+    assert any("first/D" in note and "left out" in note for note in checked.notes)
     with pytest.raises(CharlibError, match="only a combinational circuit"):
         verify(result.folder, whole=True)
 
 
 def test_verify_fails_when_it_has_simulated_no_path(run, charlib):
-    body = "wire c, q; BUFX4 root (.A(clk), .Y(c)); DFFX1 f (.CLK(c), .D(a), .Q(q)); DFFX1 g (.CLK(c), .D(q), .Q(y));"
+    body = "DFFX1 g (.CLK(clk), .D(a), .Q()); assign y = a;"
     outcome = charlib("verify", run(body).folder)
     assert outcome.status == 1
     assert "No path was simulated" in outcome.err
     assert "g/D" in outcome.err
     assert "Verified." not in outcome.out
+
+
+RACE = """wire c, q; BUFX4 leaf (.A(clk), .Y(c));
+DFFX1 first (.CLK(clk), .D(a), .Q(q)); DFFX1 second (.CLK(c), .D(q), .Q(y));"""
+
+
+def test_verify_fails_hold_when_the_capturing_clock_is_later_than_claimed(run, vendor):
+    result = run(RACE, clocked_at(2), liberty=[vendor], dont_touch=["first", "second"])
+    assert verify(result.folder, workers=Workers(2)).problems == []
+    spice = result.folder / "sized.spice"
+    spice.write_text(spice.read_text().replace(".ends", "Cwire Y VSS 60f\n.ends"))
+    (problem,) = (each for each in verify(result.folder, workers=Workers(2)).problems if "second/D" in each)
+    assert "fails hold" in problem
+
+
+def test_hold_has_a_margin_of_its_own(run):
+    def hold_slack(**options):
+        result = run(RACE, clocked_at(2), dont_touch=["first", "second"], **options)
+        return [each.endpoints["second/D"][1] for each in (result.before, result.after)]
+
+    (before, least), (_, kept) = hold_slack(hold_margin=0.0), hold_slack(hold_margin=0.4)
+    assert 0 <= least < kept <= before + 1e-11
 
 
 def test_the_vendors_tables_stay_the_truth(run, vendor, tmp_path):
