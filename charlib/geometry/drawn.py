@@ -14,7 +14,7 @@ from charlib.cells.circuit import Circuit
 from charlib.cells.resize import Unbuildable
 from charlib.geometry.extract import Extraction, extract
 from charlib.geometry.gds import labels, read_gds
-from charlib.geometry.parasitics import Parasitics, as_drawn
+from charlib.geometry.parasitics import CellParasitics, as_drawn
 from charlib.geometry.stack import Stack
 from charlib.pdk.description import Description
 
@@ -52,7 +52,7 @@ class DrawnCells:
         self._layout = layout
         self._bases = bases or {}
         self._metres = layout.dbu * 1e-6
-        self._found: dict[str, tuple[Extraction, Parasitics] | Unbuildable] = {}
+        self._found: dict[str, tuple[Extraction, CellParasitics] | Unbuildable] = {}
 
     def prepare(self, circuits: Iterable[Circuit]) -> None:
         """Extract these cells, several at a time, so that `circuit` can give them."""
@@ -76,9 +76,9 @@ class DrawnCells:
         names = {net: ports.get(name.lower(), name) for net, name in extraction.names.items()}
         return as_drawn(circuit, replace(extraction, names=names), self._metres, parasitics)
 
-    def _solved(self, extraction: Extraction) -> tuple[Extraction, Parasitics] | Unbuildable:
+    def _solved(self, extraction: Extraction) -> tuple[Extraction, CellParasitics] | Unbuildable:
         try:
-            return extraction, Parasitics.of(extraction, self._stack, self._metres)
+            return extraction, CellParasitics.of(extraction, self._stack, self._metres)
         except Unbuildable as reason:
             return reason
 

@@ -25,14 +25,14 @@ _LEAST_COUPLING = 0.01  # of each net's capacitance: a smaller capacitor goes fr
 _OPEN_OHMS = 1e6  # more than any wire in a cell has
 
 
-class Parasitics(NamedTuple):
+class CellParasitics(NamedTuple):
     """What a cell's wires add to it, by the nets of its extraction."""
 
     capacitances: dict[tuple[int, int], float]
     branches: list[Branch]
 
     @classmethod
-    def of(cls, extraction: Extraction, stack: Stack, metres: float) -> Parasitics:
+    def of(cls, extraction: Extraction, stack: Stack, metres: float) -> CellParasitics:
         """`metres` is the database unit. Raises `Unbuildable` if the cell has a layer that the stack lacks."""
         levels = {wire.level for wire in extraction.wires} - {CONTACT, *stack.wires, *stack.vias}
         if levels:
@@ -44,7 +44,7 @@ class Parasitics(NamedTuple):
         return cls(capacitances(extraction, stack, metres), resistors)
 
 
-def as_drawn(circuit: Circuit, extraction: Extraction, metres: float, parasitics: Parasitics | None) -> Circuit:
+def as_drawn(circuit: Circuit, extraction: Extraction, metres: float, parasitics: CellParasitics | None) -> Circuit:
     """Return a circuit finger by finger, with its layout's `ad`, `as`, `pd` and `ps`, and with any `parasitics`.
 
     Raises `Unbuildable` with the difference if the layout is not the circuit's.

@@ -11,7 +11,7 @@ from charlib.cells.writer import subcircuit
 from charlib.errors import CharlibError
 from charlib.files import StrPath
 from charlib.lists import listed
-from charlib.measure.wiring import Wiring, why_not_extracted
+from charlib.measure.wiring import CellExtractor, why_not_extracted
 from charlib.pdk.pdk import Pdk, Unreadable, with_netlists
 
 
@@ -45,7 +45,7 @@ def extract_cells(
         raise CharlibError(f"no cell can be extracted: {reason}")
     pdk = with_netlists(pdk, [Path(path) for path in listed(netlists)])
     names = pdk.select(listed(cells))
-    wiring = Wiring(pdk, names, layouts)
+    wiring = CellExtractor(pdk, names, layouts)
     subcircuits = {}
     failures = {}
     for name in names:

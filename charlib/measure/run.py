@@ -21,7 +21,7 @@ from charlib.measure.execute import plan_cells, run_plans, samples_for
 from charlib.measure.plan import CellPlan, Request
 from charlib.measure.sensitivity import with_sensitivities
 from charlib.measure.template import Template
-from charlib.measure.wiring import Wiring, why_not_extracted
+from charlib.measure.wiring import CellExtractor, why_not_extracted
 from charlib.pdk.locate import shipped_pdks
 from charlib.pdk.pdk import CellName, Pdk, Unreadable
 from charlib.pdk.process import Process
@@ -205,7 +205,7 @@ class Campaign:
         return Tables(corners, provenance, failures)
 
 
-def _wiring(pdk: Pdk, names: Sequence[CellName]) -> Wiring | None:
+def _wiring(pdk: Pdk, names: Sequence[CellName]) -> CellExtractor | None:
     """Extract the cells. If a PDK with layouts cannot be extracted, warn, and return None as for one with none."""
     if pdk.description.layout is None or all(map(pdk.is_extracted, names)):
         return None
@@ -213,7 +213,7 @@ def _wiring(pdk: Pdk, names: Sequence[CellName]) -> Wiring | None:
         log.warning("the cells are simulated with no wires, and so will seem too fast: %s", reason)
         return None
     with step("Extracting the cells"):
-        return Wiring(pdk, names)
+        return CellExtractor(pdk, names)
 
 
 def _with_defaults(axes: Axes, pdk: Pdk) -> Axes:

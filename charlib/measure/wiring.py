@@ -31,7 +31,7 @@ def why_not_extracted(pdk: Pdk, gds: Sequence[Path] = ()) -> str:
     return no_klayout()
 
 
-class Wiring:
+class CellExtractor:
     """Extracts the cells `names`, but for those that have no transistor or whose netlists are extracted already.
 
     Check `why_not_extracted` first.

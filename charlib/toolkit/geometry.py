@@ -15,18 +15,18 @@ from charlib.geometry.gds import (
 )
 from charlib.geometry.lvs import pair_transistors
 from charlib.geometry.match import ColouredGraph, match
-from charlib.geometry.parasitics import Parasitics, as_drawn
+from charlib.geometry.parasitics import CellParasitics, as_drawn
 from charlib.geometry.stack import Stack
 
 __all__ = [
     "DIFFUSION_AREA",
     "GATE_AREA",
     "NO_NET",
+    "CellParasitics",
     "ColouredGraph",
     "DrawnCells",
     "Extraction",
     "LevelPoint",
-    "Parasitics",
     "PinShape",
     "Stack",
     "as_drawn",

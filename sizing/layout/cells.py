@@ -12,8 +12,8 @@ import numpy as np
 from charlib.arrays import Floats
 from charlib.toolkit.cells import Circuit, Resizer, Unbuildable, Widths, narrowed, without_wiring
 from charlib.toolkit.geometry import (
+    CellParasitics,
     Extraction,
-    Parasitics,
     PinShape,
     Stack,
     as_drawn,
@@ -174,7 +174,7 @@ class CellLayout:
     def _as_drawn(self, circuit: Circuit, extraction: Extraction) -> Circuit:
         """`circuit` with the junctions that it is drawn with and, given a layer stack, with its wires."""
         metres = self._kit.metres
-        parasitics = Parasitics.of(extraction, self._stack, metres) if self._stack else None
+        parasitics = CellParasitics.of(extraction, self._stack, metres) if self._stack else None
         return as_drawn(circuit, extraction, metres, parasitics)
 
 

@@ -28,7 +28,7 @@ def test_files_are_found_under_the_root_or_pdk_root(tmp_path, monkeypatch):
         ("supply =", "suply =", r'pdk\.toml:10: .*Did you mean "supply"'),
         ('"1.2V"', "1.2", r"pdk\.toml:10: .*needs a number and a unit"),
         ("[cells]", "[cells", r"pdk\.toml:3: this is not valid TOML"),
-        ("name =", "format_version = 2\nname =", "Upgrade charlib"),
+        ("name =", "format_version = 999\nname =", "Upgrade charlib"),
         ('section = "tt"', 'section = "typ"', 'there is no section "typ"'),
     ],
 )

@@ -103,14 +103,14 @@ def test_verify_fails_hold_when_the_capturing_clock_is_later_than_claimed(run, v
     result = run(RACE, clocked_at(2), liberty=[vendor], dont_touch=["first", "second"])
     assert verify(result.folder, workers=Workers(2)).problems == []
     spice = result.folder / "sized.spice"
-    spice.write_text(spice.read_text().replace(".ends", "Cwire Y VSS 60f\n.ends"))
-    (problem,) = (each for each in verify(result.folder, workers=Workers(2)).problems if "second/D" in each)
-    assert "fails hold" in problem
+    spice.write_text(spice.read_text().replace(".ends", "Cwire Y VSS 15f\n.ends"))
+    problems = verify(result.folder, workers=Workers(2)).problems
+    assert [problem.partition(" by ")[0] for problem in problems] == ["The path to second/D fails hold"]
 
 
 def test_hold_has_a_margin_of_its_own(run):
     def hold_slack(**options):
-        result = run(RACE, clocked_at(2), dont_touch=["first", "second"], **options)
+        result = run(RACE, clocked_at(2) + "set_clock_uncertainty -hold 0.05 c\n", dont_touch=["first", "second"], **options)
         return [each.endpoints["second/D"][1] for each in (result.before, result.after)]
 
     (before, least), (_, kept) = hold_slack(hold_margin=0.0), hold_slack(hold_margin=0.4)
