@@ -20,10 +20,14 @@ def has_capacitors(circuit: Circuit) -> bool:
     return any(element.kind == "c" for element in circuit.elements)
 
 
+def star_centres(circuit: Circuit) -> dict[str, str]:
+    """Return, for the node at the far end of each extracted resistor, the net that it is a part of."""
+    return {each.nets[1]: each.nets[0] for each in circuit.elements if _is_parasitic(each) and each.kind == "r"}
+
+
 def without_wiring(circuit: Circuit) -> Circuit:
     """Return the circuit as LVS sees it: with its junctions, and with no extracted capacitor or resistor."""
-    resistors = (each for each in circuit.elements if _is_parasitic(each) and each.kind == "r")
-    centre = {resistor.nets[1]: resistor.nets[0] for resistor in resistors}
+    centre = star_centres(circuit)
     transistors = tuple(
         replace(
             t,

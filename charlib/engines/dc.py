@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from charlib.arrays import Floats
+from charlib.cells.wiring import star_centres, without_wiring
 from charlib.engines.deck import BenchDeck
 from charlib.engines.interface import Bench, NetLevels, SimulationFailed, Start
 from charlib.engines.session import session
@@ -18,6 +20,7 @@ _LEAKAGE_OPTIONS = (
     "gmin=1e-17 abstol=1e-15 itl1=1000",
     "gmin=1e-15 abstol=1e-14 itl1=2000",
 )
+_LEAST_CURRENT = -1e-14  # amperes: zero, less the loosest of those `abstol`s
 _TRANSFER_POINTS = 120
 _SLOW_RAMP = 1e-4  # seconds: far longer than any gate's delay
 _WHOLE_RAMP = 0.999  # a run that gets this far along the ramp did not stop short
@@ -29,14 +32,18 @@ class DcBench:
     def __init__(self, bench: Bench) -> None:
         self._bench = bench
         self._deck = BenchDeck(bench)
+        # Wires drop no voltage at rest, and beside a wire's conductance that of a floating node is lost to rounding.
+        self._rest_deck = BenchDeck(replace(bench, circuit=without_wiring(bench.circuit)))
+        self._centres = star_centres(bench.circuit)
 
     def static_currents(self, start: Start, levels: NetLevels) -> Floats:
         """Return the amperes drawn at rest from the supply, then from each input.
 
         Raises SimulationFailed unless there is an operating point with each net of `levels` nearer to its own rail than
-        to the other.
+        to the other, and in which the cell takes power and does not give it.
         """
-        deck = self._deck
+        deck = self._rest_deck
+        levels = tuple({self._centres.get(net, net): level for net, level in levels}.items())
         supply = self._bench.process.supply
         sources = [f"{level * supply:g}" for level in start.inputs]
         names = [*deck.currents, *(deck.node(net) for net, _ in levels)]
@@ -55,7 +62,10 @@ class DcBench:
                     reason = f"{net} rests at {volts:.3f} V, not at the level that the cell's switches give"
                     break
             else:
-                return -vectors[: len(deck.currents), 0]
+                currents: Floats = -vectors[: len(deck.currents), 0]
+                if currents @ (1, *start.inputs) >= _LEAST_CURRENT:
+                    return currents
+                reason = "at ngspice's operating point the cell gives power, so it is not at rest"
         raise SimulationFailed(reason, deck.standalone(sources, 0.0, cards, "op"))
 
     def all_static_currents(self, states: Sequence[tuple[Start, NetLevels]]) -> Floats:

@@ -77,7 +77,7 @@ class LeakageJob:
 
     def fingerprint(self) -> str:
         states = range(len(self.subject.cell.states))
-        return f"leakage {self.subject.fingerprint} {[self.subject.anonymous(state) for state in states]}"
+        return f"at rest {self.subject.fingerprint} {[self.subject.anonymous(state) for state in states]}"
 
     def deck(self) -> str:
         return f"{self.subject.fingerprint}\n.op\n.end\n"

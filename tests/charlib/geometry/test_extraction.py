@@ -127,3 +127,17 @@ def test_a_sky130_gate_is_as_fast_and_as_heavy_as_calibres():
     for edge in ("rise", "fall"):
         found, expected = (each.query(cell, "A1", "Y", edge, slew=3e-11, load=1e-15).delay for each in (ours, theirs))
         assert found == pytest.approx(expected, rel=0.08)
+
+
+def test_wires_leave_the_leakage_of_a_cold_stack_as_it_is():
+    """Behind resistors, the floating node made ngspice give -337 nW."""
+    external.installed_pdk("sky130")
+    drawn, bare = (
+        characterize("sky130", ["*__nor2_1"], corners=["ff"], axes=Axes(points=2), workers=Workers(1), parasitics=each)
+        .corner()
+        .cells["sky130_fd_sc_hd__nor2_1"]
+        .values.leakage
+        for each in (True, False)
+    )
+    assert drawn.min() > 0
+    assert drawn.mean() == pytest.approx(bare.mean(), rel=0.1, abs=0)
