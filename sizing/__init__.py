@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sizing.flow.check import CornerCheck, check
     from sizing.flow.hand_on import write_layout
     from sizing.flow.monte_carlo import MonteCarlo, monte_carlo
+    from sizing.flow.move import MovedLiberty, move_liberty
     from sizing.flow.size import size
     from sizing.layout.flow import LayoutResult
     from sizing.run.result import SizingResult
@@ -25,6 +26,7 @@ __all__ = [
     "CornerCheck",
     "LayoutResult",
     "MonteCarlo",
+    "MovedLiberty",
     "Options",
     "SizingResult",
     "Variation",
@@ -33,6 +35,7 @@ __all__ = [
     "cells_used",
     "check",
     "monte_carlo",
+    "move_liberty",
     "size",
     "verify",
     "write_example",
@@ -46,6 +49,7 @@ __getattr__ = lazy_exports(
     CornerCheck="flow.check",
     LayoutResult="layout.flow",
     MonteCarlo="flow.monte_carlo",
+    MovedLiberty="flow.move",
     Options="settings.options",
     SizingResult="run.result",
     Variation="settings.variation",
@@ -54,6 +58,7 @@ __getattr__ = lazy_exports(
     cells_used="design.used_cells",
     check="flow.check",
     monte_carlo="flow.monte_carlo",
+    move_liberty="flow.move",
     size="flow.size",
     verify="verification.verify",
     write_example="example",

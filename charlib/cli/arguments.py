@@ -54,6 +54,14 @@ def growth(text: str) -> float:
     return value
 
 
+def add_conditions(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags that replace a corner's supply and temperature."""
+    parser.add_argument("--supply", type=quantity("V"), metavar="VOLTS", help="such as 1.5V (default: the corner's)")
+    parser.add_argument(
+        "--temperature", type=quantity("C"), metavar="T", help="as in --temperature=-40C (default: the corner's)"
+    )
+
+
 def add_simulation(parser: argparse.ArgumentParser, *, engine: bool = True) -> None:
     """Declare the flags that say how simulations run. With `engine`, they include the choice of simulator."""
     group = parser.add_argument_group("simulation")

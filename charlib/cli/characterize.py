@@ -17,7 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from charlib.cli.arguments import add_simulation, quantities, share, workers
+from charlib.cli.arguments import add_conditions, add_simulation, quantities, share, workers
 from charlib.errors import CharlibError
 from charlib.files.write import check_outputs, write_text
 from charlib.progress import duration, step
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--for-netlist", type=Path, metavar="FILE", help="the cells that these Verilog netlists use", **several
     )
     parser.add_argument("--corner", metavar="NAME", help="the corners (default: the PDK's first)", **several)
+    add_conditions(parser)
     parser.add_argument("--flavor", metavar="NAME", help="the threshold flavours (default: all)", **several)
     parser.add_argument("--variation", action="store_true", help="also the sensitivities to length and threshold")
     parser.add_argument(
@@ -114,7 +115,7 @@ def run(arguments: argparse.Namespace) -> int:
             axes=axes,
             workers=pool,
             grid=arguments.grid,
-            corners=arguments.corner,
+            corners=pdk.corners,
             flavors=arguments.flavor,
             engine=arguments.engine,
             driver=arguments.driver,
@@ -147,14 +148,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _read_pdk(arguments: argparse.Namespace) -> Pdk:
-    """Read the PDK and the models of the chosen corners, so that a fault in them shows before anything is simulated."""
+    """Return the PDK with just the chosen corners. A fault in their models shows now, before anything is simulated."""
     from charlib.pdk.pdk import Pdk
 
     with step("Reading the PDK"):
-        pdk = Pdk(arguments.pdk, arguments.pdk_root)
-        for corner in arguments.corner or pdk.corners[:1]:
-            pdk.models(corner)
-    return pdk
+        return Pdk(arguments.pdk, arguments.pdk_root).at(arguments.supply, arguments.temperature, arguments.corner)
 
 
 def _say_if_long(campaign: Campaign, pool: Workers) -> None:

@@ -26,6 +26,7 @@ COMMANDS = {
     "characterize": "simulate a PDK's cells into a tables file",
     "query": "look up one delay, slew and energy",
     "export": "write tables as Liberty, Verilog, HTML, CSV or JSON",
+    "move": "move a vendor's Liberty to another supply, temperature or corner",
     "compare": "compare two libraries, each Liberty or tables",
     "analyze": "report a design's timing and power",
     "size": "size a design's transistors or cells for less power",

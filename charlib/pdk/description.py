@@ -27,6 +27,8 @@ from charlib.units import parse_quantity
 
 FORMAT_VERSION = 2
 """Version 2 adds `[parasitics]`, so a file of version 1 is read as it is."""
+# In volts and Celsius. These are choices, which only catch a slip of the unit.
+MOST_SUPPLY, COLDEST, HOTTEST = 100, -273, 500
 
 
 def _in(unit: str) -> BeforeValidator:
@@ -72,8 +74,8 @@ class CornerSection(_Section):
     models: list[Annotated[ModelFile, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)]] = Field(
         min_length=1
     )
-    supply: Annotated[float, _in("V"), Field(gt=0, lt=100)]
-    temperature: Annotated[float, _in("C"), Field(gt=-273, lt=500)] = 25.0
+    supply: Annotated[float, _in("V"), Field(gt=0, lt=MOST_SUPPLY)]
+    temperature: Annotated[float, _in("C"), Field(gt=COLDEST, lt=HOTTEST)] = 25.0
 
 
 class CellsSection(_Section):

@@ -23,7 +23,8 @@ from charlib.cells.writer import model_uses
 from charlib.errors import CharlibError, did_you_mean, some_of
 from charlib.files import StrPath
 from charlib.liberty.model import Thresholds
-from charlib.pdk.description import OverrideSection, read_description
+from charlib.lists import listed
+from charlib.pdk.description import COLDEST, HOTTEST, MOST_SUPPLY, CornerSection, OverrideSection, read_description
 from charlib.pdk.lef import read_areas
 from charlib.pdk.locate import Locator, description_path
 from charlib.pdk.process import Process
@@ -91,6 +92,26 @@ class Pdk:
     def corners(self) -> list[str]:
         """The corners' names. The first is the default."""
         return list(self.description.corners)
+
+    def at(self, supply: float | None = None, temperature: float | None = None, corners: Sequence[str] = ()) -> Pdk:
+        """Return a copy that has only `corners`, or the default one, at a supply in volts and a temperature in Celsius.
+
+        A corner keeps what is not given. If it changes, it is named for its conditions, as `tt_n40C_1v50` is.
+        """
+        if supply is not None and not 0 < supply < MOST_SUPPLY:
+            raise CharlibError(f"the supply must be between 0 and {MOST_SUPPLY} V, not {supply:g} V.")
+        if temperature is not None and not COLDEST < temperature < HOTTEST:
+            raise CharlibError(f"the temperature must be between {COLDEST} and {HOTTEST} C, not {temperature:g} C.")
+        given = {key: value for key, value in (("supply", supply), ("temperature", temperature)) if value is not None}
+        sections = {}
+        for name in listed(corners) or self.corners[:1]:
+            self.models(name)
+            section = self.description.corners[name].model_copy(update=given)
+            suffix = "" if section == self.description.corners[name] else f"_{_spelled(section)}"
+            sections[name + suffix] = section
+        moved = copy(self)
+        moved.description = self.description.model_copy(update={"corners": sections})
+        return moved
 
     @property
     def files(self) -> list[Path]:
@@ -281,6 +302,12 @@ def with_netlists(pdk: Pdk, paths: Sequence[Path]) -> Pdk:
     other._subcircuits = list(other._plain.names)
     vars(other).pop("cell_names", None)
     return other
+
+
+def _spelled(corner: CornerSection) -> str:
+    """Return a corner's conditions as open PDKs write them in names, such as `n40C_1v50`."""
+    volts = f"{corner.supply:.2f}" if round(corner.supply, 2) == corner.supply else f"{corner.supply:g}"
+    return f"{corner.temperature:g}C".replace("-", "n").replace(".", "p") + "_" + volts.replace(".", "v")
 
 
 def _matches(name: str, patterns: Iterable[str]) -> bool:

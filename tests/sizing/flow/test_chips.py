@@ -110,7 +110,9 @@ def test_verify_fails_hold_when_the_capturing_clock_is_later_than_claimed(run, v
 
 def test_hold_has_a_margin_of_its_own(run):
     def hold_slack(**options):
-        result = run(RACE, clocked_at(2) + "set_clock_uncertainty -hold 0.05 c\n", dont_touch=["first", "second"], **options)
+        result = run(
+            RACE, clocked_at(2) + "set_clock_uncertainty -hold 0.05 c\n", dont_touch=["first", "second"], **options
+        )
         return [each.endpoints["second/D"][1] for each in (result.before, result.after)]
 
     (before, least), (_, kept) = hold_slack(hold_margin=0.0), hold_slack(hold_margin=0.4)
