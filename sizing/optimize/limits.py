@@ -57,7 +57,7 @@ class Limits:
         self.budgets = np.array([corner.budgets() for corner in timer.corners])
         """(corner, check), in seconds: what a margin is a share of."""
         self._forgiven = np.zeros(by_check)
-        self._most_margin = np.full(by_check, np.inf)
+        self._first_room = np.full(by_check, np.inf)
         self._latest = np.full((corners, 1), np.inf)
         self._guards = np.zeros(len(self._is_setup))
         self._first_slews = np.zeros(by_pin)
@@ -109,7 +109,7 @@ class Limits:
             # A failing endpoint keeps its slack, whichever edge sets it.
             fails_by = np.maximum(-structure.worst_by_endpoint(slacks), 0.0)[structure.endpoint_of_check]
             self._forgiven[index] = fails_by + _ROUNDING * delay
-            self._most_margin[index] = np.where(self._is_setup, np.inf, slacks + fails_by)
+            self._first_room[index] = slacks + fails_by
             latest = delay * (1 + relax + _ROUNDING) if keep_delay else np.inf
             self._latest[index] = latest
             self.budgets[index] = timing.budgets(latest)
@@ -124,10 +124,8 @@ class Limits:
         """Leave this share of each check's budget unused. Zero turns the other margins off too, and more on."""
         arrays = self.arrays
         self.margin = margin
-        shares = np.where(
-            self._timer.structure.is_hold_check, max(margin, self._hold_margin) if margin else 0.0, margin
-        )
-        arrays.extra_slack[:] = self._forgiven - np.minimum(shares * self.budgets, self._most_margin) - self._guards
+        most = np.where(self._is_setup, np.inf, self._first_room)
+        arrays.extra_slack[:] = self._forgiven - np.minimum(self._wanted(margin), most) - self._guards
         arrays.latest[:, self._is_setup] = self._latest * (1 - margin) - self._guards[self._is_setup]
         slew_margin = self._slew_margin if margin else 0.0
         slew_share = 1 - slew_margin
@@ -135,6 +133,18 @@ class Limits:
         # A slew that is already beyond that share has only to improve by the lesser of the two margins.
         arrays.slew_floor[:] = self._first_slews * (1 - min(margin, slew_margin)) / slew_share
         self.update()
+
+    def set_least_margin(self, margin: float) -> None:
+        """Ask each check for only as much of `margin` as it had at the start. `set_margin` undoes this."""
+        self.set_margin(0.0)
+        self.arrays.extra_slack[:] -= np.minimum(self._wanted(margin), self._first_room)
+        self.update()
+
+    def _wanted(self, margin: float) -> Floats:
+        """By (corner, check): the seconds that `margin`, or the hold margin with it, would leave unused."""
+        hold_margin = max(margin, self._hold_margin) if margin else 0.0
+        wanted: Floats = np.where(self._timer.structure.is_hold_check, hold_margin, margin) * self.budgets
+        return wanted
 
     def settle_for_present(self) -> None:
         """Where a margin is missed, ask for no more of it than there is now. `set_margin` undoes this."""

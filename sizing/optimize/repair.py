@@ -15,7 +15,7 @@ _PENALTY_STEPS = 14
 _INSTANCES_FOR_AN_ENDPOINT = 20
 _GOOD_PROGRESS = 0.9  # a sweep that leaves more of the violation than this raises the penalty three steps
 _STUCK = 0.5  # once one leaves more than this, the neighbours of the troubled instances are tried too
-_SWEEPS_WITHOUT_MARGIN = 2
+_SWEEPS_AT_LEAST_MARGIN = 2
 _RECOVERY_SWEEPS = 4
 _WORTH_A_SWEEP = 3e-4  # of the power
 _WORTH_POWER = 0.5  # of what the margin lacked: a repair that leaves more is not paid for
@@ -31,16 +31,18 @@ def repair(evaluator: Evaluator, options: Ints, parents: Ints, *, recover: bool)
     margin = limits.margin
     first_violation = evaluator.violation
     first_power = evaluator.power.total
-    met_at_first = limits.hold_without_margin()
+    limits.set_least_margin(margin)
+    met_at_first = not evaluator.violation
+    limits.set_margin(margin)
     if met_at_first:
         # If the margin cannot be had, this is a better place to fall back to.
         parents = evaluator.design.assignment()
 
     penalty = _raise_penalty_until_met(evaluator, options)
 
-    # The margin is an aim. Where it cannot be had, the checks themselves must still hold.
-    limits.set_margin(0.0)
-    for _ in range(_SWEEPS_WITHOUT_MARGIN):
+    # The margin is an aim. Where it cannot be had, no check may pay for another with the margin that it had.
+    limits.set_least_margin(margin)
+    for _ in range(_SWEEPS_AT_LEAST_MARGIN):
         if evaluator.violation:
             swap_masters(evaluator, options, penalty, with_neighbours(evaluator.design, troubled_instances(evaluator)))
     _revert_until_met(evaluator, parents)
@@ -51,7 +53,7 @@ def repair(evaluator: Evaluator, options: Ints, parents: Ints, *, recover: bool)
         # Otherwise recovery would trade a margin that is missed for a check that breaks.
         limits.settle_for_present()
         _recover_power(evaluator, options)
-        limits.set_margin(0.0)
+        limits.set_least_margin(margin)
         _revert_until_met(evaluator, repaired)
 
     limits.set_margin(margin)

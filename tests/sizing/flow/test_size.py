@@ -4,12 +4,14 @@ from collections import Counter
 
 import external
 import pytest
+from gate_designs import random_logic
 from opensta import endpoint_times, run_opensta
 from plain_deck import case_of
 from small_designs import clocked, write_design
 from small_pdk import BARE_MUX, INVERTER, plain_cell, small_pdk
 
 from charlib import Axes, CharlibError, Tables, Workers, characterize
+from charlib.files.places import data_dir
 from sizing import Options, analyze, size
 from sizing.formats.verilog.read import read_verilog
 
@@ -137,6 +139,16 @@ def test_the_noise_margin_is_settable(run):
         return min(variant["noise_margin_v"] for variant in result.variants.values())
 
     assert least(0.2) < 0.3 * 1.2 <= min(least(0.3), least(0.3, "transistor"))
+
+
+def test_no_check_gives_up_its_margin_for_one_that_cannot_have_it(tmp_path):
+    files = random_logic(tmp_path, 40, seed=1, cells=("INVX1", "NAND2X1", "BUFX2"))
+    files[2].write_text(files[2].read_text().replace("-period 2", "-period 0.197"))
+    given = {"tables": data_dir("tables") / "demo-v1.h5", "options": Options(margin=0.1, max_variants=2)}
+    result = size(*files, output=tmp_path / "out", workers=Workers(1), **given)
+    assert result.before.setup_slack < 0 < result.saving
+    for name, (before, _) in result.before.endpoints.items():
+        assert result.after.endpoints[name][0] >= min(before, 0.1 * 0.197e-9) - 1e-15
 
 
 def test_a_failing_setup_check_gets_no_worse_while_the_rest_shrinks(run):
