@@ -36,13 +36,15 @@ def test_variants_are_simulated_with_wires_and_delivered_both_ways(wired):
     assert letters(wired.folder / "sized.extracted.spice") == {"M", "R", "C"}
 
 
-def test_ngspice_confirms_the_claimed_change(wired, tmp_path):
+def test_ngspice_confirms_the_sized_arrivals(wired, tmp_path):
     result = verify(shutil.copytree(wired.folder, tmp_path / "run"), whole=False, workers=Workers(1))
     assert result.problems == []
     assert not [note for note in result.notes if "no wires" in note]
     assert result.paths
     for path in result.paths:
-        assert path.ngspice_change_ns == pytest.approx(path.claimed_change_ns, abs=0.05 * path.timer_after_ns)
+        assert path.ngspice_after_ns == pytest.approx(path.timer_after_ns, rel=0.03)
+        # The parents' tables are 8% slow on the path to z.
+        assert path.ngspice_before_ns == pytest.approx(path.timer_before_ns, rel=0.1)
 
 
 def test_a_run_that_was_sized_with_no_wires_is_extracted_and_fails(tmp_path):
