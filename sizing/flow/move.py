@@ -12,13 +12,13 @@ from charlib.errors import CharlibError, did_you_mean
 from charlib.files import StrPath
 from charlib.files.write import check_outputs, write_text
 from charlib.lists import listed
-from charlib.toolkit.liberty import LibertyCell, Library, liberty_text, read_liberty
+from charlib.toolkit.liberty import Library, liberty_text, read_liberty
 from charlib.toolkit.measure import characterize
 from charlib.toolkit.pdk import Pdk, with_corner
 from charlib.toolkit.simulation import Workers
-from charlib.toolkit.tables import CellTables
 from sizing.design.find_liberty import Conditions
-from sizing.variants.vendor_cell import NotTheVendorsCell, VendorCellModel
+from sizing.variants.beside_vendor import moved_cell
+from sizing.variants.vendor_cell import NotTheVendorsCell
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ def move_liberty(
         left_out |= {failure.cell: failure.reason for failure in tables.failures if failure.cell in wanted}
         for cell in (cell for cell in wanted if cell not in left_out):
             try:
-                moved[cell] = _moved(vendor.cells[cell], *(tables.corner(each).cells[cell] for each in (source, name)))
+                before, after = (tables.corner(each).cells[cell] for each in (source, name))
+                moved[cell] = moved_cell(vendor.cells[cell], before, after)
             except NotTheVendorsCell as reason:
                 left_out[cell] = str(reason)
     if not moved:
@@ -112,9 +113,3 @@ def _selected(vendor: Library, patterns: Sequence[str], path: Path) -> list[str]
         if not any(fnmatchcase(name, pattern) for name in names):
             raise CharlibError(f'no cell matches "{pattern}".{did_you_mean(pattern, names)}', path)
     return [name for name in names if not patterns or any(fnmatchcase(name, each) for each in patterns)]
-
-
-def _moved(vendor: LibertyCell, before: CellTables, after: CellTables) -> LibertyCell:
-    if (before.arcs, before.quiet_edges) != (after.arcs, after.quiet_edges):
-        raise NotTheVendorsCell("it has other arcs in the two corners")
-    return VendorCellModel(vendor, before, to_another_corner=True).cell(after)

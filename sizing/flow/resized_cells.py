@@ -11,7 +11,7 @@ import numpy as np
 
 from charlib.arrays import Bools
 from charlib.errors import some_of
-from charlib.toolkit.cells import has_wiring, subcircuit, without_wiring
+from charlib.toolkit.cells import has_capacitors, has_wiring, subcircuit, without_wiring
 from charlib.toolkit.tables import Tables, origin
 from sizing.flow.buildable import layouts_for
 from sizing.flow.estimated_corners import estimate_corners
@@ -69,7 +69,7 @@ class ResizedCells:
         # With no vendor, the tables are the parents' timing, and a variant must be simulated as its parent was.
         bare = [name for name, each in first.resizers.items() if not (first.has_vendor or has_wiring(each.circuit))]
         layouts.study(first.resizers, self._job.workers, bare=bare)
-        unwired = [name for name, cell in layouts.cells.items() if all(e.kind != "c" for e in cell.circuit.elements)]
+        unwired = [name for name, cell in layouts.cells.items() if not has_capacitors(cell.circuit)]
         if unwired:
             advice = (
                 "Characterize them again, with their parasitics"

@@ -81,11 +81,9 @@ class CellSimulator:
         before, _ = characterize_variants(requests, source, self.engine, self.workers)
         after, _ = characterize_variants(requests, target, self.engine, self.workers)
         moved = {}
-        for name in (name for name in before if name in after and _same_rows(before[name], after[name])):
+        for name in (name for name in before if name in after):
             try:
-                moved[name] = VendorCellModel(vendor.cells[name], before[name], to_another_corner=True).cell(
-                    after[name]
-                )
+                moved[name] = moved_cell(vendor.cells[name], before[name], after[name])
             except NotTheVendorsCell:
                 continue  # it is returned among those that were not moved
         library = replace(
@@ -109,5 +107,8 @@ class CellSimulator:
         return replace(axes, slews=vendor_axes.slews or axes.slews, loads=vendor_axes.loads)
 
 
-def _same_rows(one: CellTables, other: CellTables) -> bool:
-    return (one.arcs, one.quiet_edges) == (other.arcs, other.quiet_edges)
+def moved_cell(vendor: LibertyCell, before: CellTables, after: CellTables) -> LibertyCell:
+    """Return a vendor's cell, changed as its simulation changes between two corners. Raises `NotTheVendorsCell`."""
+    if (before.arcs, before.quiet_edges) != (after.arcs, after.quiet_edges):
+        raise NotTheVendorsCell("it has other arcs in the two corners")
+    return VendorCellModel(vendor, before, to_another_corner=True).cell(after)
